@@ -1,0 +1,3 @@
+from bci_daemon.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The car: its frames, the serial link and a simulated one."""

@@ -1,0 +1,56 @@
+"""The contract that every car keeps."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NoReturn
+
+LEASE_S = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class CarStatus:
+    trouble: str | None = None  # why it cannot be trusted to follow orders now
+    stop_pressed: bool = False  # its own button has latched a stop
+    obstacle: bool = False  # it refuses to go forward, but may turn and reverse
+    firmware: str | None = None
+
+
+class Car(ABC):
+    """Opened, watched until it is lost, closed, and perhaps opened again.
+
+    The plain methods never block and never raise. While the car is away they do nothing, and
+    no order is ever queued for later.
+    """
+
+    simulated = False
+
+    @abstractmethod
+    async def open(self) -> None:
+        """Connect and shake hands, leaving the car disarmed. Raises DeviceError."""
+
+    @abstractmethod
+    async def watch(self) -> NoReturn:
+        """Keep the link up, and raise DeviceError when it is lost or the board has reset."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Stop the motors, disarm and release the port. Safe at any time."""
+
+    @abstractmethod
+    def status(self) -> CarStatus: ...
+
+    @abstractmethod
+    def set_armed(self, armed: bool) -> None:
+        """Allow or forbid motion. Cheap to repeat; disarming stops the motors at once."""
+
+    @abstractmethod
+    def drive(self, left: float, right: float) -> None:
+        """Turn the wheels, each from -1 to 1, for one lease. Nothing but this call renews it."""
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Stop the motors now, without waiting for the lease to run out."""
+
+    @abstractmethod
+    def clear_stop(self) -> None:
+        """Release the latch of the stop button, on an operator's reset."""

@@ -1,0 +1,1 @@
+"""The operator's web page: signal check, calibration and driving."""

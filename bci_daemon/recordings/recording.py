@@ -1,0 +1,47 @@
+"""The one type that every reader returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+from bci_daemon.stream import Floats, StreamInfo
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Times count samples from the first one, so a gap never moves a cue off its samples."""
+
+    onset_s: float
+    duration_s: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    path: Path
+    rate_hz: float
+    channels: tuple[str, ...]  # EEG electrodes only
+    samples_uv: Floats  # (channels, samples), unfiltered
+    events: tuple[Event, ...] = ()
+    breaks: tuple[int, ...] = ()  # each is the index of the first sample after a gap
+    person: str = ""  # a subfolder or BIDS subject; empty when the files do not say
+    sitting: str = ""
+    rail_uv: float | None = None
+    simulated: bool = False
+    auxiliary_uv: Mapping[str, Floats] = field(default_factory=dict)  # eye, mouth, reference
+    warnings: tuple[str, ...] = ()  # what was lost, assumed or repaired while reading
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples_uv.shape[1] / self.rate_hz
+
+    @property
+    def info(self) -> StreamInfo:
+        return StreamInfo(
+            self.path.name, self.rate_hz, self.channels, self.rail_uv, simulated=self.simulated
+        )
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        """The start and stop index of each run of samples without a gap."""
+        return pairwise((0, *self.breaks, self.samples_uv.shape[1]))

@@ -1,0 +1,1 @@
+"""The daemon: its tasks, reconnection, systemd and the control socket."""

@@ -1,0 +1,1 @@
+"""Where samples come from: headsets, streams, recordings and a simulated person."""

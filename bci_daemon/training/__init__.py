@@ -1,0 +1,1 @@
+"""From recordings to a model, and honest figures about it."""

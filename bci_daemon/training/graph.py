@@ -1,0 +1,53 @@
+"""Builds an ONNX graph one operator at a time."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import ArrayLike
+from onnx import TensorProto, helper, numpy_helper
+
+# Pinned, because onnx defaults to versions that ONNX Runtime does not load yet.
+OPSET = 17
+ML_OPSET = 3
+IR_VERSION = 10
+
+
+class Graph:
+    """Values are referred to by name; anything else given to `op` becomes a constant."""
+
+    def __init__(self) -> None:
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: list[TensorProto] = []
+        self._serial = count()
+
+    def fresh_name(self, stem: str) -> str:
+        return f"{stem}_{next(self._serial)}"
+
+    def constant(self, value: ArrayLike) -> str:
+        name = self.fresh_name("constant")
+        self.constants.append(numpy_helper.from_array(np.asarray(value), name))
+        return name
+
+    def op(self, kind: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
+        names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
+        output = self.fresh_name(kind.lower())
+        self.nodes.append(helper.make_node(kind, names, [output], **attributes))
+        return output
+
+    def finish(
+        self, inputs: Mapping[str, Sequence[int]], outputs: Mapping[str, str]
+    ) -> onnx.ModelProto:
+        """Close the graph: float32 `inputs` by name and shape, `outputs` by name and value."""
+        renames = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
+        graph = helper.make_graph(
+            [*self.nodes, *renames],
+            "bci",
+            [helper.make_tensor_value_info(n, TensorProto.FLOAT, s) for n, s in inputs.items()],
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in outputs],
+            self.constants,
+        )
+        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)

@@ -1,0 +1,1 @@
+"""The decoders, each a scikit-learn estimator that exports itself to ONNX."""

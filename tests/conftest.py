@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parent.parent
+
+os.environ["LSLAPICFG"] = str(ROOT / "tests/support/lsl_loopback.cfg")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_folders(monkeypatch):
+    """No test meets the user's files or daemon. The path is short, as a socket's must be."""
+    with tempfile.TemporaryDirectory(prefix="bci-") as home:
+        for name in ("RUNTIME_DIR", "STATE_HOME", "DATA_HOME", "CONFIG_HOME", "CACHE_HOME"):
+            folder = Path(home, name.lower())
+            folder.mkdir(mode=0o700)
+            monkeypatch.setenv(f"XDG_{name}", str(folder))
+        monkeypatch.setenv("BCI_SOCKET", str(Path(home, "control.sock")))
+        for name in ("NOTIFY_SOCKET", "STATE_DIRECTORY", "RUNTIME_DIRECTORY"):
+            monkeypatch.delenv(name, raising=False)
+        yield Path(home)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which is kept outside the repository."""
+    folder = Path(os.environ.get("BCI_DATA", ROOT.parent / "shared/data"))
+    if not folder.is_dir():
+        absent = pytest.fail if os.environ.get("CI") else pytest.skip
+        absent(f"the real recordings are not in {folder}; set BCI_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def bci():
+    """Runs the command in a process of its own, as a user would."""
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "bci_daemon", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
