@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from bci_daemon.stream import Floats, StreamInfo
 
@@ -15,6 +16,7 @@ class Event:
     onset_s: float
     duration_s: float
     label: str
+    condition: str = ""  # spoken, inner or visualised, where a protocol has such runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Recording:
     simulated: bool = False
     auxiliary_uv: Mapping[str, Floats] = field(default_factory=dict)  # eye, mouth, reference
     warnings: tuple[str, ...] = ()  # what was lost, assumed or repaired while reading
+    metadata: Mapping[str, Any] = field(default_factory=dict)  # what our recorder was told
 
     @property
     def duration_s(self) -> float:

@@ -1,0 +1,93 @@
+"""The flags that every command which reads recordings shares."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.options import CONDITIONS, ReadOptions
+
+if TYPE_CHECKING:
+    from bci_daemon.recordings.recording import Recording
+
+
+def _flag(name: str, metavar: str, text: str) -> object:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading files")
+
+
+Rate = Annotated[float | None, _flag("--rate", "HZ", "Sampling rate, if the file states none.")]
+Unit = Annotated[
+    str | None, _flag("--unit", "UNIT", "uV, mV, V or nV, if the file's unit is missing or wrong.")
+]
+Channels = Annotated[str | None, _flag("--channels", "A,B", "Load only these channels.")]
+Columns = Annotated[
+    str | None,
+    _flag("--columns", "A,B", "Names of the columns, if the file has none; - skips one."),
+]
+Map = Annotated[
+    list[str] | None,
+    _flag("--map", "OLD=NEW", "Rename events, as in T1=left,T2=right. May be repeated."),
+]
+Condition = Annotated[
+    str | None,
+    _flag("--condition", "A,B", "Runs to use: inner (the default), spoken, visualised or all."),
+]
+
+
+def read_options(
+    rate: float | None = None,
+    unit: str | None = None,
+    channels: str | None = None,
+    columns: str | None = None,
+    renames: list[str] | None = None,
+    condition: str | None = None,
+) -> ReadOptions:
+    return ReadOptions(
+        rate, unit, _split(channels), _split(columns), _labels(renames), _conditions(condition)
+    )
+
+
+def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recording"]:
+    """Read files and folders, and tell the user what was lost, assumed or repaired."""
+    from bci_daemon.recordings.read import read_recordings
+
+    recordings = read_recordings(paths, options)
+    for recording in recordings:
+        for warning in recording.warnings:
+            print(printable(f"warning: {recording.path}: {warning}"), file=sys.stderr)
+    return recordings
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(" " if ord(sign) < 32 or 127 <= ord(sign) < 160 else sign for sign in text)
+
+
+def _split(text: str | None) -> tuple[str, ...]:
+    return tuple(part.strip() for part in (text or "").split(",") if part.strip())
+
+
+def _labels(renames: list[str] | None) -> dict[str, str]:
+    labels = {}
+    for rename in renames or ():
+        # One pair may have a comma inside its label.
+        for pair in _split(rename) if rename.count("=") > 1 else [rename]:
+            old, _, new = (part.strip() for part in pair.rpartition("="))
+            if not old or not new:
+                raise UserError(f"--map {pair!r} is not OLD=NEW", "Write it as --map T1=left.")
+            labels[old] = new
+    return labels
+
+
+def _conditions(text: str | None) -> tuple[str, ...]:
+    names = _split((text or "inner").casefold().replace("visualized", "visualised"))
+    if names == ("all",):
+        return CONDITIONS
+    if not names or not set(names) <= set(CONDITIONS):
+        raise UserError(
+            f"--condition {text!r} is not known", f"Choose from {', '.join(CONDITIONS)} or all."
+        )
+    return names

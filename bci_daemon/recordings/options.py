@@ -1,0 +1,16 @@
+"""What a user can say about files that do not say it themselves. Imports nothing heavy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+CONDITIONS = ("inner", "spoken", "visualised")
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    rate_hz: float | None = None  # for files that state none
+    unit: str | None = None  # overrides the file's
+    channels: tuple[str, ...] = ()  # the EEG channels to load, in this order; empty for all
+    column_names: tuple[str, ...] = ()  # for files that name none; "-" skips a column
+    labels: Mapping[str, str] = field(default_factory=dict)  # old to new, in any letter case
+    conditions: tuple[str, ...] = ("inner",)  # events of other conditions are left out
