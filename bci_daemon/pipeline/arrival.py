@@ -1,0 +1,85 @@
+"""Judges how old samples are, by our own clock and their count alone.
+
+A stream at its declared rate keeps `arrival time - samples / rate` level, and its lowest value
+is a sample that came at once. Whatever lies above that has waited in some buffer.
+"""
+
+import math
+from collections import deque
+from itertools import pairwise
+
+SILENT_S = 0.3
+MAX_AGE_S = 0.25
+
+_CLOCK_DRIFT = 0.01  # how much slower than ours a headset's clock may run
+_GROSS_RATE_ERROR = 0.1  # in each of the last two seconds
+_FINE_RATE_ERROR = 0.02  # over all the seconds kept
+_SECONDS_KEPT = 30
+
+
+class Arrival:
+    def __init__(self, rate_hz: float, now_s: float) -> None:
+        self._rate_hz = rate_hz
+        self._samples = 0
+        self._floor_s = math.inf
+        self._marks: deque[tuple[float, int]] = deque(maxlen=_SECONDS_KEPT)
+        self._rate_trouble: str | None = None
+        self._rate_measured = False
+        self.last_s = now_s
+        self.last_prompt_s = now_s
+
+    @property
+    def wrong_rate(self) -> bool:
+        return self._rate_trouble is not None
+
+    @property
+    def trouble(self) -> str | None:
+        return self._rate_trouble if self._rate_measured else "measuring the stream's rate"
+
+    def restart(self) -> None:
+        """An unknown number of samples is missing, so the count says nothing of the time."""
+        self._floor_s = math.inf
+        self._marks.clear()
+
+    def age_s(self, n_samples: int, now_s: float) -> float:
+        """Count a chunk in, and tell how long its newest sample has waited."""
+        waited_s = now_s - self.last_s
+        self.last_s = now_s
+        self._samples += n_samples
+        if waited_s > max(SILENT_S, 4 * n_samples / self._rate_hz) or waited_s > 1.0:
+            self._marks.clear()
+        self._measure_rate(now_s)
+        lag_s = now_s - self._samples / self._rate_hz
+        self._floor_s = min(lag_s, self._floor_s + _CLOCK_DRIFT * min(waited_s, SILENT_S))
+        if lag_s - self._floor_s <= MAX_AGE_S:
+            self.last_prompt_s = now_s
+        return lag_s - self._floor_s
+
+    def _measure_rate(self, now_s: float) -> None:
+        marks = self._marks
+        if marks and now_s - marks[-1][0] < 1.0:
+            return
+        marks.append((now_s, self._samples))
+        if len(marks) < 3:
+            return
+        errors = [self._error(a, b) for a, b in pairwise(list(marks)[-3:])]
+        gross = min(errors) > _GROSS_RATE_ERROR or max(errors) < -_GROSS_RATE_ERROR
+        error = self._error(marks[-3 if gross else 0], marks[-1])
+        self._rate_measured = True
+        if not gross and not (len(marks) == _SECONDS_KEPT and abs(error) > _FINE_RATE_ERROR):
+            self._rate_trouble = None
+            return
+        self._rate_trouble = (
+            f"the stream declares {self._rate_hz:g} Hz "
+            f"but sends about {_nearest_usual(self._rate_hz * (1 + error)):.0f} Hz"
+        )
+
+    def _error(self, earlier: tuple[float, int], later: tuple[float, int]) -> float:
+        return (later[1] - earlier[1]) / (later[0] - earlier[0]) / self._rate_hz - 1
+
+
+def _nearest_usual(rate_hz: float) -> float:
+    """Two seconds measure a rate only roughly; a round one is steadier in a message."""
+    usual_hz = (100, 125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024)
+    nearest_hz = min(usual_hz, key=lambda hz: abs(hz - rate_hz))
+    return nearest_hz if abs(nearest_hz / rate_hz - 1) < 0.03 else rate_hz

@@ -1,0 +1,124 @@
+"""From one connection's deliveries to readings: for EEG, and for a headset's own commands."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bci_daemon.config.control import SignalSettings
+from bci_daemon.pipeline.arrival import Arrival
+from bci_daemon.pipeline.blocks import DECISIONS_PER_S, Block
+from bci_daemon.pipeline.continuity import Continuity
+from bci_daemon.pipeline.front_end import FrontEnd
+from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.quality import SETTLING, Quality
+from bci_daemon.stream import Chunk, Floats, HeadsetCommand, StreamInfo
+from bci_daemon.vocabulary import REST
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """All that the signal says for one decision."""
+
+    t_s: float  # on the samples' clock
+    sampled_s: float | None  # the same moment on the caller's clock, if there is one
+    quality: Quality = field(default_factory=lambda: Quality({}))
+    trouble: str | None = None
+    probabilities: Floats | None = None  # None in trouble, and during a blink
+
+
+# The arithmetic for one decision. A daemon runs these, in order, where a hang cannot block it.
+Analysis = Callable[[], Reading]
+
+
+class EegDecoder:
+    def __init__(
+        self, info: StreamInfo, model: Model | None, limits: SignalSettings, now_s: float
+    ) -> None:
+        self._rate_hz = info.rate_hz
+        self._front_end = FrontEnd(info, model.card.signal if model else None, limits)
+        self._predict = model.start() if model else None
+        self._continuity = Continuity(info)
+        self._refilling_after: str | None = SETTLING
+        self.channels = self._front_end.channels
+        self.arrival = Arrival(info.rate_hz, now_s)
+
+    @property
+    def lost_samples(self) -> int:
+        return self._continuity.lost_samples
+
+    def accept(self, chunk: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
+        assert isinstance(chunk, Chunk)
+        length = chunk.samples_uv.shape[1]
+        gaps = self._continuity.gaps(chunk)
+        blocks = []
+        for start, stop in pairwise(sorted({0, *gaps, length})):
+            blocks += self._front_end.cut(chunk.samples_uv[:, start:stop], gaps.get(start))
+        if now_s is None:
+            return [partial(self._analyse, block, None) for block in blocks]
+        if gaps:
+            self.arrival.restart()
+        newest_s = now_s - max(chunk.age_s, self.arrival.age_s(length, now_s))
+        clock_offset_s = newest_s - self._front_end.samples_seen / self._rate_hz
+        return [partial(self._analyse, block, block.end_s + clock_offset_s) for block in blocks]
+
+    def _analyse(self, block: Block, sampled_s: float | None) -> Reading:
+        tick = self._front_end.step(block)
+        reading = partial(Reading, tick.t_s, sampled_s, tick.quality)
+        if self._predict is None:
+            return reading(tick.quality.trouble)
+        # Trouble stands, under its first name, until the window holds only what came after it.
+        if tick.quality.trouble not in (None, SETTLING):
+            self._refilling_after = tick.quality.trouble
+        if tick.window is None:
+            return reading(self._refilling_after)
+        self._refilling_after = None
+        try:
+            probabilities = self._predict(tick.window)
+        except Exception as error:  # ONNX Runtime's errors share no narrower base
+            return reading(f"inference failed ({type(error).__name__})")
+        if not abs(probabilities.sum() - 1) < 0.01:
+            return reading("inference failed (the model's output is not probabilities)")
+        return reading(None, probabilities)
+
+
+class HeadsetCommandDecoder:
+    """Dresses a headset maker's guesses as probabilities, so that they meet our vote and gate."""
+
+    channels = ()
+    lost_samples = 0
+
+    def __init__(self, info: StreamInfo, now_s: float) -> None:
+        self.classes = (REST, *(label for label in info.headset_commands if label != REST))
+        self.arrival = Arrival(info.rate_hz, now_s)
+        self._rate_hz = info.rate_hz
+        self._count = 0
+        self._timestamp_s = -math.inf
+
+    def accept(self, guess: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
+        assert isinstance(guess, HeadsetCommand)
+        trouble = None if guess.timestamp_s > self._timestamp_s else "the headset repeats itself"
+        self._timestamp_s = guess.timestamp_s
+        sampled_s = now_s and now_s - max(guess.age_s, self.arrival.age_s(1, now_s))
+        probabilities = np.zeros(len(self.classes))
+        known = guess.label in self.classes and 0 <= guess.power <= 1
+        probabilities[self.classes.index(guess.label) if known else 0] = guess.power if known else 1
+        probabilities[0] += 1 - probabilities.sum()
+        # Steering counts decisions, so there are ten a second whatever the headset's rate.
+        first, last = (
+            int(n * DECISIONS_PER_S / self._rate_hz) for n in (self._count, self._count + 1)
+        )
+        self._count += 1
+        return [
+            partial(
+                Reading,
+                (tick + 1) / DECISIONS_PER_S,
+                sampled_s,
+                trouble=trouble,
+                probabilities=probabilities,
+            )
+            for tick in range(first, last)
+        ]

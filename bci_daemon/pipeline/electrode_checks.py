@@ -1,0 +1,50 @@
+"""Faults that show in the raw samples: non-finite, railed, flat, duplicated, repeated."""
+
+import numpy as np
+
+from bci_daemon.pipeline.ring import Ring
+from bci_daemon.stream import Floats, StreamInfo
+
+_FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight
+_RAIL_SHARE = 0.999
+_MEMORY_S = 30.0  # how far back a repeat is recognised
+
+
+class ElectrodeChecks:
+    def __init__(self, info: StreamInfo) -> None:
+        self._limit_uv = _RAIL_SHARE * (info.rail_uv or np.inf)
+        # Unrelated weights, so that different samples all but never share a weighted sum.
+        self._weights = np.sqrt(np.arange(len(info.channels) + int(info.rate_hz)) + np.pi)
+        self._sample_sums = Ring((int(_MEMORY_S * info.rate_hz),))
+
+    def faults(self, block_uv: Floats) -> dict[int, str]:
+        """The fault of each row that has one."""
+        highest, lowest = block_uv.max(axis=1).tolist(), block_uv.min(axis=1).tolist()
+        faults = {}
+        for row, (high_uv, low_uv) in enumerate(zip(highest, lowest, strict=True)):
+            # A volt is no EEG, and squaring far larger values would overflow.
+            if not -1e9 < low_uv <= high_uv < 1e9:
+                faults[row] = "non-finite"
+            elif max(high_uv, -low_uv) >= self._limit_uv:
+                faults[row] = "railed"
+            elif high_uv - low_uv < _FLAT_UV:
+                faults[row] = "flat"
+        if "non-finite" in faults.values():
+            return faults
+        if self._seen_before(block_uv):
+            return dict.fromkeys(range(len(block_uv)), "repeated") | faults
+        return self._duplicates(block_uv) | faults
+
+    def _seen_before(self, block_uv: Floats) -> bool:
+        sums = (block_uv * self._weights[: len(block_uv), None]).sum(axis=0)
+        self._sample_sums.append(sums)
+        history = self._sample_sums.newest()
+        starts = np.flatnonzero(history[: -len(sums)] == sums[0])
+        return any(np.array_equal(history[at : at + len(sums)], sums) for at in starts[::-1])
+
+    def _duplicates(self, block_uv: Floats) -> dict[int, str]:
+        changes = block_uv - block_uv[:, :1]
+        sums = (changes * self._weights[: changes.shape[1]]).sum(axis=1).tolist()
+        if len(set(sums)) == len(sums):
+            return {}
+        return {row: "duplicated" for row, total in enumerate(sums) if sums.count(total) > 1}
