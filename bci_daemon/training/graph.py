@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import onnx
 from numpy.typing import ArrayLike
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, compose, helper, numpy_helper
 
 # Pinned, because onnx defaults to versions that ONNX Runtime does not load yet.
 OPSET = 17
@@ -32,10 +32,32 @@ class Graph:
         return name
 
     def op(self, kind: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
+        return self.op_with_outputs(1, kind, *inputs, **attributes)[0]
+
+    def op_with_outputs(
+        self, outputs: int, kind: str, *inputs: str | ArrayLike, **attributes: Any
+    ) -> list[str]:
         names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
-        output = self.fresh_name(kind.lower())
-        self.nodes.append(helper.make_node(kind, names, [output], **attributes))
-        return output
+        results = [self.fresh_name(kind.lower()) for _ in range(outputs)]
+        self.nodes.append(helper.make_node(kind, names, results, **attributes))
+        return results
+
+    def double(self, value: str) -> str:
+        return self.op("Cast", value, to=TensorProto.DOUBLE)
+
+    def single(self, value: str) -> str:
+        return self.op("Cast", value, to=TensorProto.FLOAT)
+
+    def reshape(self, value: str, *shape: int) -> str:
+        return self.op("Reshape", value, np.array(shape, np.int64))
+
+    def include(self, model: onnx.ModelProto, value: str, output: str) -> str:
+        """Feed `value` to a model that has one input, and take its `output`."""
+        prefix = self.fresh_name("part") + "_"
+        part = compose.add_prefix_graph(model.graph, prefix)
+        self.nodes += [helper.make_node("Identity", [value], [part.input[0].name]), *part.node]
+        self.constants += part.initializer
+        return prefix + output
 
     def finish(
         self, inputs: Mapping[str, Sequence[int]], outputs: Mapping[str, str]

@@ -43,6 +43,10 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def plan(self) -> WindowPlan: ...
 
+    @property
+    def window_samples(self) -> int:
+        return round(self.plan().window_s * self.task.rate_hz)
+
     def prepare(self, windows: Floats) -> Floats:
         """The part that learns nothing: each row of the result depends on its own window only."""
         return windows

@@ -1,0 +1,135 @@
+"""Every method by name. A method's module is imported only when it is asked for."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from bci_daemon.errors import UserError
+from bci_daemon.vocabulary import Paradigm
+
+if TYPE_CHECKING:
+    from bci_daemon.training.methods.base import Method, Task
+
+FEATURES = (
+    "statistics",
+    "wavelets",
+    "pca",
+    "pca95",
+    "pca98",
+    "ica",
+    "csp",
+    "average",
+    "weighted-average",
+)
+CLASSIFIERS = (
+    "passive-aggressive",
+    "linear-svm",
+    "rbf-svm",
+    "sigmoid-svm",
+    "lda",
+    "logistic",
+    "neighbours",
+    "naive-bayes",
+    "tree",
+    "forest",
+    "boosting",
+    "adaboost",
+    "perceptron",
+    "mlp",
+)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    module: str
+    estimator: str
+    settings: Mapping[str, object] = field(default_factory=dict)
+    network: bool = False
+
+
+_METHODS = {
+    "riemann": _Entry("riemann", "Riemann"),
+    "flicker": _Entry("flicker", "Flicker"),
+    "rhythm-similarity": _Entry("published", "RhythmSimilarity"),
+    "features": _Entry("published", "Features"),
+    "csp-lda": _Entry("published", "Csp", {"classifier": "lda"}),
+    "csp-svm": _Entry("published", "Csp", {"classifier": "sigmoid-svm"}),
+    "eegnet": _Entry("eegnet", "EegNet", network=True),
+    "eegnet-wide": _Entry("eegnet", "EegNet", {"filters": 16, "learning_rate": 5e-4}, network=True),
+    "transformer": _Entry("transformer", "Transformer", network=True),
+    "transformer-no-wavelets": _Entry(
+        "transformer", "Transformer", {"wavelets": False}, network=True
+    ),
+    "transformer-bigru": _Entry("transformer", "Transformer", {"attention": False}, network=True),
+}
+NAMES = tuple(_METHODS)
+
+
+def default_names(paradigm: Paradigm, flicker_known: bool = True) -> tuple[str, ...]:
+    """The methods that are tried when none is named: the quick ones that suit the paradigm."""
+    general = ("riemann", "rhythm-similarity", "features", "csp-lda", "csp-svm")
+    return ("flicker", *general) if paradigm is Paradigm.SSVEP and flicker_known else general
+
+
+def is_network(name: str) -> bool:
+    return _parse(name)[0].network
+
+
+def check_name(name: str) -> None:
+    """Refuse a method that cannot be made, without the cost of making it."""
+    if is_network(name) and find_spec("torch") is None:
+        raise UserError(
+            f"The method {name} is a neural network and needs PyTorch, which is not installed",
+            "Install the deep extra: pip install 'bci-daemon[deep]', or pip install '.[deep]' "
+            "in a checkout. Only training needs it; the model drives without.",
+        )
+
+
+def make_method(name: str, task: "Task", seed: int = 0) -> "Method":
+    """An unfitted method. Options follow the name after colons: features:csp+wavelets:forest."""
+    check_name(name)
+    entry, options = _parse(name)
+    estimator = getattr(import_module(f"{__package__}.{entry.module}"), entry.estimator)
+    method = estimator(task=task, **entry.settings, **options)
+    return method.set_params(seed=seed) if "seed" in method.get_params() else method
+
+
+def _parse(name: str) -> tuple[_Entry, dict[str, object]]:
+    family, *words = (word.strip() for word in name.casefold().split(":"))
+    entry = _METHODS[one_of(family, NAMES, "method")]
+    if not words:
+        return entry, {}
+    if entry.estimator == "Features":
+        return entry, _feature_options(words)
+    if entry.estimator == "Csp":
+        one_of(":".join(words), ("envelope",), f"{family} option")
+        return entry, {"envelope": True}
+    raise UserError(f"The method {family} takes no options, but got {name!r}", f"Write {family}.")
+
+
+def _feature_options(words: list[str]) -> dict[str, object]:
+    match words:
+        case [classifier] if classifier in CLASSIFIERS:
+            return {"classifier": classifier}
+        case [joined]:
+            kinds = (one_of(kind.strip(), FEATURES, "feature") for kind in joined.split("+"))
+            return {"kinds": tuple(dict.fromkeys(kinds))}
+        case [joined, classifier] if joined not in CLASSIFIERS:
+            one_of(classifier, CLASSIFIERS, "classifier")
+            return _feature_options([joined]) | {"classifier": classifier}
+    raise UserError(
+        f"Cannot read the options {':'.join(words)!r} of the method features",
+        "Write the features, then one classifier: features:statistics+wavelets:forest.",
+    )
+
+
+def one_of(word: str, known: Collection[str], what: str) -> str:
+    """`word` if it is known, and otherwise an error that offers the nearest."""
+    if word in known:
+        return word
+    nearest = get_close_matches(word[:100], list(known), n=1)
+    guess = f"Did you mean {nearest[0]}? " if nearest else ""
+    raise UserError(f"There is no {what} {word[:100]!r}", f"{guess}Choose from {', '.join(known)}.")
