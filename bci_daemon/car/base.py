@@ -1,10 +1,19 @@
 """The contract that every car keeps."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NoReturn
 
 LEASE_S = 0.25
+NOT_CONNECTED = "the car is not connected"
+
+
+def bounded_wheels(left: float, right: float) -> tuple[float, float]:
+    """Each within -1 to 1. If either is not finite, nothing moves."""
+    if not (math.isfinite(left) and math.isfinite(right)):
+        return 0.0, 0.0
+    return max(-1.0, min(left, 1.0)), max(-1.0, min(right, 1.0))
 
 
 @dataclass(frozen=True, slots=True)
