@@ -4,14 +4,14 @@ import asyncio
 import math
 import time
 
-CHUNKS_PER_S = 20
+from bci_daemon.pipeline.blocks import DECISIONS_PER_S
 
 
 class Pacer:
     """An absolute schedule, so that lateness never adds up.
 
-    Chunk k ends at sample ceil(k * rate / 20), which includes every sample that the pipeline
-    decides on: no decision waits for the rest of a chunk.
+    Each chunk ends on the sample that the pipeline decides on: one wake-up for each decision,
+    and no decision waits for the rest of a chunk.
     """
 
     def __init__(self, rate_hz: float) -> None:
@@ -21,10 +21,10 @@ class Pacer:
 
     async def wait(self) -> int:
         """How many samples are due since the start. After a pause that is the whole backlog."""
-        await asyncio.sleep(self._start_s + (self._chunks + 1) / CHUNKS_PER_S - time.monotonic())
-        elapsed_chunks = int((time.monotonic() - self._start_s) * CHUNKS_PER_S)
+        await asyncio.sleep(self._start_s + (self._chunks + 1) / DECISIONS_PER_S - time.monotonic())
+        elapsed_chunks = int((time.monotonic() - self._start_s) * DECISIONS_PER_S)
         self._chunks = max(self._chunks + 1, elapsed_chunks)
-        return math.ceil(self._chunks * self._rate_hz / CHUNKS_PER_S)
+        return math.ceil(self._chunks * self._rate_hz / DECISIONS_PER_S)
 
     def age_s(self, n_samples: int) -> float:
         """How long ago the first `n_samples` were complete."""
