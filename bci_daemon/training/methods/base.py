@@ -28,6 +28,7 @@ class WindowPlan:
 
     bands_hz: tuple[tuple[float, float], ...]
     window_s: float
+    prefilter: tuple[tuple[float, ...], ...] = ()  # second-order sections, ahead of every band
 
 
 class Method(ClassifierMixin, BaseEstimator, ABC):

@@ -1,0 +1,1 @@
+"""Optional cleaning: filters, re-referencing, ICA, and the rejection of spoiled trials."""
