@@ -4,15 +4,27 @@ import os
 import sys
 
 from bci_daemon.errors import UserError
+from bci_daemon.text import printable
 
 
 def main() -> None:
     # The matrices here are small: more BLAS threads only spin and hold memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from bci_daemon.cli.app import build_app
-
     try:
-        build_app(sys.argv[1:])(prog_name="bci")
+        if sys.argv[1:] == ["stop"]:
+            _stop_at_once()
+        else:
+            from bci_daemon.cli.app import build_app
+
+            build_app(sys.argv[1:])(prog_name="bci")
     except UserError as error:
-        print(f"bci: {error}", file=sys.stderr)
+        print("bci:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(error.exit_status)
+
+
+def _stop_at_once() -> None:
+    """Importing Typer alone would use up the 100 ms that a stop may take."""
+    from bci_daemon.service.control_client import ask
+    from bci_daemon.service.status_text import gate_line
+
+    print(gate_line(ask("stop")))

@@ -34,11 +34,15 @@ class Arrival:
 
     @property
     def trouble(self) -> str | None:
-        return self._rate_trouble if self._rate_measured else "measuring the stream's rate"
+        return self._rate_trouble or (None if self._rate_measured else "timing the stream")
 
     def restart(self) -> None:
-        """An unknown number of samples is missing, so the count says nothing of the time."""
+        """An unknown number of samples is missing, so the count says nothing of the time.
+
+        What follows could be a backlog, until it has been seen to flow at the declared rate.
+        """
         self._floor_s = math.inf
+        self._rate_measured = False
         self._marks.clear()
 
     def age_s(self, n_samples: int, now_s: float) -> float:

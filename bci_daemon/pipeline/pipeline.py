@@ -16,7 +16,7 @@ from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
 
 NO_MODEL = "no model is loaded; `bci calibrate` makes one"
-_GIVE_UP_S = 3.0
+GIVE_UP_S = 3.0  # on a stream that stays silent or behind
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,8 +73,10 @@ class Pipeline:
             self.decoder = EegDecoder(info, self.model, self.settings.signal, now_s)
             self.pilot = self.model and Pilot.for_model(self.model, self.settings)
         self.info = info
+        self.reading = None
         self._signal_trouble = SETTLING
         self._read_s = now_s
+        self._undecided_since_s = math.inf
 
     def disconnect(self, reason: str) -> None:
         self.decoder: EegDecoder | HeadsetCommandDecoder | None = None
@@ -83,6 +85,7 @@ class Pipeline:
         self.battery_percent: float | None = None
         self.contact_percent: float | None = None
         self._signal_trouble: str | None = reason
+        self._undecided_since_s = math.inf
 
     def set_trouble(self, origin: str, reason: str | None) -> None:
         """Trouble that only the caller can see, such as the car's. None withdraws it."""
@@ -118,11 +121,15 @@ class Pipeline:
         self.contact_percent = delivery.contact_percent
         if delivery.battery_percent is not None:
             self.battery_percent = delivery.battery_percent
-        return self.decoder.accept(delivery, now_s)
+        analyses = self.decoder.accept(delivery, now_s)
+        if analyses and now_s is not None:
+            self._undecided_since_s = now_s
+        return analyses
 
     def decide(self, reading: Reading, now_s: float | None = None) -> Decision:
         """The only way to a move. `now_s` is the time after the analysis, however long it took."""
         self.reading = reading
+        self._undecided_since_s = math.inf
         self._read_s = reading.t_s if now_s is None else now_s
         self._signal_trouble = self._judge(reading, now_s)
         rested = False
@@ -141,7 +148,11 @@ class Pipeline:
     def poll(self, now_s: float) -> Decision | None:
         """Let time pass without samples. Gives a decision, never a move, unless all is well."""
         if self.decoder and now_s - self.decoder.arrival.last_s > SILENT_S:
-            self._signal_trouble = "the headset is silent"
+            hung = self.is_hung(now_s)
+            self._signal_trouble = "inference has hung" if hung else "the headset is silent"
+            if not self.gate.trouble:
+                # It began with the silence, however long this process slept before noticing.
+                self._observe(self.decoder.arrival.last_s + SILENT_S)
         elif self.decoder and now_s - self._read_s > SILENT_S + MAX_AGE_S:
             self._signal_trouble = self._signal_trouble or "no decision is being made"
         if self.pilot and self._signal_trouble:
@@ -163,9 +174,11 @@ class Pipeline:
         if self.decoder is None:
             return False
         arrival = self.decoder.arrival
-        return (
-            now_s - (arrival.last_s if arrival.wrong_rate else arrival.last_prompt_s) > _GIVE_UP_S
-        )
+        return now_s - (arrival.last_s if arrival.wrong_rate else arrival.last_prompt_s) > GIVE_UP_S
+
+    def is_hung(self, now_s: float) -> bool:
+        """Samples were accepted, and their analysis has not come back."""
+        return now_s - self._undecided_since_s > SILENT_S
 
     def _judge(self, reading: Reading, now_s: float | None) -> str | None:
         if self.decoder is None:

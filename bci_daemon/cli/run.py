@@ -1,0 +1,32 @@
+"""`bci run`"""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from bci_daemon.cli.options import CarFlag, ConfigFlag, ModelFlag, SourceFlag
+
+
+def run(
+    config: ConfigFlag = None,
+    source: SourceFlag = None,
+    car: CarFlag = None,
+    model: ModelFlag = None,
+    arm: Annotated[bool, typer.Option("--arm", help="Arm once every check has passed.")] = False,
+) -> None:
+    """Run the daemon. Flags override the config, and suffice without one."""
+    import asyncio
+
+    from bci_daemon.config.loading import chosen_config, load_settings
+    from bci_daemon.logs import configure_logs
+    from bci_daemon.service.process import serve
+
+    overrides = {
+        "source.device": source,
+        "car.device": car,
+        "model": model,
+        "safety.auto_arm": arm or None,
+    }
+    configure_logs()
+    asyncio.run(serve(partial(load_settings, chosen_config(config), overrides)))

@@ -1,0 +1,101 @@
+"""Keeps a headset connected, and takes its samples through the pipeline."""
+
+import asyncio
+from collections.abc import Callable
+from typing import NoReturn
+
+from bci_daemon.errors import ConfigError, DeviceError, UserError
+from bci_daemon.pipeline.pipeline import GIVE_UP_S, Decision, Pipeline
+from bci_daemon.service.backoff import Backoff
+from bci_daemon.service.listener import Listener
+from bci_daemon.service.worker import Worker
+from bci_daemon.sources.base import EndOfStream, Source
+from bci_daemon.stream import Chunk, HeadsetCommand
+
+_CURE = "Check that it is switched on, charged and in range."
+
+
+class Acquisition:
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        clock: Callable[[], float],
+        act: Callable[[Decision | None], None],
+        listeners: list[Listener],
+    ) -> None:
+        self._pipeline = pipeline
+        self._clock = clock
+        self._act = act
+        self._listeners = listeners
+        self._has_connected = False
+
+    async def run(self, source: Source) -> None:
+        """Returns only when a recording has played to its end."""
+        backoff, worker = Backoff("headset"), Worker()
+        try:
+            while True:
+                try:
+                    await self._connection(source, backoff, worker)
+                except UserError as error:
+                    # A mistake ends the run at its start, but never a service that has worked.
+                    if isinstance(error, ConfigError) and not self._has_connected:
+                        raise
+                    await backoff.wait(error)
+        except EndOfStream:
+            return
+        finally:
+            worker.close()
+
+    async def _connection(self, source: Source, backoff: Backoff, worker: Worker) -> NoReturn:
+        reason = "the headset's stream has ended"
+        try:
+            info = await source.open()
+            self._pipeline.connect(info, self._clock())
+            self._has_connected = True
+            backoff.connected(name=info.name, rate_hz=info.rate_hz, channels=info.channels)
+            for listener in self._listeners.copy():
+                listener.connected(info)
+            while True:
+                await self._process(await self._read(source), worker)
+        except UserError as error:
+            reason = str(error)
+            raise
+        finally:
+            was_connected = self._pipeline.decoder is not None
+            self._pipeline.disconnect(reason)
+            self._act(self._pipeline.poll(self._clock()))
+            for listener in self._listeners.copy() if was_connected else ():
+                listener.disconnected(reason)
+            await source.close()
+
+    async def _read(self, source: Source) -> Chunk | HeadsetCommand:
+        try:
+            async with asyncio.timeout(GIVE_UP_S):
+                delivery = await source.read()
+        except TimeoutError:
+            raise DeviceError("the headset is silent", _CURE) from None
+        if self._pipeline.needs_reconnection(self._clock()):
+            # Time without samples is trouble from when it began, not from when it is noticed.
+            self._act(self._pipeline.poll(self._clock()))
+            raise DeviceError("the samples are stale", "Reconnecting, to discard the backlog.")
+        return delivery
+
+    async def _process(self, delivery: Chunk | HeadsetCommand, worker: Worker) -> None:
+        pipeline, decoder = self._pipeline, self._pipeline.decoder
+        if isinstance(delivery, Chunk):
+            for listener in self._listeners.copy():
+                listener.samples(delivery)
+        analyses = pipeline.accept(delivery, self._clock())
+        if not analyses:
+            return
+        readings = await worker.run(analyses)
+        if pipeline.decoder is not decoder:  # the settings were reloaded meanwhile
+            return
+        decisions = [pipeline.decide(reading, self._clock()) for reading in readings]
+        # Only the newest order is carried out, but no reason to stop goes untold.
+        for decision in decisions:
+            if decision is decisions[-1] or decision.reason:
+                self._act(decision)
+        for listener in self._listeners.copy():
+            for decision, reading in zip(decisions, readings, strict=True):
+                listener.decided(decision, reading)
