@@ -1,0 +1,1 @@
+"""The simulated car, drawn live in a terminal."""
