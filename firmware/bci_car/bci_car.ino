@@ -1,0 +1,91 @@
+// The car's firmware, for the Uno and the Nano. Motion is a lease: see rules.h.
+// Nothing here waits, so the loop turns well within a millisecond.
+
+#include <avr/eeprom.h>
+#include <avr/wdt.h>
+
+#include "rules.h"
+
+constexpr uint8_t REPORT_EVERY_MS = 30;
+
+// Opening the port resets the board, and that must not release the stop button.
+uint8_t *const LATCH_ADDRESS = nullptr;
+constexpr uint8_t LATCHED = 0x53;
+
+Car car;
+
+#if BCI_SONAR
+ISR(PCINT1_vect) {
+  timeEcho(car.sonar);
+}
+#endif
+
+// Cuts the power itself, so that the button works even while the loop hangs.
+void onButton() {
+  digitalWrite(LEFT_PINS.enable, LOW);
+  digitalWrite(RIGHT_PINS.enable, LOW);
+  car.buttonFell = true;
+}
+
+bool buttonDown() {
+  if (!car.buttonFell) return !digitalRead(BUTTON_PIN);
+  car.buttonFell = false;
+  return true;
+}
+
+// Only what has come already: a flood cannot keep the loop here.
+void receive(uint32_t nowMs) {
+  for (int waiting = Serial.available(); waiting; waiting--) {
+    if (completes(car.window, Serial.read())) {
+      car.verdict = obey(car, car.window, nowMs);
+      car.owesReport = true;
+    }
+  }
+}
+
+bool moving() {
+  return car.left.targetPercent || car.right.targetPercent;
+}
+
+void writePins() {
+  writeMotor(LEFT_PINS, car.left.percent, car.left.backward);
+  writeMotor(RIGHT_PINS, car.right.percent, car.right.backward);
+  if (BCI_TB6612) digitalWrite(STANDBY_PIN, moving());
+}
+
+// Only into an empty buffer: writing then never blocks, and the tick is fresh when it leaves.
+void report(uint32_t nowMs) {
+  if (!car.owesReport && nowMs - car.reportedMs < REPORT_EVERY_MS) return;
+  if (Serial.availableForWrite() < SERIAL_TX_BUFFER_SIZE - 1) return;
+  Frame frame = {SYNC, VERSION, REPORT, car.sequence, nowMs, {}, 0};
+  frame.report = {car.greeted,  car.armed,   moving(),   car.stopped,
+                  car.obstacle, car.verdict, BCI_TB6612, BCI_SONAR};
+  frame.crc = crcOf(frame);
+  Serial.write(reinterpret_cast<const uint8_t *>(&frame), sizeof frame);
+  car.owesReport = false;
+  car.reportedMs = nowMs;
+}
+
+void setup() {
+  wdt_enable(WDTO_60MS);
+  beginMotor(LEFT_PINS);
+  beginMotor(RIGHT_PINS);
+  if (BCI_TB6612) pinMode(STANDBY_PIN, OUTPUT);
+  pinMode(BUTTON_PIN, INPUT_PULLUP);
+  if (BCI_SONAR) beginSonar();
+  Serial.begin(BCI_BAUD);
+  car.stopped = eeprom_read_byte(LATCH_ADDRESS) == LATCHED;
+  delay(2);  // the pull-up must charge the button's wire, or it would read as pressed
+  attachInterrupt(digitalPinToInterrupt(BUTTON_PIN), onButton, FALLING);
+}
+
+void loop() {
+  wdt_reset();
+  const uint32_t nowMs = millis();
+  receive(nowMs);
+  if (BCI_SONAR) car.obstacle = seesObstacle(car.sonar, nowMs);
+  enforce(car, buttonDown(), nowMs);
+  writePins();
+  report(nowMs);
+  if (eeprom_is_ready()) eeprom_update_byte(LATCH_ADDRESS, car.stopped ? LATCHED : 0xFF);
+}
