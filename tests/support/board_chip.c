@@ -1,0 +1,197 @@
+// An ATmega328P on libsimavr, with its UART, inputs and motor pins opened up to board_chip.py.
+
+#include <stdlib.h>
+#include <string.h>
+
+#include <simavr/avr_ioport.h>
+#include <simavr/avr_uart.h>
+#include <simavr/sim_avr.h>
+#include <simavr/sim_hex.h>
+#include <simavr/sim_time.h>
+
+DEFINE_FIFO(uint8_t, uart_fifo);
+
+enum { CYCLES_PER_US = 16, WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, SPARE_FLASH = 0x7000 };
+enum { DDRB = 0x24, PORTB, PINC, PIND = 0x29, DDRD, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
+enum { UCSR0A = 0xC0, UBRR0L = 0xC4 };
+enum { BUTTON_BIT = 2, ECHO_BIT = 4, TRIGGER_BIT = 5, PINS = 11, LINE_BYTES = 1 << 16 };
+
+typedef struct {
+  uint8_t bytes[LINE_BYTES];
+  uint16_t head, tail;  // they wrap with the buffer
+} Line;
+
+typedef struct {
+  avr_t *avr;
+  avr_uart_t *uart;
+  Line to_chip, from_chip;
+  uint8_t levels[PINS];  // of pins D0 to D10, from 0 to 255; an undriven pin is 0
+  avr_cycle_count_t sampled;
+  int dozes, button_down, echo_high, echo_us;
+} Chip;
+
+static void never_wait(avr_t *avr, avr_cycle_count_t cycles) {}
+static void never_log(avr_t *avr, const int level, const char *format, va_list arguments) {}
+
+static avr_irq_t *pin(Chip *chip, char port, int bit) {
+  return avr_io_getirq(chip->avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit);
+}
+
+static void hold_input(Chip *chip, char port, int bit, int high) {
+  // Or simavr would restore the pull-up's level at every write to the port.
+  avr_ioport_external_t external = {.name = port, .mask = 1 << bit, .value = high << bit};
+  avr_ioctl(chip->avr, AVR_IOCTL_IOPORT_SET_EXTERNAL(port), &external);
+  avr_raise_irq(pin(chip, port, bit), high);
+}
+
+static avr_cycle_count_t toggle_echo(avr_t *avr, avr_cycle_count_t when, void *param) {
+  Chip *chip = param;
+  hold_input(chip, 'C', ECHO_BIT, chip->echo_high = !chip->echo_high);
+  return chip->echo_high ? when + (chip->echo_us + 1) * CYCLES_PER_US : 0;
+}
+
+static void on_trigger(avr_irq_t *irq, uint32_t high, void *param) {
+  Chip *chip = param;
+  if (irq->value && !high && chip->echo_us && !chip->echo_high)
+    avr_cycle_timer_register_usec(chip->avr, 450, toggle_echo, chip);
+}
+
+static void on_sent(avr_irq_t *irq, uint32_t byte, void *param) {
+  Chip *chip = param;
+  chip->from_chip.bytes[chip->from_chip.head++] = byte;
+}
+
+static uint16_t *flash_word(avr_t *avr, uint32_t address) {
+  return (uint16_t *)(avr->flash + address);
+}
+
+// The firmware feeds its watchdog once in each turn of its loop, and nowhere else.
+static int between_turns(avr_t *avr) {
+  return *flash_word(avr, avr->pc) == WDR && avr->sreg[S_I] && avr->state == cpu_Running;
+}
+
+static int sample_pins(Chip *chip) {
+  const uint8_t *data = chip->avr->data;
+  const int driven = data[DDRD] | data[DDRB] << 8, high = data[PORTD] | data[PORTB] << 8;
+  int changed = 0;
+  for (int number = 0; number < PINS; number++) {
+    uint8_t level = (high >> number & 1) * 255;
+    if (number == 5 && data[TCCR0A] & 0x20) level = data[OCR0B];
+    if (number == 6 && data[TCCR0A] & 0x80) level = data[OCR0A];
+    level *= driven >> number & 1;
+    changed |= level != chip->levels[number];
+    chip->levels[number] = level;
+  }
+  chip->sampled = chip->avr->cycle;
+  return changed;
+}
+
+int chip_cycles_per_bit(Chip *chip) {
+  const uint8_t *data = chip->avr->data;
+  return (data[UBRR0L] + 1) * (data[UCSR0A] & 2 ? 8 : 16);
+}
+
+static void step(Chip *chip) {
+  avr_t *avr = chip->avr;
+  if (avr->pc == avr->reset_pc) {  // a reset clears what the inputs read
+    hold_input(chip, 'C', ECHO_BIT, chip->echo_high = 0);
+    avr->data[PIND] |= !chip->button_down << BUTTON_BIT;
+  }
+  Line *line = &chip->to_chip;
+  while (line->tail != line->head && !uart_fifo_isfull(&chip->uart->input))
+    avr_raise_irq(chip->uart->io.irq + UART_IRQ_INPUT, line->bytes[line->tail++]);
+  chip->uart->cycles_per_byte = 10 * chip_cycles_per_bit(chip);  // simavr counts a parity bit
+  avr_run(avr);
+}
+
+// Returns early, with 1, when a pin has changed.
+int chip_run(Chip *chip, uint64_t until_us) {
+  avr_t *avr = chip->avr;
+  while (avr->cycle < until_us * CYCLES_PER_US) {
+    if (avr->state == cpu_Crashed || avr->state == cpu_Done) return -1;
+    const int turned = between_turns(avr);
+    step(chip);
+    // Idle turns are most of the work. Skipping to the next interrupt makes the loop slower than
+    // a real one, by a millisecond at most, so stop times can only come out longer.
+    if (turned && chip->dozes && !avr_has_pending_interrupts(avr)) avr->state = cpu_Sleeping;
+    if ((turned || avr->cycle - chip->sampled > 1500 * CYCLES_PER_US) && sample_pins(chip)) return 1;
+  }
+  return 0;
+}
+
+static void finish_turn(Chip *chip) {
+  const avr_cycle_count_t limit = chip->avr->cycle + 10000 * CYCLES_PER_US;
+  while (!between_turns(chip->avr) && chip->avr->cycle < limit) step(chip);
+  step(chip);
+}
+
+// Just after the watchdog was fed, which is the worst moment.
+void chip_hang(Chip *chip, int interrupts_on) {
+  finish_turn(chip);
+  *flash_word(chip->avr, SPARE_FLASH) = RJMP_TO_ITSELF;
+  chip->avr->pc = SPARE_FLASH;
+  chip->avr->sreg[S_I] = interrupts_on;
+}
+
+void chip_poke(Chip *chip, int address, uint32_t value) {
+  finish_turn(chip);
+  memcpy(chip->avr->data + address, &value, sizeof value);
+}
+
+void chip_reset(Chip *chip) {
+  avr_reset(chip->avr);
+  avr_regbit_set(chip->avr, chip->avr->reset_flags.extrf);
+  chip->to_chip.tail = chip->to_chip.head;
+}
+
+void chip_button(Chip *chip, int down) {
+  chip->button_down = down;
+  hold_input(chip, 'D', BUTTON_BIT, !down);
+}
+
+void chip_send(Chip *chip, const uint8_t *bytes, int count) {
+  while (count--) chip->to_chip.bytes[chip->to_chip.head++] = *bytes++;
+}
+
+int chip_receive(Chip *chip, uint8_t *bytes) {
+  Line *line = &chip->from_chip;
+  int count = 0;
+  while (line->tail != line->head) bytes[count++] = line->bytes[line->tail++];
+  return count;
+}
+
+void chip_echo(Chip *chip, int echo_us) { chip->echo_us = echo_us; }
+uint64_t chip_now_us(Chip *chip) { return chip->avr->cycle / CYCLES_PER_US; }
+const uint8_t *chip_levels(Chip *chip) { return chip->levels; }
+
+// The image is put at `start`, where every reset begins.
+Chip *chip_open(const char *hex_path, int start, int dozes) {
+  avr_global_logger_set(never_log);
+  Chip *chip = calloc(1, sizeof *chip);
+  avr_t *avr = chip->avr = avr_make_mcu_by_name("atmega328p");
+  avr_init(avr);
+  avr->frequency = CYCLES_PER_US * 1000000;
+  avr->sleep = never_wait;
+  avr->pc = avr->reset_pc = start;
+  avr->codeend = avr->flashend;
+  chip->dozes = dozes;
+
+  uint32_t size, linked_at;
+  uint8_t *image = read_ihex_file(hex_path, &size, &linked_at);
+  avr_loadcode(avr, image, size, start);
+  free(image);
+
+  avr_io_t *io = avr->io_port;
+  while (strcmp(io->kind, "uart")) io = io->next;
+  chip->uart = (avr_uart_t *)io;
+  chip->uart->flags = 0;  // no echo to the console, and no sleeping when polled
+  avr_irq_register_notify(io->irq + UART_IRQ_OUTPUT, on_sent, chip);
+  avr_irq_register_notify(pin(chip, 'C', TRIGGER_BIT), on_trigger, chip);
+  chip_button(chip, 0);
+  return chip;
+}
+
+void chip_close(Chip *chip) {
+  avr_terminate(chip->avr);
+  free(chip);
+}
