@@ -1,0 +1,48 @@
+"""How long samples spent in buffers, told from the device's own clock."""
+
+import math
+
+_DRIFT = 0.01  # how much slower than ours a device's clock may run
+_LEAP_SETTLE_S = 1.0
+_FOREIGN_EPOCH_S = 600.0
+
+
+class Lateness:
+    """Our time minus the device's is least for the samples that came fastest; the rest is age.
+
+    With `same_clock`, the stamps claim to be on our clock, so a stream that is late from its
+    first sample counts as late too, unless it is so far off that it must be on another epoch.
+    """
+
+    def __init__(self, same_clock: bool = False) -> None:
+        self._ceiling_s = 0.0 if same_clock else math.inf
+        self._fresh_lag_s = math.inf
+        self._last: tuple[float, float] | None = None
+        self._leapt_at_s: float | None = None
+
+    def age_s(self, stamp_s: float, now_s: float) -> float:
+        """The age at `now_s` of the newest sample, which the device stamped `stamp_s`."""
+        lag_s = now_s - stamp_s
+        if not math.isfinite(lag_s):
+            return _FOREIGN_EPOCH_S
+        if self._last is None:
+            if lag_s > _FOREIGN_EPOCH_S:
+                self._ceiling_s = math.inf
+        else:
+            self._follow(stamp_s, now_s, *self._last)
+        self._last = stamp_s, now_s
+        self._fresh_lag_s = min(self._fresh_lag_s, lag_s, self._ceiling_s)
+        return lag_s - self._fresh_lag_s
+
+    def _follow(self, stamp_s: float, now_s: float, last_stamp_s: float, last_now_s: float) -> None:
+        waited_s = now_s - last_now_s
+        self._fresh_lag_s += _DRIFT * min(waited_s, _LEAP_SETTLE_S)
+        if stamp_s < last_stamp_s:
+            self._leapt_at_s = now_s
+        elif self._leapt_at_s is not None:
+            if abs(stamp_s - last_stamp_s - waited_s) > _LEAP_SETTLE_S / 4:
+                self._leapt_at_s = now_s  # a stall or a backlog is no time to learn what fresh is
+            elif now_s - self._leapt_at_s >= _LEAP_SETTLE_S:
+                # The stamps went back and have kept pace since: the clock was set, no more.
+                self._leapt_at_s = None
+                self._fresh_lag_s = self._ceiling_s = math.inf
