@@ -16,6 +16,11 @@ _TEN_TEN = re.compile(
 )
 
 
+def is_position(label: str) -> bool:
+    """Whether a label names a place of the 10-10 system, however it is spelled."""
+    return bool(_TEN_TEN.fullmatch(label.strip()))
+
+
 def tidy_name(label: str) -> str:
     """Spell a 10-10 position the usual way ("Po7." is PO7); leave other labels as they are."""
     label = label.strip()
