@@ -31,6 +31,10 @@ class Cleaned(Method):
     def task(self) -> Task:  # type: ignore[override]
         return self.method.task
 
+    @property
+    def ignores_drift(self) -> bool:  # type: ignore[override]
+        return self.method.ignores_drift
+
     def plan(self) -> WindowPlan:
         plan = self.method.plan()
         return replace(

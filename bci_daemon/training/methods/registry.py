@@ -47,7 +47,6 @@ class _Entry:
     module: str
     estimator: str
     settings: Mapping[str, object] = field(default_factory=dict)
-    network: bool = False
 
 
 _METHODS = {
@@ -57,13 +56,11 @@ _METHODS = {
     "features": _Entry("published", "Features"),
     "csp-lda": _Entry("published", "Csp", {"classifier": "lda"}),
     "csp-svm": _Entry("published", "Csp", {"classifier": "sigmoid-svm"}),
-    "eegnet": _Entry("eegnet", "EegNet", network=True),
-    "eegnet-wide": _Entry("eegnet", "EegNet", {"filters": 16, "learning_rate": 5e-4}, network=True),
-    "transformer": _Entry("transformer", "Transformer", network=True),
-    "transformer-no-wavelets": _Entry(
-        "transformer", "Transformer", {"wavelets": False}, network=True
-    ),
-    "transformer-bigru": _Entry("transformer", "Transformer", {"attention": False}, network=True),
+    "eegnet": _Entry("networks.eegnet", "EegNet"),
+    "eegnet-wide": _Entry("networks.eegnet", "EegNet", {"filters": 16, "learning_rate": 5e-4}),
+    "transformer": _Entry("networks.transformer", "Transformer"),
+    "transformer-no-wavelets": _Entry("networks.transformer", "Transformer", {"wavelets": False}),
+    "transformer-bigru": _Entry("networks.transformer", "Transformer", {"attention": False}),
 }
 NAMES = tuple(_METHODS)
 
@@ -75,7 +72,7 @@ def default_names(paradigm: Paradigm, flicker_known: bool = True) -> tuple[str, 
 
 
 def is_network(name: str) -> bool:
-    return _parse(name)[0].network
+    return _parse(name)[0].module.startswith("networks.")
 
 
 def check_name(name: str) -> None:
@@ -112,8 +109,9 @@ def _parse(name: str) -> tuple[_Entry, dict[str, object]]:
 
 def _feature_options(words: list[str]) -> dict[str, object]:
     match words:
-        case [classifier] if classifier in CLASSIFIERS:
-            return {"classifier": classifier}
+        case [word] if "+" not in word:
+            one_of(word, (*FEATURES, *CLASSIFIERS), "feature or classifier")
+            return {"classifier": word} if word in CLASSIFIERS else {"kinds": (word,)}
         case [joined]:
             kinds = (one_of(kind.strip(), FEATURES, "feature") for kind in joined.split("+"))
             return {"kinds": tuple(dict.fromkeys(kinds))}
