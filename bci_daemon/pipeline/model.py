@@ -1,5 +1,6 @@
 """Runs a model file's graph."""
 
+import json
 from collections.abc import Callable
 
 import numpy as np
@@ -7,43 +8,68 @@ import onnxruntime
 
 from bci_daemon.config.vote import VoteSettings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.card import METADATA_KEY, Card
-from bci_daemon.pipeline.vote import MajorityVote, Vote
+from bci_daemon.pipeline.card import METADATA_KEY, VERSION, Card
+from bci_daemon.pipeline.drift import Recentring
+from bci_daemon.pipeline.vote import VOTES, Vote
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST
+
+
+def open_graph(content: bytes) -> onnxruntime.InferenceSession:
+    """On one thread that sleeps between decisions."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.log_severity_level = 4  # a failure is raised as well, and reported once by us
+    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
+def run_graph(session: onnxruntime.InferenceSession, window: Floats) -> Floats:
+    return session.run(None, {"window": np.ascontiguousarray(window[None])})[0][0]
 
 
 class Model:
     def __init__(self, content: bytes, name: str) -> None:
         self.name = name
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         try:
-            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-            metadata = self._session.get_modelmeta().custom_metadata_map
-            self.card = Card.model_validate_json(metadata[METADATA_KEY])
+            self._session = open_graph(content)
+            fields = json.loads(self._session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+            if fields["version"] <= VERSION:
+                self.card = Card.model_validate(fields)
+                self._check_shapes()
+                return
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise ConfigError(
                 f"{name} is damaged, or is not a model from `bci train`",
                 "Copy it again, or train a new one.",
             ) from error
+        raise ConfigError(
+            f"{name} has a card of version {fields['version']}, and this bci reads up to {VERSION}",
+            "Upgrade bci, or train the model again with this one.",
+        )
+
+    def _check_shapes(self) -> None:
+        signal = self.card.signal
+        shape = [1, len(signal.filters), len(signal.channels), signal.window_samples]
+        if self._session.get_inputs()[0].shape != shape:
+            raise ValueError("the graph does not take the window that the card describes")
 
     def start(self) -> Callable[[Floats], Floats]:
         """Maps each clean window of one connection, in order, to its probabilities."""
-
-        def predict(window: Floats) -> Floats:
-            return self._session.run(None, {"window": np.ascontiguousarray(window[None])})[0][0]
-
-        return predict
+        if self.card.drift is None:
+            return lambda window: run_graph(self._session, window)
+        recentring = Recentring(self.card.drift, self.card.classes.index(REST))
+        return lambda window: recentring.apply(run_graph(self._session, window))
 
     def make_vote(self, settings: VoteSettings) -> Vote:
-        return MajorityVote(self.card.classes.index(REST), self.card.confidence_floor)
+        kind, _, point = self.card.vote.choose(settings)
+        return VOTES[kind](self.card.classes.index(REST), point.threshold)
 
     def why_unfit(self, settings: VoteSettings) -> str | None:
         """In a few lower-case words; None for a model that is fit under these settings."""
-        return None if self.card.fit else "it did not beat chance"
+        return self.card.why_unfit(settings)
 
     def delay_s(self, settings: VoteSettings) -> float:
         """The median time from a cue to its vote, as held-out calibration measured it."""
-        return self.card.signal.window_s
+        _, _, point = self.card.vote.choose(settings)
+        return point.figures.latency_s or self.card.signal.window_s

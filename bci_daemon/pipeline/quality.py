@@ -11,7 +11,7 @@ from bci_daemon.stream import StreamInfo
 SETTLING = "the signal is settling"
 CLENCH = "jaw clench"
 
-_START_S = 2.0  # a Unicorn swings wildly for this long
+START_S = 2.0  # a Unicorn swings wildly for this long
 _RESTART_S = 0.3  # for filters to settle after a gap
 _RINGING_S = 0.2  # a blink outlasts itself in the model's filters
 _MAX_BRIEF_S = 1.5
@@ -48,7 +48,7 @@ class QualityJudge:
         self._channels = info.channels
         self._electrodes = ElectrodeChecks(info)
         self._meter = ArtefactMeter(info, limits)
-        self._settling_ticks = ticks(_START_S)
+        self._settling_ticks = ticks(START_S)
         self._brief: str | None = None
         self._brief_ticks = self._ringing_ticks = 0
 

@@ -1,8 +1,11 @@
 """Turns a run of probabilities into one decision."""
 
+import math
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Protocol
 
+from bci_daemon.config.vote import VoteKind
 from bci_daemon.stream import Floats
 
 
@@ -31,3 +34,33 @@ class MajorityVote:
 
     def reset(self) -> None:
         self._ballots.clear()
+
+
+class EvidenceVote:
+    """Adds up each command's log-odds against rest, and forgets the older ones."""
+
+    def __init__(self, rest: int, threshold: float) -> None:
+        self._rest = rest
+        self._threshold = threshold
+        self.reset()
+
+    def update(self, probabilities: Floats) -> int | None:
+        logs = [math.log(max(p, 1e-4)) for p in probabilities.tolist()]
+        old = self._evidence or [0.0] * len(logs)
+        self._evidence = [e + 0.15 * (x - e) for e, x in zip(old, logs, strict=True)]
+        *_, second, best = sorted(range(len(logs)), key=self._evidence.__getitem__)
+        if best == self._rest or self._evidence[best] - self._evidence[second] >= self._threshold:
+            self._winner = best
+        elif self._winner != best:
+            self._winner = None
+        return self._winner
+
+    def reset(self) -> None:
+        self._evidence: list[float] = []
+        self._winner: int | None = None
+
+
+VOTES: dict[VoteKind, Callable[[int, float], Vote]] = {
+    "evidence": EvidenceVote,
+    "majority": MajorityVote,
+}

@@ -8,7 +8,14 @@ from onnx import helper
 from scipy import signal
 
 from bci_daemon.electrodes import UNICORN_CHANNELS
-from bci_daemon.pipeline.card import METADATA_KEY, Card, SignalSpec
+from bci_daemon.pipeline.card import (
+    METADATA_KEY,
+    Card,
+    Figures,
+    OperatingPoint,
+    SignalSpec,
+    VoteSpec,
+)
 from bci_daemon.pipeline.model import Model
 from bci_daemon.stream import StreamInfo
 from bci_daemon.training.graph import Graph
@@ -35,7 +42,19 @@ def toy_model_bytes(*, fit=True, commands=CLASSES):
         filters=[sections],
         window_samples=250,
     )
-    card = Card(paradigm="motor-imagery", signal=spec, classes=CLASSES, commands=commands, fit=fit)
+    figures = Figures(hit_percent=100, unwanted_per_min=0, astray_percent=0, latency_s=1)
+    points = {
+        kind: [OperatingPoint(threshold=threshold, expected_per_min=0, figures=figures)]
+        for kind, threshold in (("majority", 0.6), ("evidence", 2.0))
+    }
+    card = Card(
+        paradigm="motor-imagery",
+        signal=spec,
+        classes=CLASSES,
+        commands=commands,
+        vote=VoteSpec(kind="majority", unwanted_per_min=1, points=points),
+        flaw=None if fit else "it did not beat chance",
+    )
     helper.set_model_props(proto, {METADATA_KEY: card.model_dump_json()})
     return proto.SerializeToString()
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -10,6 +10,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.graph import Graph
 from bci_daemon.vocabulary import Paradigm
+
+_REACTION_S = 0.5  # a person's, and the filters' delay
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class WindowPlan:
     bands_hz: tuple[tuple[float, float], ...]
     window_s: float
     prefilter: tuple[tuple[float, ...], ...] = ()  # second-order sections, ahead of every band
+    order: int = 3  # of each band's Butterworth filter
+    least_share: float = 1.0  # how much of a window must lie inside a trial to be an example of it
+
+    @property
+    def lead_s(self) -> float:
+        """From a cue to the end of the first window that shows it."""
+        return _REACTION_S + self.least_share * self.window_s
 
 
 class Method(ClassifierMixin, BaseEstimator, ABC):
@@ -40,6 +49,8 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
 
     task: Task
     classes_: Ints
+    # True if slow changes of the signal cannot pass for a command.
+    ignores_drift: ClassVar[bool] = False
 
     @abstractmethod
     def plan(self) -> WindowPlan: ...

@@ -1,0 +1,57 @@
+"""`bci replay`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bci_daemon.cli import reading
+from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
+from bci_daemon.errors import UserError
+from bci_daemon.text import printable
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(help="A recording; it needs no cues.")],
+    model_path: Annotated[
+        Path, typer.Option("--model", metavar="MODEL", help="The .onnx file from `bci train`.")
+    ],
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take the signal, vote and steering settings from here."),
+    ] = None,
+    vote: Vote = None,
+    budget: Budget = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    channels: reading.Channels = None,
+    columns: reading.Columns = None,
+    renames: reading.Map = None,
+    condition: reading.Condition = None,
+) -> None:
+    """Run a recording through the armed pipeline at full speed, and show what the car would do."""
+    from bci_daemon.model_file import load_model
+    from bci_daemon.training.replaying import changes, replay_recording, summary
+
+    settings = settings_with_vote(config, vote, budget)
+    model = load_model(model_path)
+    how = reading.read_options(rate, unit, channels, columns, renames, condition)
+    recordings = reading.read_and_warn([file], how)
+    if len(recordings) != 1:
+        raise UserError(f"{file} holds {len(recordings)} recordings", "Name one of them.")
+    if why_unfit := model.why_unfit(settings.vote):
+        print(printable(f"warning: the model is not fit: {why_unfit}"), file=sys.stderr)
+    lines = []
+    for line in changes(replay_recording(recordings[0], model, settings)):
+        print(json.dumps(line) if as_json else printable(_readable(**line)))
+        lines.append(line)
+    for sentence in summary(lines, recordings[0], model.card):
+        print(sentence, file=sys.stderr)
+
+
+def _readable(t: float, reason: str = "", **change: Any) -> str:
+    ((what, value),) = change.items()
+    return f"{t:8.1f} s  {what:8} {value}{f' ({reason})' if reason else ''}"

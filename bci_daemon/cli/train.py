@@ -1,0 +1,142 @@
+"""`bci train`."""
+
+import json
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bci_daemon.cli import reading
+from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
+from bci_daemon.errors import UserError
+from bci_daemon.text import printable
+from bci_daemon.training.cleaning.recipe import HELP as CLEAN_HELP
+from bci_daemon.training.cleaning.recipe import parse_recipe
+from bci_daemon.training.methods.registry import NAMES, check_name
+from bci_daemon.training.options import AUTO, Progress, TrainOptions
+from bci_daemon.vocabulary import Paradigm
+
+if TYPE_CHECKING:
+    from bci_daemon.training.result import TrainingResult
+
+# Advice repeats the command without these, and adds its own.
+_NOT_REPEATED = {"paths", "method", "only", "switch", "as_json"}
+
+
+def train(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(help="Cued recordings, or folders of them.")],
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The .onnx file to write.")],
+    paradigm: Annotated[
+        Paradigm | None,
+        typer.Option(help="Left out: what `bci calibrate` noted, or else inner-speech."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="M", help=f"{AUTO}, {', '.join(NAMES)}. Left out: the paradigm's own."
+        ),
+    ] = None,
+    flicker: Annotated[
+        str | None, typer.Option(metavar="left=13,...", help="Each light's frequency, for ssvep.")
+    ] = None,
+    only: Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these words.")] = None,
+    switch: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Make these words one switch; commands are offered in turn."
+        ),
+    ] = None,
+    clean: Annotated[str | None, typer.Option(metavar="STEPS", help=CLEAN_HELP)] = None,
+    vote: Vote = None,
+    budget: Budget = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    channels: reading.Channels = None,
+    columns: reading.Columns = None,
+    renames: reading.Map = None,
+    condition: reading.Condition = None,
+) -> None:
+    """Train a model on cued recordings, and say whether it is fit to drive."""
+    method = method and method.strip().casefold()
+    if method and method != AUTO:
+        check_name(method)
+    parse_recipe(clean or "")
+    voting = settings_with_vote(None, vote, budget).vote
+    options = TrainOptions(
+        paradigm=paradigm,
+        method=method,
+        flicker_hz=parse_flicker(flicker),
+        only=_words(only),
+        switch=_words(switch),
+        clean=clean or "",
+        command_line=_command_line(context),
+        vote=voting.kind or TrainOptions.vote,
+        unwanted_per_min=voting.unwanted_per_min or TrainOptions.unwanted_per_min,
+    )
+    how = reading.read_options(rate, unit, channels, columns, renames, condition)
+    recordings = reading.read_and_warn(paths, how)
+
+    from bci_daemon.training.train import train_model
+
+    with _progress_bar() as progress:
+        result = train_model(recordings, out, options, progress)
+    for warning in result.warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    print(json.dumps(result.as_json()) if as_json else "\n".join(map(printable, _lines(result))))
+
+
+def _words(text: str | None) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, (text or "").split(","))))
+
+
+def parse_flicker(text: str | None) -> dict[str, float]:
+    try:
+        pairs = (pair.rsplit("=", 1) for pair in _words(text))
+        return {word.strip(): float(hz) for word, hz in pairs}
+    except ValueError:
+        raise UserError(
+            f"Cannot read --flicker {text!r}", "Write it as --flicker left=13,forward=17."
+        ) from None
+
+
+def _command_line(context: typer.Context) -> str:
+    words: list[Any] = ["bci", "train", *context.params["paths"]]
+    for parameter in context.command.params:
+        given = context.params[str(parameter.name)]
+        if given is not None and parameter.name not in _NOT_REPEATED:
+            for value in given if isinstance(given, list | tuple) else [given]:
+                words += [parameter.opts[0], value]
+    return shlex.join(map(str, words))
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        job = bar.add_task("training", total=1)
+        yield lambda stage, share: bar.update(job, description=stage, completed=share)
+
+
+def _lines(result: "TrainingResult") -> Iterator[str]:
+    yield from result.explanation
+    classes = result.card.classes
+    width = max(len("cued"), *map(len, classes)) + 2
+    yield ""
+    yield " " * (width + 2) + "decoded as"
+    for name, row in zip(("cued", *classes), (classes, *result.held_out.confusion), strict=True):
+        yield name.ljust(width) + "".join(str(cell).rjust(width) for cell in row)
+    if result.advice:
+        yield from ("", "What to try next:")
+    for advice in result.advice:
+        yield f"- {advice.text}"
+        if advice.command:
+            yield f"    {advice.command}"
+    yield from ("", f"Wrote {result.path} (method: {result.card.method}).")

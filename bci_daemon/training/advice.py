@@ -1,0 +1,112 @@
+"""What to do next when a model is not fit. Nothing here changes the model."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from bci_daemon.pipeline.quality import FAULTS
+from bci_daemon.training.chance import SIGNIFICANCE
+from bci_daemon.training.options import Progress, part_of
+from bci_daemon.training.result import Advice, describe
+from bci_daemon.training.schemes import Scheme, make_scheme
+from bci_daemon.training.study import Outcome, Study
+from bci_daemon.vocabulary import Paradigm
+
+_ENOUGH_TRIALS = 40  # of each word
+_FAULTY_SHARE = 0.1  # of the time
+_EASIER = {
+    Paradigm.INNER_SPEECH: (Paradigm.SSVEP, Paradigm.EYES_CLOSED),
+    Paradigm.MOTOR_IMAGERY: (Paradigm.SSVEP, Paradigm.EYES_CLOSED),
+    Paradigm.SSVEP: (Paradigm.EYES_CLOSED,),
+    Paradigm.EYES_CLOSED: (Paradigm.SSVEP,),
+}
+_INVITATIONS = {
+    Paradigm.SSVEP: "Looking at flickering lights works for most people. "
+    "It is not for anyone with photosensitive epilepsy.",
+    Paradigm.EYES_CLOSED: "Closing the eyes works as a switch for nearly everyone.",
+}
+
+
+def richest_fit_scheme(
+    study: Study, method: str, full: Outcome, progress: Progress
+) -> Outcome | None:
+    """Drop the weakest word, again and again; then try switches. Each p-value allows for this."""
+    scheme = full.validation.scheme
+    if scheme.as_switch or len(scheme.words) < 2 or 0 not in scheme.labels:
+        return None
+    ranked = _strongest_first(full)
+    plans = [(ranked[:count], False) for count in range(len(ranked) - 1, 1, -1)]
+    plans += [(ranked[:1], True), (ranked, True)]
+    for done, (words, as_switch) in enumerate(plans):
+        part = part_of(progress, done / len(plans), (done + 1) / len(plans))
+        outcome = study.try_method(
+            method,
+            make_scheme(study.trials, words, as_switch=as_switch),
+            lambda _, share, part=part: part("trying smaller schemes", share),  # type: ignore[misc]
+            verdict_only=True,
+        )
+        if outcome.card.fit:
+            return outcome
+    return None
+
+
+def _strongest_first(outcome: Outcome) -> list[str]:
+    """By how far each word's own trials stand out from all the others."""
+    scheme, scores = outcome.validation.scheme, outcome.validation.trial_scores
+
+    def standing(word: str) -> float:
+        label = scheme.classes.index(word)
+        margin = scores[:, label] - np.delete(scores, label, axis=1).max(axis=1)
+        others = (scheme.labels >= 0) & (scheme.labels != label)
+        return float(np.mean(margin[scheme.labels == label, None] > margin[others]))
+
+    return sorted(scheme.words, key=standing, reverse=True)
+
+
+def advise(outcome: Outcome, smaller: Outcome | None, command_line: str) -> Iterator[Advice]:
+    """The most promising step first."""
+    card, scheme = outcome.card, outcome.validation.scheme
+    if smaller and smaller.card.held_out:
+        better, held_out = smaller.validation.scheme, smaller.card.held_out
+        yield Advice(
+            f"{_name(better)} would be fit: it {describe(held_out.figures)} "
+            f"(p = {held_out.p_value:.2g}, corrected for {better.rivals} possible schemes).",
+            f"{command_line} {better.flag} {shlex.quote(','.join(better.words))}".strip(),
+        )
+    yield from _electrodes(outcome, command_line)
+    calibrate = f"bci calibrate --paradigm {card.paradigm}"
+    fewest = min(int(np.sum(scheme.labels == k)) for k in range(1, len(scheme.classes)))
+    if outcome.validation.split.in_blocks or 0 not in scheme.labels:
+        yield Advice("Record the words in shuffled order, with rest between them.", calibrate)
+    elif fewest < _ENOUGH_TRIALS:
+        beats_chance = card.held_out and card.held_out.p_value < SIGNIFICANCE
+        hope = "There is a signal, and more trials should" if beats_chance else "More trials may"
+        yield Advice(
+            f"{hope} help: one word has only {fewest}, and {_ENOUGH_TRIALS} of each is a good aim. "
+            "Sittings add up.",
+            calibrate,
+        )
+    for paradigm in _EASIER[card.paradigm]:
+        yield Advice(_INVITATIONS[paradigm], f"bci calibrate --paradigm {paradigm}")
+
+
+def _name(scheme: Scheme) -> str:
+    if scheme.as_switch:
+        return f"A switch worked by {' or '.join(scheme.words)}, with the commands offered in turn,"
+    return f"A model of {', '.join(scheme.words)} alone"
+
+
+def _electrodes(outcome: Outcome, command_line: str) -> Iterator[Advice]:
+    readings = outcome.validation.examples.windows.readings
+    faults = Counter(fault for reading in readings for fault in reading.quality.faults.items())
+    for (name, fault), count in faults.most_common(1):
+        if count > _FAULTY_SHARE * len(readings):
+            what, cure = FAULTS[fault]
+            others = ",".join(c for c in outcome.card.signal.channels if c != name)
+            yield Advice(
+                f"For {100 * count / len(readings):.0f} % of the time there was trouble: "
+                f"{what.format(name)}. {cure} Or train without {name}.",
+                f"{command_line} --channels {shlex.quote(others)}".strip(),
+            )

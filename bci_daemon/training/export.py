@@ -1,0 +1,88 @@
+"""Writes a trained method and its card as one ONNX file."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from onnx import helper
+
+from bci_daemon.errors import UserError
+from bci_daemon.pipeline.card import METADATA_KEY, Card
+from bci_daemon.pipeline.model import open_graph, run_graph
+from bci_daemon.stream import Floats
+from bci_daemon.training.confidence import Confidence
+from bci_daemon.training.examples import LEAST_PROBABILITY, Fitted
+from bci_daemon.training.graph import Graph
+
+_TOLERANCE = 2e-3
+# A tree or a nearest neighbour may flip on the last digit of a float.
+_MOST_FLIPPED_SHARE = 0.02
+
+
+def export(fitted: Fitted, confidence: Confidence, card: Card, windows: Floats) -> bytes:
+    """The file's content, once its graph has reproduced the method on these windows."""
+    shape = {"window": (1, *windows.shape[1:])}
+    graph = Graph()
+    own = fitted.method.to_graph(graph, "window")
+    alone = graph.finish(shape, {"probabilities": own}).SerializeToString()
+    expected = fitted.method.predict_proba(windows)
+    _check_parity(alone, windows, expected, card)
+
+    weights, offsets = confidence.linear_map(len(card.classes))
+    weights = fitted.scatter(len(card.classes)) @ weights
+    logs = graph.op("Log", graph.op("Max", own, np.float32(LEAST_PROBABILITY)))
+    log_odds = graph.op("Gemm", logs, weights.astype(np.float32), offsets.astype(np.float32))
+    whole = graph.finish(shape, {"probabilities": graph.op("Softmax", log_odds, axis=1)})
+    helper.set_model_props(whole, {METADATA_KEY: card.model_dump_json()})
+    content = whole.SerializeToString()
+    scores = fitted.scores(_run(alone, windows), len(card.classes))
+    _check_parity(content, windows, confidence.probabilities(scores), card)
+    return content
+
+
+def _run(content: bytes, windows: Floats) -> Floats:
+    session = open_graph(content)
+    return np.array([run_graph(session, window) for window in windows])
+
+
+def _check_parity(content: bytes, windows: Floats, expected: Floats, card: Card) -> None:
+    errors = np.abs(_run(content, windows) - expected).max(axis=1)
+    if np.mean(~(errors <= _TOLERANCE)) > _MOST_FLIPPED_SHARE:
+        raise UserError(
+            f"The ONNX graph of {card.method} does not reproduce the trained probabilities "
+            f"(they differ by up to {errors.max():.2g}), so no model was written",
+            "Choose another --method, and please report this.",
+        )
+
+
+def check_writable(path: Path) -> None:
+    """Before the work, not after it."""
+    if path.is_dir():
+        raise UserError(f"{path} is a folder", f"Name a file, such as {path / 'model.onnx'}.")
+    if path.exists() and path.suffix.casefold() != ".onnx":
+        raise UserError(f"{path} exists and is no .onnx file", "Choose another name for the model.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise UserError(f"Cannot write the model in {nearest}", "Choose a folder you may write in.")
+
+
+def write_atomically(content: bytes, path: Path) -> None:
+    """A daemon that reloads meanwhile, or a power cut, finds the old model or the new one."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(
+            dir=path.parent, prefix=f".{path.name}.", delete=False
+        ) as draft:
+            try:
+                draft.write(content)
+                draft.flush()
+                os.fsync(draft.fileno())
+                Path(draft.name).replace(path)
+            finally:
+                Path(draft.name).unlink(missing_ok=True)
+    except OSError as error:
+        raise UserError(
+            f"Cannot write the model {path}: {error.strerror}",
+            "Free some space, or choose another folder.",
+        ) from error

@@ -1,0 +1,37 @@
+"""What a user can ask of training. Imports nothing heavy."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from bci_daemon.config.vote import VoteKind
+from bci_daemon.vocabulary import Paradigm
+
+AUTO = "auto"
+
+# The stage's name, and how much of the whole job is done, from 0 to 1.
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """Paradigm, flicker and words that are left out come from what our recorder noted."""
+
+    paradigm: Paradigm | str | None = None
+    method: str | None = None  # a name in the registry, or AUTO; None for the paradigm's own
+    flicker_hz: Mapping[str, float] = field(default_factory=dict)  # by word or by command
+    words: Mapping[str, str] = field(default_factory=dict)  # word: command
+    only: tuple[str, ...] = ()  # the words to keep
+    switch: tuple[str, ...] = ()  # the words that all become `select`
+    clean: str = ""
+    unwanted_per_min: float = 1.0
+    vote: VoteKind = "evidence"
+    command_line: str = ""  # repeats this training, but for the scheme; advice builds on it
+
+
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """Progress through one part of a job."""
+    return lambda stage, share: progress(stage, start + share * (stop - start))
+
+
+def silent(stage: str, share: float) -> None:
+    """Progress that nobody watches."""

@@ -1,0 +1,79 @@
+"""A recording through the armed pipeline, at full speed."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from bci_daemon.config.schema import Settings
+from bci_daemon.pipeline.card import Card
+from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.pipeline import Decision, Pipeline
+from bci_daemon.pipeline.quality import CLENCH
+from bci_daemon.recordings.recording import Recording
+from bci_daemon.stream import Chunk
+from bci_daemon.training.cues import find_cues
+from bci_daemon.training.result import describe
+from bci_daemon.training.scoring import Score
+from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
+
+Line = dict[str, Any]
+
+_CHUNK_SAMPLES = 1024
+_SWAPPED_P = 0.01
+
+
+def chunks(recording: Recording) -> Iterator[Chunk]:
+    """The samples alone: nothing that decides ever sees a cue."""
+    for start, stop in recording.stretches():
+        for at in range(start, stop, _CHUNK_SAMPLES):
+            samples_uv = recording.samples_uv[:, at : min(at + _CHUNK_SAMPLES, stop)]
+            yield Chunk(samples_uv, after_gap=0 < start == at)
+
+
+def replay_recording(recording: Recording, model: Model, settings: Settings) -> Iterator[Decision]:
+    pipeline = Pipeline.for_replay(model, settings, recording.info)
+    for chunk in chunks(recording):
+        yield from pipeline.push(chunk)
+
+
+def changes(decisions: Iterable[Decision]) -> Iterator[Line]:
+    """A line whenever the gate, the vote or the car's order changes."""
+    gate, reason, intent, command = None, "", REST, STOP
+    for decision in decisions:
+        t = round(decision.t_s, 3)
+        # The reason changes often while trouble lasts; only the brake is news then.
+        if decision.gate is not gate or decision.reason == CLENCH != reason:
+            yield {"t": t, "gate": str(decision.gate), "reason": decision.reason}
+        if decision.intent != intent:
+            yield {"t": t, "intent": decision.intent}
+        if decision.command != command:
+            yield {"t": t, "command": decision.command}
+        gate, reason = decision.gate, decision.reason
+        intent, command = decision.intent, decision.command
+
+
+def add_to_score(score: Score, lines: Iterable[Line], recording: Recording, card: Card) -> None:
+    """What the car was told counts; for a switch, what the vote decided."""
+    key = "command" if set(card.commands) & set(MOVES) else "intent"
+    meanings = dict(zip(card.classes, card.commands, strict=True))
+    cues = [
+        (cue.onset_s, cue.onset_s + cue.duration_s, meanings.get(cue.label, cue.label))
+        for cue in find_cues(recording, meanings)
+    ]
+    if key == "intent":
+        cues = [(on_s, end_s, SELECT) for on_s, end_s, command in cues if command != REST]
+    score.add([(line["t"], line[key]) for line in lines if key in line], cues, recording.duration_s)
+
+
+def summary(lines: Sequence[Line], recording: Recording, card: Card) -> Iterator[str]:
+    """How the replay compares with the recording's cues, if it has any."""
+    score = Score()
+    add_to_score(score, lines, recording, card)
+    if not score.cues:
+        return
+    yield f"Against the recording's {score.cues} cues, the model {describe(score.figures())}."
+    hits, tries = len(score.latencies_s), len(score.latencies_s) + score.wrong
+    luck = 1 / max(2, len(card.classes) - 1)
+    as_few = sum(math.comb(tries, k) * luck**k * (1 - luck) ** (tries - k) for k in range(hits + 1))
+    if as_few < _SWAPPED_P:
+        yield "warning: that is far below chance. Labels may be swapped, here or in training."

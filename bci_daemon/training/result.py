@@ -1,0 +1,74 @@
+"""What training found, in figures and in plain words."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from bci_daemon.config.vote import VoteSettings
+from bci_daemon.pipeline.card import LEAST_HIT_PERCENT, Card, Figures, HeldOut
+
+
+@dataclass(frozen=True)
+class Advice:
+    text: str
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class TrainingResult:
+    path: Path
+    card: Card
+    held_out: HeldOut
+    warnings: tuple[str, ...]
+    advice: tuple[Advice, ...]
+
+    @property
+    def fit(self) -> bool:
+        return self.card.fit
+
+    @property
+    def explanation(self) -> tuple[str, ...]:
+        held_out, card = self.held_out, self.card
+        why_unfit = card.why_unfit(VoteSettings())
+        sentences = [
+            f"The model is not fit to drive: {why_unfit}."
+            if why_unfit
+            else f"The model is fit to drive: it beat chance, and hit at least "
+            f"{LEAST_HIT_PERCENT:g} % of cues within the budget of unwanted moves.",
+            f"On {sum(map(sum, held_out.confusion))} trials that it had not learned from "
+            f"({held_out.split}), it was right {held_out.balanced_accuracy:.0%} of the time, "
+            f"where guessing gives {held_out.chance:.0%} (p = {held_out.p_value:.2g}).".replace(
+                "%", " %"
+            ),
+            f"Driving on those recordings with the {card.vote.kind} vote and a budget of "
+            f"{card.vote.unwanted_per_min:g} a minute, it {describe(held_out.figures)}.",
+        ]
+        if card.simulated:
+            sentences.append("The EEG was simulated, so none of this holds for a real person.")
+        return tuple(sentences)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "fit": self.fit,
+            **self.held_out.model_dump(mode="json", exclude={"figures"}),
+            **self.held_out.figures.model_dump(),
+            "classes": list(self.card.classes),
+            "commands": list(self.card.commands),
+            "paradigm": str(self.card.paradigm),
+            "method": self.card.method,
+            "simulated": self.card.simulated,
+            "explanation": list(self.explanation),
+            "warnings": list(self.warnings),
+            "advice": [asdict(advice) for advice in self.advice],
+            "model": str(self.path),
+        }
+
+
+def describe(figures: Figures) -> str:
+    """The four figures of control, which are only ever given together."""
+    delay = "" if figures.latency_s is None else f" after a median of {figures.latency_s:.1f} s"
+    return (
+        f"hit {figures.hit_percent or 0:g} % of cues{delay}, "
+        f"made {figures.unwanted_per_min:g} unwanted moves a minute, "
+        f"and was astray {figures.astray_percent:g} % of the time"
+    )

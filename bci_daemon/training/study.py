@@ -1,0 +1,176 @@
+"""One set of recordings, and the trying of methods and schemes on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
+from bci_daemon.errors import UserError
+from bci_daemon.pipeline.card import Card, SignalSpec, VoteSpec, shortfall
+from bci_daemon.pipeline.quality import SETTLING
+from bci_daemon.pipeline.vote import VOTES
+from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.stream import Floats, Ints
+from bci_daemon.training.assessment import Judgement, Validation, judge
+from bci_daemon.training.chance import balanced_accuracy
+from bci_daemon.training.cleaning.cleaner import Cleaner
+from bci_daemon.training.cues import Trials
+from bci_daemon.training.examples import Examples
+from bci_daemon.training.folds import split_trials
+from bci_daemon.training.methods.base import Task
+from bci_daemon.training.methods.registry import is_network
+from bci_daemon.training.options import Progress, TrainOptions, part_of
+from bci_daemon.training.rehearsal import operating_points, rehearse, untried_vote
+from bci_daemon.training.schemes import Scheme
+from bci_daemon.training.scoring import Score
+from bci_daemon.training.windows import Windows, design_signal
+
+_FOLDS = 8
+_COSTLY_FOLDS = 4
+_INNER_FOLDS = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    validation: Validation
+    card: Card  # complete
+    far_below_chance: bool
+
+
+class Study:
+    def __init__(
+        self, recordings: Sequence[Recording], trials: Trials, task: Task, options: TrainOptions
+    ) -> None:
+        self._recordings, self._task, self._options = recordings, task, options
+        events = [
+            (
+                recordings[t.recording],
+                Event(t.onset_s, t.end_s - t.onset_s, trials.classes[t.label]),
+            )
+            for t in trials.items
+        ]
+        self._cleaner = Cleaner(options.clean, events)
+        self.trials = replace(
+            trials,
+            dropped=frozenset(self._cleaner.dropped),
+            warnings=(*trials.warnings, *self._cleaner.notes),
+        )
+        self._windows: dict[SignalSpec, Windows] = {}
+        self._examples: dict[str, Examples] = {}
+
+    def examples(self, name: str) -> Examples:
+        if name not in self._examples:
+            method = self._cleaner.method(name, self._task)
+            spec = design_signal(method.task, method.plan())
+            if spec not in self._windows:
+                self._windows[spec] = Windows(self._recordings, spec)
+            self._examples[name] = Examples(name, method, self._windows[spec], self.trials.items)
+        return self._examples[name]
+
+    def try_method(
+        self, name: str, scheme: Scheme, progress: Progress, *, verdict_only: bool = False
+    ) -> Outcome:
+        folds = _COSTLY_FOLDS if is_network(name) else _FOLDS
+        validation = self._validate(name, scheme, folds, part_of(progress, 0, 0.6))
+        progress("setting thresholds", 0.6)
+        vote = self._vote(validation, verdict_only=verdict_only)
+        figures = vote.choose(VoteSettings())[2].figures
+        return _outcome(validation, vote, judge(validation, validation.trial_scores, figures))
+
+    def try_best_of(self, names: Sequence[str], scheme: Scheme, progress: Progress) -> Outcome:
+        """Each fold is predicted by the method that won without it, so choosing is tested too."""
+        validations, merits = [], []
+        for done, name in enumerate(names):
+            part = part_of(progress, 0.8 * done / len(names), 0.8 * (done + 1) / len(names))
+            validations.append(self._validate(name, scheme, _COSTLY_FOLDS, part_of(part, 0, 0.3)))
+            merits.append(_merits_without_each_fold(validations[-1], part_of(part, 0.3, 1)))
+        progress("setting thresholds", 0.8)
+        choice = np.argmax(merits, axis=0)  # for each trial
+        trial_scores = np.zeros_like(validations[0].trial_scores)
+        score = Score()
+        for index in np.unique(choice[scheme.labels >= 0]):
+            chosen, mine = validations[index], choice == index
+            trial_scores[mine] = chosen.trial_scores[mine]
+            kind, _, point = self._vote(chosen, verdict_only=True).choose(VoteSettings())
+            score += rehearse(chosen.card, chosen.runs(mine), kind, point.threshold)
+        best = max(validations, key=lambda v: _merit(v.trial_scores, scheme.labels))
+        judgement = judge(best, trial_scores, score.figures())
+        flaw = judgement.flaw or shortfall(score.figures(), self._options.unwanted_per_min)
+        return _outcome(best, self._vote(best, verdict_only=False), replace(judgement, flaw=flaw))
+
+    def _validate(self, name: str, scheme: Scheme, folds: int, progress: Progress) -> Validation:
+        progress("filtering", 0)
+        examples = self.examples(name)
+        _check_clean_signal(examples, scheme)
+        blank = Card(
+            paradigm=self._task.paradigm,
+            cleaning=self._options.clean,
+            signal=examples.windows.spec,
+            classes=scheme.classes,
+            commands=scheme.commands,
+            simulated=any(recording.simulated for recording in self._recordings),
+            vote=untried_vote(),
+        )
+        split = split_trials(self.trials.items, scheme.labels, folds)
+        return Validation(blank, examples, scheme, split, part_of(progress, 0.3, 1))
+
+    def _vote(self, validation: Validation, *, verdict_only: bool) -> VoteSpec:
+        kind, budget = self._options.vote, self._options.unwanted_per_min
+        kinds: list[VoteKind] = [kind] if verdict_only else list(VOTES)
+        most_per_min = budget if verdict_only else MOST_UNWANTED_PER_MIN
+        runs = validation.runs()
+        points = {k: operating_points(validation.card, runs, k, most_per_min) for k in kinds}
+        return VoteSpec(kind=kind, unwanted_per_min=budget, points=points)
+
+
+def _outcome(validation: Validation, vote: VoteSpec, judgement: Judgement) -> Outcome:
+    results = {"vote": vote, "held_out": judgement.held_out, "flaw": judgement.flaw}
+    return Outcome(
+        validation, validation.card.model_copy(update=results), judgement.far_below_chance
+    )
+
+
+def _merits_without_each_fold(validation: Validation, progress: Progress) -> Floats:
+    """For each trial, how well the method does on the trials of the other folds alone."""
+    examples, scheme, fold = validation.examples, validation.scheme, validation.split.fold
+    merits = np.zeros(len(fold))
+    folds = np.unique(fold[fold >= 0])
+    for done, held in enumerate(folds):
+        progress(f"validating {examples.name}", done / len(folds))
+        labels = np.where(fold == held, -1, scheme.labels)
+        inner = np.searchsorted(folds[folds != held], fold) % _INNER_FOLDS
+        scores = examples.held_out(labels, inner, len(scheme.classes))
+        merits[fold == held] = _merit(examples.by_trial(scores), labels)
+    return merits
+
+
+def _merit(trial_scores: Floats, labels: Ints) -> float:
+    known = np.unique(labels[labels >= 0])
+    if not len(known):
+        return 0.0
+    predicted = known[trial_scores[:, known].argmax(axis=1)]
+    return balanced_accuracy(labels[labels >= 0], predicted[labels >= 0])
+
+
+def _check_clean_signal(examples: Examples, scheme: Scheme) -> None:
+    clean = {label for label, rows in zip(scheme.labels, examples.rows, strict=True) if len(rows)}
+    lacking = [word for label, word in enumerate(scheme.classes) if label and label not in clean]
+    if not lacking and len(clean - {-1}) > 1:
+        return
+    if not lacking:
+        raise UserError(
+            f"The recordings hold {scheme.classes[1]}, and nothing clean to tell it from",
+            "Add a recording with rest, or with another word.",
+        )
+    troubles = examples.troubles()
+    del troubles[SETTLING]
+    cause = (
+        f"No trial of {', '.join(lacking)} has {examples.windows.spec.window_s:g} s of clean signal"
+    )
+    if not troubles:
+        raise UserError(cause, "Record longer trials, with a few seconds before the first.")
+    raise UserError(
+        f"{cause}; the commonest trouble is: {troubles.most_common(1)[0][0]}",
+        "Record again with better contact, or name the sound electrodes with --channels.",
+    )
