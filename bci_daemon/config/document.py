@@ -15,6 +15,7 @@ from bci_daemon.errors import ConfigError
 
 MAX_CONFIG_KIB = 64
 _MAX_DEPTH = 8
+_PATH_CURE = "Check the path, or let `bci init` write one."
 
 Place = tuple[str | int, ...]  # the keys that lead to a value
 
@@ -107,20 +108,23 @@ def _places(section: type[Section], place: Place) -> Iterator[Place]:
             yield from _places(inner, (*place, key))
 
 
-def _parse(path: Path) -> yaml.Node | None:
-    cure = "Check the path, or let `bci init` write one."
+def read_text(path: Path) -> str:
+    """A config file's text, whatever editor saved it."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_CONFIG_KIB * 1024 + 1)
     except OSError as error:
-        raise ConfigError(f"Cannot read the config {path}: {error.strerror}", cure) from error
+        raise ConfigError(f"Cannot read the config {path}: {error.strerror}", _PATH_CURE) from error
     if len(content) > MAX_CONFIG_KIB * 1024:
-        raise ConfigError(f"{path} is larger than a config can be ({MAX_CONFIG_KIB} KiB)", cure)
+        raise ConfigError(f"{path} is over a config's limit of {MAX_CONFIG_KIB} KiB", _PATH_CURE)
     # Bytes of a legacy code page do no harm in a comment; in a value they are refused later.
     text = content.decode(json.detect_encoding(content), errors="replace")
-    text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a").expandtabs(2)
+    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a").expandtabs(2)
+
+
+def _parse(path: Path) -> yaml.Node | None:
     try:
-        return yaml.compose(text, yaml.SafeLoader)
+        return yaml.compose(read_text(path), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise ConfigError(
@@ -128,4 +132,4 @@ def _parse(path: Path) -> yaml.Node | None:
             "Check it and the line before: `key: value`, evenly indented; # starts a comment.",
         ) from error
     except (yaml.YAMLError, RecursionError) as error:
-        raise ConfigError(f"{path} is not a YAML text file", cure) from error
+        raise ConfigError(f"{path} is not a YAML text file", _PATH_CURE) from error

@@ -109,3 +109,13 @@ class RunningDaemon:
         wait_for(lambda: any(reason in entry.get("reason", "") for entry in self.log("gate")))
         wait_for(lambda: any(reason in line for line in self.notifications))
         return status
+
+    def drive(self, person, word="left", moving=None):
+        """Rest until armed, then think until the car moves; again, if a busy machine holds it."""
+
+        def moves():
+            status = self.status()
+            person.think(word if status["gate"] == "armed" else "rest")
+            return status["command"] == word and (moving is None or moving())
+
+        wait_for(moves, lambda: self.log_text)

@@ -1,0 +1,170 @@
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bci_daemon.config.schema import Settings
+from bci_daemon.errors import ConfigError
+from bci_daemon.pipeline.gate import Event, State
+from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.stream import Chunk
+from tests.support.toy import INFO, toy_model, toy_signal
+
+MODEL = toy_model()
+SCRIPT = [("rest", 6), ("left", 1), ("rest", 4), ("forward", 1), ("rest", 3)]
+SIGNAL = toy_signal(SCRIPT)
+
+
+def replay(chunks, info=INFO, **sections):
+    pipeline = Pipeline.for_replay(MODEL, Settings(**sections), info)
+    return [decision for chunk in chunks for decision in pipeline.push(Chunk(chunk))]
+
+
+def moves(decisions):
+    return [order for order, _ in groupby(d.command for d in decisions) if order != "stop"]
+
+
+def test_the_car_does_what_the_person_thinks():
+    decisions = replay([SIGNAL])
+    assert moves(decisions) == ["left", "forward"]
+    assert [d.t_s for d in decisions] == pytest.approx(np.arange(1, 151) / 10)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(1, SIGNAL.shape[1] - 1), unique=True, max_size=200))
+def test_any_chunking_gives_the_same_decisions(cuts):
+    spoiled = SIGNAL.copy()
+    spoiled[2, 3400] = np.nan
+    assert replay(np.split(spoiled, sorted(cuts), axis=1)) == replay([spoiled])
+
+
+def test_no_decision_depends_on_a_later_sample():
+    assert replay([SIGNAL[:, :1900]]) == replay([SIGNAL])[:76]
+
+
+def test_channels_are_picked_by_name():
+    info = replace(INFO, channels=("Fp1", *(name.lower() for name in INFO.channels[::-1])))
+    assert replay([np.vstack([0 * SIGNAL[:1], SIGNAL[::-1]])], info) == replay([SIGNAL])
+
+
+@pytest.mark.parametrize("rate_hz", [128, 256, 1000])
+def test_another_rate_is_resampled(rate_hz):
+    samples = toy_signal(SCRIPT, rate_hz=rate_hz)
+    assert moves(replay([samples], replace(INFO, rate_hz=rate_hz))) == ["left", "forward"]
+
+
+def test_too_low_a_rate_is_refused_by_name():
+    with pytest.raises(ConfigError, match=r"rate of 50 Hz.*trained at 250 Hz"):
+        replay([], replace(INFO, rate_hz=50))
+
+
+def test_a_missing_channel_is_named():
+    with pytest.raises(ConfigError, match="no channel PO8"):
+        replay([], replace(INFO, channels=INFO.channels[:-1]))
+
+
+def test_words_can_be_given_other_meanings():
+    assert moves(replay([SIGNAL], steering={"words": {"LEFT": "backward", "up": "rest"}})) == [
+        "backward"
+    ]
+
+
+def test_a_word_that_the_model_lacks_is_refused():
+    with pytest.raises(ConfigError, match=r"'links'.*rest, left, right, forward"):
+        replay([], steering={"words": {"links": "left"}})
+
+
+def test_in_replay_lasting_trouble_holds_but_never_disarms():
+    decisions = replay([SIGNAL, np.zeros((8, 10_000)), toy_signal(SCRIPT, seed=1)])
+    assert {d.gate for d in decisions} == {State.ARMED, State.HOLDING}
+    assert moves(decisions) == ["left", "forward"] * 2
+
+
+class Live:
+    """A pipeline that is fed in step with a clock, a tenth of a second at a time."""
+
+    def __init__(self, model=MODEL, info=INFO, real_car=True, **safety):
+        chosen = Settings(steering={"mode": "hold"}, safety={"auto_arm": True, **safety})
+        self.pipeline = Pipeline(model, chosen, real_car=real_car)
+        self.pipeline.connect(info, 0.0)
+        self.now_s, self.seed = 0.0, 0
+
+    def feed(self, word, seconds, spoil=lambda chunk: chunk):
+        self.seed += 1
+        decisions = []
+        for block in np.split(toy_signal([(word, seconds)], self.seed), round(seconds * 10), 1):
+            self.now_s += 0.1
+            decisions += self.pipeline.push(spoil(Chunk(block)), self.now_s)
+        return decisions
+
+    def drive(self):
+        return (self.feed("rest", 7) + self.feed("forward", 2))[-1]
+
+
+def test_an_unfit_model_does_not_arm_a_real_car():
+    decision = Live(toy_model(fit=False)).drive()
+    assert (decision.gate, decision.wheels) == (State.DISARMED, (0, 0))
+    assert "not fit" in decision.reason
+
+
+def test_an_unfit_model_that_is_allowed_drives_slowly():
+    assert Live(toy_model(fit=False), allow_unfit_model=True).drive().wheels == (0.35, 0.35)
+    assert Live(allow_unfit_model=True).drive().wheels == (0.6, 0.6)
+
+
+@pytest.mark.parametrize(("percent", "gate"), [(90, State.DISARMED), (91, State.ARMED)])
+def test_arming_needs_the_headsets_own_contact_figure(percent, gate):
+    decisions = Live().feed("rest", 7, lambda chunk: replace(chunk, contact_percent=percent))
+    assert decisions[-1].gate is gate
+
+
+def _with_row(value):
+    return lambda chunk: Chunk(np.vstack([chunk.samples_uv[:-1], np.full(25, value)]))
+
+
+SPOILERS = {
+    "nan": _with_row(np.nan),
+    "flat": _with_row(3.0),
+    "gap": lambda chunk: replace(chunk, after_gap=True),
+    "old": lambda chunk: replace(chunk, age_s=0.5),
+    "loose": lambda chunk: replace(chunk, contact_percent=50),
+}
+HAPPENINGS = ["rest", "left", "left", "silence", "car", "arm", "disarm", "stop", "reset", *SPOILERS]
+
+
+@settings(max_examples=40)
+@given(st.lists(st.sampled_from(HAPPENINGS), min_size=4, max_size=12))
+def test_no_sequence_moves_the_car_unless_it_is_armed_on_fresh_clean_samples(happenings):
+    """Judged by an account of its own: what the operator allows, and whether a rest is owed."""
+    live = Live(auto_arm=False)
+    pipeline = live.pipeline
+    live.feed("rest", 5)
+    pipeline.operate(Event.ARM, "test", live.now_s)
+    assert moves(live.feed("left", 2)) == ["left"]
+    allowed, latched, owes_rest = True, False, False
+    for happening in happenings:
+        decisions = []
+        if happening in ("rest", "left"):
+            decisions = live.feed(happening, 3)
+            owes_rest &= happening != "rest"
+            if allowed and not owes_rest:
+                continue
+        elif happening in SPOILERS:
+            decisions, owes_rest = live.feed("left", 0.2, SPOILERS[happening]), True
+        elif happening == "silence":
+            live.now_s += 0.4
+            decisions, owes_rest = [pipeline.poll(live.now_s)], True
+        elif happening == "car":
+            pipeline.set_trouble("car", "late")
+            decisions, owes_rest = live.feed("left", 0.2), True
+            pipeline.set_trouble("car", None)
+        else:
+            pipeline.operate(Event(happening), "test", live.now_s)
+            latched = happening == "stop" or (latched and happening != "reset")
+            if happening == "arm" and not (latched or allowed):
+                allowed, owes_rest = True, False
+            allowed &= happening not in ("stop", "disarm")
+        assert all(d.wheels == (0, 0) and d.reason for d in decisions)

@@ -1,0 +1,148 @@
+"""Operating, reconnecting and reconfiguring the daemon, on an injected clock."""
+
+import asyncio
+from itertools import pairwise
+
+import pytest
+
+from bci_daemon.car.base import CarStatus
+from bci_daemon.config.control import SteeringSettings
+from bci_daemon.errors import ConfigError
+from bci_daemon.folders import state_folder
+from tests.support.rig import Rig
+from tests.support.toy import toy_model
+
+
+@pytest.mark.parametrize("operation", ["stop", "disarm"])
+async def test_an_operator_stops_the_car_at_once_and_outranks_auto_arm(operation):
+    async with Rig().running() as rig:
+        await rig.drive()
+        asked_s = rig.now_s()
+        await rig.ask(operation)
+        assert (rig.moving, rig.now_s()) == (False, asked_s)
+        await rig.until_told("from the command line")
+        rig.think("rest")
+        await asyncio.sleep(5)
+        rig.think("left")
+        await rig.stays_still(5)
+
+
+async def test_a_stop_stays_latched_across_a_restart_until_a_reset():
+    async with Rig().running() as rig:
+        await rig.ask("stop")
+    async with Rig().running() as rig:
+        await asyncio.sleep(10)
+        await rig.until_told("emergency stop")
+        assert "bci reset" in (await rig.ask("arm"))["cause"]
+        assert (await rig.ask("reset"))["gate"] == "disarmed"
+    async with Rig().running() as rig:
+        await rig.drive()
+
+
+async def test_a_latch_that_cannot_be_stored_still_stops_the_car_and_says_so():
+    async with Rig().running() as rig:
+        await rig.drive()
+        state_folder().rmdir()
+        status = await rig.ask("stop")
+        assert (status["gate"], rig.moving) == ("stopped", False)
+        assert "Cannot keep the emergency stop" in status["warnings"][-1]
+
+
+async def test_the_button_on_the_car_latches_the_gate():
+    async with Rig().running() as rig:
+        await rig.drive()
+        rig.car.press_stop()
+        await rig.until_told("button on the car", within_s=0.2)
+        await rig.stays_still(5)
+        await rig.ask("reset")
+        await rig.drive()
+
+
+async def test_an_obstacle_is_a_reason_but_does_not_strand_the_person():
+    async with Rig().running() as rig:
+        await rig.drive("forward")
+        rig.car.status = lambda: CarStatus(obstacle=True)
+        await rig.until_told("obstacle")
+        rig.think("left")
+        await rig.until(lambda: rig.daemon.decision.command == "left", within_s=3)
+        assert (await rig.ask("status"))["reason"] == ""
+
+
+@pytest.mark.parametrize("order", [("headset", "car"), ("car", "headset")])
+async def test_devices_may_arrive_in_any_order_however_late(order):
+    rig = Rig()
+    rig.headset.present = rig.car.present = False
+    async with rig.running():
+        await rig.until_told("unplugged")
+        await rig.until_told("switched off")
+        await asyncio.sleep(120)
+        pauses_s = [later - earlier for earlier, later in pairwise(rig.car.opened_at_s)]
+        assert pauses_s[:3] == [0.25, 0.5, 1] and max(pauses_s) == pytest.approx(4)
+        assert sum(entry["event"] == "car unavailable" for entry in rig.log) == 1
+        assert "WATCHDOG=1" in rig.notifications
+        getattr(rig, order[0]).present = True
+        await asyncio.sleep(15)
+        assert rig.gate == "disarmed"
+        getattr(rig, order[1]).present = True
+        await rig.drive()
+
+
+async def test_new_settings_stop_the_car_and_then_apply():
+    async with Rig().running() as rig:
+        await rig.drive()
+        slower = SteeringSettings(turn_speed=0.2)
+        await rig.daemon.reconfigure(
+            rig.settings.model_copy(update={"steering": slower}), rig.model
+        )
+        assert not rig.moving
+        await rig.drive()
+        assert rig.car.pose.right == 0.2
+
+
+async def test_settings_that_do_not_suit_the_model_change_nothing():
+    async with Rig().running() as rig:
+        await rig.drive()
+        wrong = SteeringSettings(words={"links": "left"})
+        with pytest.raises(ConfigError, match="links"):
+            await rig.daemon.reconfigure(
+                rig.settings.model_copy(update={"steering": wrong}), rig.model
+            )
+        assert rig.daemon.settings is rig.settings
+
+
+async def test_another_model_disarms():
+    async with Rig().running() as rig:
+        await rig.drive()
+        await rig.daemon.reconfigure(rig.settings, toy_model(fit=False))
+        assert (rig.gate, rig.moving) == ("disarmed", False)
+        assert "not fit" in (await rig.ask("status"))["warnings"][0]
+
+
+async def test_the_car_cannot_be_armed_while_inhibited():
+    async with Rig().running() as rig:
+        await rig.drive()
+        rig.daemon.inhibit("test", "calibrating")
+        await rig.stays_still(8)
+        assert "calibrating" in (await rig.ask("arm"))["cause"]
+
+
+async def test_a_failing_task_stops_the_motors_before_anything_is_closed():
+    rig, moving_at_close = Rig(), []
+
+    async def slow_close():
+        moving_at_close.append(rig.moving)
+        await asyncio.sleep(1)
+
+    rig.headset.close = slow_close
+    with pytest.raises(ZeroDivisionError):
+        async with rig.running():
+            await rig.drive()
+            rig.headset.tamper = lambda chunk: 1 / 0
+            await asyncio.wait([rig.task])
+    assert moving_at_close == [False]
+
+
+async def test_an_unknown_request_is_refused():
+    async with Rig().running() as rig:
+        assert "no request 'dance'" in (await rig.ask("dance"))["cause"]
+        assert "does not understand" in (await rig.ask(["arm"]))["cause"]

@@ -1,0 +1,126 @@
+"""`bci run` as a process: its signals, its socket and its messages."""
+
+import json
+import os
+import signal
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bci_daemon.assets import asset_path
+from bci_daemon.electrodes import UNICORN_CHANNELS
+from bci_daemon.folders import own_socket
+from bci_daemon.recordings.people import Person
+from bci_daemon.recordings.read import read_recording
+from bci_daemon.recordings.recording import Recording
+from tests.support.daemon import RunningDaemon, wait_for
+from tests.support.files import write_edf
+from tests.support.toy import RATE_HZ, toy_model_bytes, toy_signal
+
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "bci_daemon", *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    return {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+
+
+def toy_edf(path, seconds, channels=UNICORN_CHANNELS):
+    return write_edf(Recording(path, RATE_HZ, channels, toy_signal([("rest", seconds)]), ()), path)
+
+
+def test_an_operator_works_the_gate_from_the_command_line(tmp_path, bci):
+    with RunningDaemon(tmp_path, source="sim") as daemon:
+        assert stat.S_IMODE(own_socket().stat().st_mode) == 0o660
+        wait_for(lambda: bci("arm").stdout == "armed\n")
+        assert bci("disarm").stdout.startswith("disarmed")
+        assert bci("stop").stdout.startswith("stopped: emergency stop")
+        refused = bci("arm")
+        assert (refused.returncode, "bci reset" in refused.stderr) == (1, True)
+    with RunningDaemon(tmp_path, "--arm", source="sim") as daemon:  # after a SIGKILL
+        daemon.until_told("emergency stop")
+        assert "the EEG is simulated" in bci("status").stdout
+        assert json.loads(bci("status", "--json").stdout)["gate"] == "stopped"
+        for command in ("status", "stop", "reset"):
+            modules = imported_by(command)
+            assert "socket" in modules and "numpy" not in modules
+        daemon.until("armed")
+
+
+def test_without_a_daemon_the_commands_say_so(bci):
+    result = bci("stop")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr.startswith("bci: No daemon is running")
+
+
+def test_a_second_daemon_is_refused_and_the_first_undisturbed(tmp_path, bci):
+    with RunningDaemon(tmp_path, "--arm", source="sim") as daemon:
+        second = bci("run", "--source", "sim", timeout=60)
+        assert (second.returncode, second.stderr.count("\n")) == (1, 1)
+        assert "already running" in second.stderr
+        daemon.until("armed")
+        assert len(daemon.log("headset connected")) == 1
+
+
+def test_sighup_applies_a_valid_file_and_explains_an_invalid_one(tmp_path):
+    with RunningDaemon(tmp_path, source="sim") as daemon:
+
+        def reload(**settings):
+            daemon.write_config(**settings)
+            daemon.process.send_signal(signal.SIGHUP)
+
+        reload(source="sim", safety={"auto_arm": True})
+        daemon.until("armed")
+        reload(source="sim", steering={"drive_speed": 9})
+        wait_for(lambda: any("drive_speed" in text for text in daemon.status()["warnings"]))
+        wait_for(lambda: any("old settings stay" in line for line in daemon.notifications))
+        assert any("reloading" in entry.get("reason", "") for entry in daemon.log("gate"))
+        daemon.until("armed")
+        reload(source=f"unicorn:{tmp_path}/no-headset", car=f"serial:{tmp_path}/no-car")
+        daemon.until("disarmed", "no-headset")
+        assert daemon.until("disarmed", "no-car")["warnings"] == []
+
+
+def test_the_daemon_imports_nothing_heavy_and_ends_with_its_recording(tmp_path):
+    source = f"replay:{toy_edf(tmp_path / 'short.edf', 1)}"
+    modules = imported_by("run", "--source", source, "--model", asset_path("models/demo.onnx"))
+    assert "onnxruntime" in modules
+    heavy = {"bci_daemon.training", "scipy", "sklearn", "mne", "torch", "aiohttp", "brainflow"}
+    assert not heavy & modules
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--source sim --model absent.onnx", "absent.onnx: No such file"),
+        ("--source sim --model corrupt.onnx", "corrupt.onnx is damaged"),
+        ("--source replay:other.edf --model toy.onnx", "no channel Fz"),
+        ("--source sim --config bad.yaml", "bad.yaml, line 1"),
+        ("--model toy.onnx", "No source is set"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_no_restart(tmp_path, bci, monkeypatch, flags, message):
+    monkeypatch.chdir(tmp_path)
+    Path("toy.onnx").write_bytes(toy_model_bytes())
+    Path("corrupt.onnx").write_bytes(toy_model_bytes()[:200])
+    Path("bad.yaml").write_text("sorce: sim")
+    toy_edf(Path("other.edf"), 1, ("Fp1", *UNICORN_CHANNELS[1:]))
+    result = bci("run", *flags.split(), timeout=60)
+    assert result.returncode == os.EX_CONFIG
+    assert result.stderr.count(message) == 1 and "Traceback" not in result.stderr
+
+
+def test_driving_is_recorded_only_once_the_person_has_consented(tmp_path):
+    person = Person.named("p01")
+    recording = {"person": "p01", "while_driving": True}
+    with RunningDaemon(tmp_path, "--arm", source="sim", recording=recording) as daemon:
+        wait_for(lambda: any("not consented" in text for text in daemon.status()["warnings"]))
+        assert person.recordings("drive") == []
+        person.note_consent()
+        (path,) = wait_for(lambda: person.recordings("drive"))
+        wait_for(lambda: path.read_bytes().count(b'"kind":"decision"') > 20)
+    recorded = read_recording(path)  # the daemon was killed, not ended
+    assert recorded.channels == UNICORN_CHANNELS and recorded.samples_uv.shape[1] >= 2 * RATE_HZ
+    assert b'"kind":"gate"' in path.read_bytes()
