@@ -14,3 +14,10 @@ class ReadOptions:
     column_names: tuple[str, ...] = ()  # for files that name none; "-" skips a column
     labels: Mapping[str, str] = field(default_factory=dict)  # old to new, in any letter case
     conditions: tuple[str, ...] = ("inner",)  # events of other conditions are left out
+    auxiliary: bool = False  # load eye and muscle channels even though `channels` are chosen
+    needs_eeg: bool = True  # False shows what a file of other streams holds
+
+    def renamed(self, label: str) -> str | None:
+        """What the user calls this label, if they have said."""
+        wanted = label.strip().casefold()
+        return next((new for old, new in self.labels.items() if old.casefold() == wanted), None)

@@ -1,57 +1,166 @@
 """The way in: any file or folder becomes recordings."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-
-from bci_daemon.electrodes import pick_channels, tidy_name
 from bci_daemon.errors import UserError
+from bci_daemon.recordings import limits, nieto, sidecars
+from bci_daemon.recordings.channels import NotEegError
+from bci_daemon.recordings.draft import Draft
+from bci_daemon.recordings.finding import Found, find_files, identified
+from bci_daemon.recordings.finishing import finish
 from bci_daemon.recordings.options import ReadOptions
-from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.recordings.recording import Recording
 
 __all__ = ["ReadOptions", "read_recording", "read_recordings"]
 
 _AS_WRITTEN = ReadOptions()
+# Modules of `formats`, imported only when needed. Whatever else is text is read as a table.
+_READERS = {".edf": "edf", ".bdf": "edf", ".xdf": "xdf", ".vhdr": "by_mne", ".fif": "by_mne"}
+_SIGNATURES = {b"0       ": "edf", b"\xffBIOSEMI": "edf", b"XDF:": "xdf"}
 
 
 def read_recording(path: Path | str, options: ReadOptions = _AS_WRITTEN) -> Recording:
-    import edfio
-
-    path = Path(path)
-    try:
-        edf = edfio.read_edf(path)
-    except (OSError, ValueError) as error:
-        raise UserError(f"{path} cannot be read: {error}", "Give an EDF file.") from error
-    names = [tidy_name(label) for label in edf.labels]
-    rows = pick_channels(options.channels or names, names, str(path))
-    labels = {old.casefold(): new for old, new in options.labels.items()}
-    return Recording(
-        path,
-        edf.signals[0].sampling_frequency,
-        tuple(names[row] for row in rows),
-        np.array([edf.signals[row].data for row in rows], np.float32),
-        tuple(
-            Event(note.onset, note.duration or 0.0, labels.get(note.text.casefold(), note.text))
-            for note in edf.annotations
-        ),
-        simulated="bci-simulated" in edf.local_recording_identification,
-    )
+    """A file, or a folder that holds exactly one recording."""
+    files = find_files(Path(path))
+    if len(files) > 1:
+        raise UserError(
+            f"{path} holds {len(files)} recordings", f"Give one of them, such as {files[0].path}."
+        )
+    return identified(files, [_read_file(files[0], options)], options)[0]
 
 
 def read_recordings(
     paths: Iterable[Path | str], options: ReadOptions = _AS_WRITTEN
 ) -> list[Recording]:
-    recordings = []
-    for path in map(Path, paths):
-        for file in sorted(path.rglob("*.edf")) if path.is_dir() else [path]:
-            folder = file.absolute().parent
-            if re.fullmatch(r"calibration|drive|ses-\w+", folder.name):
-                person, sitting = folder.parent.name, folder.name
-            else:
-                person, sitting = folder.name, ""
-            recording = read_recording(file, options)
-            recordings.append(replace(recording, person=person, sitting=sitting))
+    """Files as they are given, and the recordings in folders in the order of their names."""
+    files = [found for path in paths for found in find_files(Path(path))]
+    budget = _Budget([found.path for found in files])
+    read: dict[int, Recording] = {}
+    passed_over = []
+    for index, found in enumerate(files):
+        try:
+            read[index] = _read_file(
+                found, options if len(files) == 1 else replace(options, needs_eeg=True)
+            )
+        except NotEegError as error:
+            if found.root is None:
+                raise
+            passed_over.append(error)
+        else:
+            budget.spend(found.path, read[index])
+    if passed_over and not read:
+        raise passed_over[0]
+    recordings = identified([files[index] for index in read], list(read.values()), options)
+    if passed_over:
+        notes = tuple(f"passed over: {error.cause}" for error in passed_over)
+        recordings[0] = replace(recordings[0], warnings=recordings[0].warnings + notes)
     return recordings
+
+
+class _Budget:
+    """Refuses too large a set as soon as the files read so far show what the rest will take."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._all_bytes: Counter[str] = Counter()
+        self._read_bytes: Counter[str] = Counter()
+        self._values: Counter[str] = Counter()
+        for path in paths:
+            self._all_bytes[path.suffix] += path.stat().st_size if path.exists() else 0
+
+    def spend(self, path: Path, recording: Recording) -> None:
+        self._read_bytes[path.suffix] += path.stat().st_size
+        rows = len(recording.channels) + len(recording.auxiliary_uv)
+        self._values[path.suffix] += rows * recording.samples_uv.shape[1]
+        expected = sum(
+            values * self._all_bytes[suffix] / self._read_bytes[suffix]
+            for suffix, values in self._values.items()
+        )
+        limits.check_values("These recordings together", expected)
+
+
+def _read_file(found: Found, options: ReadOptions) -> Recording:
+    path = found.path
+    if path.suffix.casefold() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
+        path = path.with_suffix(".vhdr")
+    if options.rate_hz is not None and not 1 <= options.rate_hz <= limits.MAX_RATE_HZ:
+        raise UserError(
+            f"--rate {options.rate_hz:g} is no sampling rate", "Give it in Hz, as in 250."
+        )
+    try:
+        draft = _draft(path, options)
+        _settle_events(path, draft, options)
+        if found.twins:
+            draft.warnings.append(
+                f"passed over {', '.join(found.twins)}: the same take, by its name"
+            )
+        return finish(path, draft, options)
+    except UserError:
+        raise
+    except OSError as error:
+        raise _unopened(path, error) from error
+    except MemoryError:
+        raise UserError(
+            f"{path} does not fit in memory", "Choose fewer channels with --channels."
+        ) from None
+    except Exception as error:  # a damaged file makes the libraries raise almost anything
+        raise UserError(
+            f"{path} cannot be read: {' '.join(str(error).split())[:300] or repr(error)}",
+            "It may be damaged, or not what its name says: copy or export it again.",
+        ) from error
+
+
+def _draft(path: Path, options: ReadOptions) -> Draft:
+    if path.exists() and not path.is_file():
+        raise UserError(
+            f"{path} is not an ordinary file", "Save the recording, then give the file."
+        )
+    limits.check_bytes(path)
+    with path.open("rb") as file:
+        start = file.read(8)
+    if not start:
+        raise NotEegError(f"{path} is empty", "Copy or export it again.")
+    name = _READERS.get(Path(path.name.casefold().removesuffix(".gz")).suffix) or next(
+        (name for signature, name in _SIGNATURES.items() if start.startswith(signature)), "table"
+    )
+    reader = import_module(f"bci_daemon.recordings.formats.{name}")
+    draft: Draft = reader.read(path, options, sidecars.channel_kinds(path))
+    if not 0 < draft.rate_hz <= limits.MAX_RATE_HZ:
+        raise ValueError(f"its sampling rate reads {draft.rate_hz:g} Hz")
+    if not draft.layout.n_eeg:
+        if options.needs_eeg:
+            raise NotEegError(
+                f"{path} has no EEG channel", "Give raw EEG, or name its channels with --columns."
+            )
+        draft.warnings.append("it has no EEG channel")
+    draft.simulated |= "_acq-simulated_" in path.name
+    return draft
+
+
+def _settle_events(path: Path, draft: Draft, options: ReadOptions) -> None:
+    """A sidecar's events replace the file's own, which are mostly the same under codes."""
+    if not nieto.follows_protocol(draft.events):
+        gap_marks = [event for event in draft.events if event.label == "New Segment"]
+        if beside := sidecars.events_beside(path, draft):
+            draft.events = beside + gap_marks
+    if nieto.follows_protocol(draft.events):
+        draft.events, repairs = nieto.words(draft.events, draft.spurious_tags, options)
+        draft.warnings += repairs
+
+
+def _unopened(path: Path, error: OSError) -> UserError:
+    missing = Path(error.filename or path)
+    if missing.is_symlink() and not missing.exists():
+        return UserError(
+            f"{missing} is a link to a file that is not there",
+            "Fetch the data set's content, as with `datalad get`.",
+        )
+    if isinstance(error, FileNotFoundError) and error.filename:
+        cure = "Check the path." if missing == path else f"Keep it beside {path.name}."
+        return UserError(f"{missing} does not exist", cure)
+    return UserError(
+        f"{missing} cannot be read: {error.strerror or error}", "Check the file and its owner."
+    )

@@ -27,13 +27,14 @@ class Recording:
     samples_uv: Floats  # (channels, samples), unfiltered
     events: tuple[Event, ...] = ()
     breaks: tuple[int, ...] = ()  # each is the index of the first sample after a gap
-    person: str = ""  # a subfolder or BIDS subject; empty when the files do not say
+    person: str = ""  # a pseudonym, a BIDS subject, or else a folder's name
     sitting: str = ""
     rail_uv: float | None = None
     simulated: bool = False
     auxiliary_uv: Mapping[str, Floats] = field(default_factory=dict)  # eye, mouth, reference
     warnings: tuple[str, ...] = ()  # what was lost, assumed or repaired while reading
     metadata: Mapping[str, Any] = field(default_factory=dict)  # what our recorder was told
+    started_s: float | None = None  # Unix time of the first sample, where the file states it
 
     @property
     def duration_s(self) -> float:

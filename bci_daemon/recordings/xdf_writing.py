@@ -20,6 +20,7 @@ class Tag(IntEnum):
     STREAM_HEADER = 2
     SAMPLES = 3
     CLOCK_OFFSET = 4
+    STREAM_FOOTER = 6
 
 
 class Stream(IntEnum):

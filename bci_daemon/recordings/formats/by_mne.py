@@ -1,0 +1,129 @@
+"""BrainVision and FIF, through MNE."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from bci_daemon.recordings.channels import Channel, Role, lay_out, named_by_user
+from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
+from bci_daemon.recordings.gaps import flagged_gaps
+from bci_daemon.recordings.limits import check_bytes, check_values
+from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.recording import Event
+from bci_daemon.stream import Floats
+from bci_daemon.vocabulary import REST
+
+_BLOCK_VALUES = 1_000_000
+_SIDE_ROLES = (Role.COUNTER, Role.VALID, Role.INVENTED, Role.MARKER)
+_SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
+_STATES = {REST, "wait", "warmup"}
+
+
+def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
+    is_brainvision = path.suffix.casefold() == ".vhdr"
+    # At this level MNE prints nothing but warnings, which are caught: some tell of losses.
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        raw = mne.io.read_raw_brainvision(path) if is_brainvision else mne.io.read_raw_fif(path)
+        check_bytes(Path(raw.filenames[0]))
+        draft = _draft(path, raw, options, kinds)
+    remarks = " ".join(str(warning.message) for warning in caught)
+    if is_brainvision:
+        draft.events = _as_states([_plain_marker(event, draft.rate_hz) for event in draft.events])
+    if lost := _loss(path, raw, draft, remarks, is_brainvision):
+        draft.warnings.append(cut_short(draft.duration_s, lost))
+    return draft
+
+
+def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
+    rate_hz, types = round(raw.info["sfreq"], 6), raw.get_channel_types()
+    in_volts = np.array(
+        [one["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for one in raw.info["chs"]]
+    )
+    # Without any EEG the types tell nothing: MNE calls a channel with a garbled unit "misc".
+    channels = [
+        Channel(name, "uV" if is_volts else "?", kind if "eeg" in types or kind != "misc" else "")
+        for name, kind, is_volts in zip(raw.ch_names, types, in_volts, strict=True)
+    ]
+    channels = named_by_user(path, channels, options)
+    layout = lay_out(path, channels, replace(options, rate_hz=rate_hz), kinds)
+    check_values(path, len(layout.rows) * raw.n_times)
+    sides = [row for role in _SIDE_ROLES for row in layout.having(role)]
+    rows = [*layout.rows, *sides]
+    # --unit says what the numbers in the file mean, so MNE's scaling to volts is then undone.
+    stored = np.array([one["range"] if path.suffix == ".vhdr" else 1.0 for one in raw.info["chs"]])
+    factors = np.where(in_volts, 1 / stored if options.unit else 1e6, 1.0)
+    factors[sides] = 1 / stored[sides]
+    values = _whole_part(raw, rows, factors[rows])
+    draft = Draft(rate_hz, layout, values[: len(layout.rows)])
+    if started := raw.info["meas_date"]:
+        draft.started_s = started.timestamp() + raw.first_time
+    draft.events = [
+        Event(float(note["onset"] - raw.first_time), float(note["duration"]), note["description"])
+        for note in raw.annotations
+    ]
+    for row, column in zip(sides, values[len(layout.rows) :].round(), strict=True):
+        if layout.roles[row] is Role.MARKER:
+            draft.events += marked_runs(column, rate_hz, options)
+        else:
+            draft.breaks |= flagged_gaps({layout.roles[row]: column})
+    return draft
+
+
+def _whole_part(raw: Any, rows: list[int], factors: Floats) -> Floats:
+    """MNE fails on a block that reaches into a half-written buffer, so the blocks then shrink."""
+    values = np.empty((len(rows), raw.n_times), np.float32)
+    start, step = 0, _BLOCK_VALUES // len(raw.ch_names)
+    while rows and step and start < raw.n_times:
+        stop = min(start + step, raw.n_times)
+        try:
+            values[:, start:stop] = raw.get_data(rows, start, stop) * factors[:, None]
+            start = stop
+        except (ValueError, TypeError, AttributeError, RuntimeError):
+            step = (stop - start) // 2
+    return values[:, :start] if rows else values
+
+
+def _loss(path: Path, raw: Any, draft: Draft, remarks: str, is_brainvision: bool) -> str:
+    length, stated = draft.values.shape[1], raw.n_times
+    is_ragged = "Invalid tag" in remarks
+    if is_brainvision:
+        header = path.read_text("latin-1")
+        if points := re.search(r"(?im)^DataPoints\s*=\s*(\d+)", header):
+            stated = int(points[1])
+        if not re.search(r"(?i)DataFormat\s*=\s*ASCII", header):
+            sample_bytes = _SAMPLE_BYTES[raw.orig_format] * len(raw.ch_names)
+            is_ragged = Path(raw.filenames[0]).stat().st_size % sample_bytes > 0
+    losses = []
+    if stated > length:
+        losses.append(f"at least {(stated - length) / draft.rate_hz:.6g} s are lost")
+    if omitted := re.search(r"Omitted (\d+) annotation", remarks):
+        losses.append(f"what follows is lost with {counted(int(omitted[1]), 'marker')}")
+    return "; ".join(losses) or ("whatever followed is lost" if is_ragged else "")
+
+
+def _plain_marker(event: Event, rate_hz: float) -> Event:
+    """MNE joins a marker's type and text, as in "Comment/Left" and "Stimulus/S  1"."""
+    kind, _, text = event.label.partition("/")
+    text = re.sub(r"^([SR]) +(\d)", r"\1\2", text.strip())
+    label = kind if kind == "New Segment" or not text else text
+    return Event(event.onset_s, event.duration_s * (event.duration_s > 1.5 / rate_hz), label)
+
+
+def _as_states(events: list[Event]) -> list[Event]:
+    """Where the pauses have markers too, each marker names a state that lasts until the next."""
+    if not _STATES & {event.label.casefold() for event in events}:
+        return events
+    onsets_s = np.array([*(event.onset_s for event in events), np.inf])
+    return [
+        replace(event, duration_s=event.duration_s or float(end_s - event.onset_s))
+        for event, end_s in zip(
+            events, onsets_s[np.searchsorted(onsets_s, onsets_s[:-1], "right")], strict=True
+        )
+    ]

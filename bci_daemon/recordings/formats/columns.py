@@ -1,0 +1,145 @@
+"""The body of a table as arrays, a block at a time, keeping only the columns asked for."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, time
+from itertools import islice
+
+import numpy as np
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.formats.text import Row, TextTable
+from bci_daemon.recordings.limits import check_values
+from bci_daemon.stream import Floats, Ints
+
+_BLOCK_ROWS = 4096
+
+
+@dataclass
+class Body:
+    signals: Floats  # (columns, rows)
+    numbers: dict[int, Floats]  # by column; NaN where a cell is no number
+    texts: dict[int, Ints]  # by column; each is an index into `vocabulary`
+    vocabulary: list[str]
+    damaged: dict[int, Row] = field(default_factory=dict)  # the first left out before each index
+    n_damaged: int = 0
+    is_cut_short: bool = False
+
+
+def read_body(
+    table: TextTable,
+    first_line: int,
+    signals: Sequence[int],
+    numbers: Sequence[int],
+    texts: Sequence[int],
+) -> Body:
+    """Rows are left out when a signal's cell is no number, or when they have the wrong length."""
+    body = Body(np.empty(0), {}, {}, [])
+    codes: dict[str, int] = {}
+    blocks: list[list[Floats | Ints]] = []
+    length = 0
+    rows = _whole_rows(table, first_line, body)
+    widest = max(len(row.cells) for row in table.first_rows if row.line <= first_line)
+    while block := list(islice(rows, _BLOCK_ROWS)):
+        values = np.array([_floats(table, _column(block, index)) for index in signals])
+        is_whole = ~np.isnan(values).any(axis=0)
+        is_whole &= [not any(map(str.strip, row.cells[widest:])) for row in block]
+        for index in np.flatnonzero(~is_whole).tolist():
+            body.damaged.setdefault(length + int(is_whole[:index].sum()), block[index])
+            body.n_damaged += 1
+        block = [row for row, keep in zip(block, is_whole.tolist(), strict=True) if keep]
+        length += len(block)
+        check_values(table.path, length * len(signals))
+        _check_damage(table, body, length, signals)
+        with np.errstate(over="ignore"):
+            parts: list[Floats | Ints] = [values[:, is_whole].astype(np.float32)]
+        parts += [_floats(table, _column(block, index), _seconds) for index in numbers]
+        for index in texts:
+            coded = [codes.setdefault(cell, len(codes)) for cell in _column(block, index)]
+            parts.append(np.array(coded, np.int32))
+        blocks.append(parts)
+    if not blocks:
+        raise ValueError("it has no whole row of samples")
+    body.signals, *others = (np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
+    body.numbers = dict(zip(numbers, others, strict=False))
+    body.texts = dict(zip(texts, others[len(numbers) :], strict=True))
+    body.vocabulary = list(codes)
+    return body
+
+
+def _whole_rows(table: TextTable, first_line: int, body: Body) -> Iterator[Row]:
+    """All rows, but for a last one that breaks off."""
+    recent: list[Row] = []
+    for row in table.rows():
+        if row.line >= first_line:
+            if recent:
+                yield recent[-1]
+            recent = [*recent[-8:], row]
+    *before, last = recent
+    body.is_cut_short = not table.ends_with_newline and _breaks_off(last, before)
+    if not body.is_cut_short:
+        yield last
+
+
+def _breaks_off(last: Row, before: list[Row]) -> bool:
+    """It has fewer cells than the rows before, or fewer of the decimals that they all have."""
+
+    def decimals(row: Row) -> int:
+        return len(row.cells[-1].replace(",", ".").partition(".")[2].strip())
+
+    if not before:
+        return False
+    if len(last.cells) < min(len(row.cells) for row in before):
+        return True
+    usual = {decimals(row) for row in before}
+    if len(usual) == 1 and decimals(last) < min(usual):
+        return True
+    ending, previous = last.cells[-1].strip(), before[-1].cells[-1].strip()
+    return previous[:1].isalpha() and ending != previous and previous.startswith(ending)
+
+
+def _column(block: list[Row], index: int) -> list[str]:
+    return [cells[index] if index < len(cells) else "" for _, cells in block]
+
+
+def _floats(
+    table: TextTable, cells: list[str], otherwise: Callable[[str], float | None] | None = None
+) -> Floats:
+    try:
+        if not table.has_decimal_comma:
+            return np.array(cells, float)
+        if not any("." in cell for cell in cells):
+            return np.array([cell.replace(",", ".") for cell in cells], float)
+    except ValueError:
+        pass
+    found = [table.number(cell) for cell in cells]
+    if otherwise:
+        found = [otherwise(cell) if n is None else n for cell, n in zip(cells, found, strict=True)]
+    return np.array(found, float)
+
+
+def _seconds(cell: str) -> float | None:
+    """A date and time, or a time of day, in ISO 8601."""
+    try:
+        if cell.strip()[2:3] == ":":
+            moment = datetime.combine(
+                datetime.fromtimestamp(0, UTC), time.fromisoformat(cell.strip())
+            )
+        else:
+            moment = datetime.fromisoformat(cell.strip())
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _check_damage(table: TextTable, body: Body, n_whole: int, signals: Sequence[int]) -> None:
+    """When most rows do not read, the file is misunderstood rather than damaged."""
+    if body.n_damaged > n_whole:
+        line, cells = next(iter(body.damaged.values()))
+        signal_cells = [cells[index] if index < len(cells) else "" for index in signals]
+        bad = next((cell for cell in signal_cells if np.isnan(_floats(table, [cell])[0])), None)
+        fault = "too many cells" if bad is None else f"{bad.strip()[:40]!r} where a number belongs"
+        raise UserError(
+            f"{table.path}, line {line}, has {fault}, and most rows are like it",
+            "Choose the EEG columns with --channels; with decimal commas, separate cells by ;.",
+        )

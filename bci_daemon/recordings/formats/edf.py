@@ -1,0 +1,187 @@
+"""EDF, EDF+ and BDF, a block at a time.
+
+The libraries either load every channel of a BDF, or bring SciPy into the daemon.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_daemon.electrodes import UNICORN_RAIL_UV, UNICORN_RATE_HZ
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.channels import Channel, Layout, Role, lay_out, named_by_user
+from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
+from bci_daemon.recordings.formats.edf_header import Header, Signal, decoded, read_header
+from bci_daemon.recordings.gaps import flagged_gaps
+from bci_daemon.recordings.limits import check_values
+from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.recording import Event
+from bci_daemon.stream import Floats
+
+_BLOCK_BYTES = 4_000_000
+_FLAGS = (Role.COUNTER, Role.VALID, Role.INVENTED)
+# An onset, perhaps a duration, and texts: EDF+ calls it a time-stamped annotations list.
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+
+
+def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
+    with path.open("rb") as file:
+        header = read_header(file)
+        layout, per_record = _lay_out(path, header, options, kinds)
+        n_records, warnings = _whole_records(header, path.stat().st_size)
+        check_values(path, len(layout.rows) * n_records * per_record)
+        values = np.empty((len(layout.rows), n_records * per_record), np.float32)
+        sides, notes = _read_records(file, header, layout, n_records, values)
+    draft = Draft(round(per_record / header.record_s, 6), layout, values, warnings=warnings)
+    draft.started_s = header.started_s
+    draft.simulated = "bci-simulated" in header.recording
+    if layout.is_unicorn and header.signals[layout.rows[0]].physical[1] == UNICORN_RAIL_UV:
+        draft.rail = UNICORN_RAIL_UV
+    draft.breaks = flagged_gaps(
+        {
+            layout.roles[row]: _whole_numbers(header.signals[row], digital)
+            for row, digital in sides.items()
+            if layout.roles[row] in _FLAGS and header.signals[row].per_record == per_record
+        }
+    )
+    _add_annotations(draft, notes, header.record_s)
+    for row in layout.having(Role.MARKER):
+        _add_triggers(draft, header, header.signals[row], sides[row], options)
+    return draft
+
+
+def _lay_out(
+    path: Path, header: Header, options: ReadOptions, kinds: Mapping[str, str]
+) -> tuple[Layout, int]:
+    """The channels to load, which share one rate, and their samples in a record."""
+    signals = header.signals
+    channels = named_by_user(path, [Channel(one.label, one.unit) for one in signals], options)
+    channels = [
+        Channel("") if signal.is_annotations else channel
+        for signal, channel in zip(signals, channels, strict=True)
+    ]
+    fastest_hz = max(signal.per_record for signal in signals if not signal.is_annotations)
+    fastest_hz = round(fastest_hz / header.record_s)
+    # Channels numbered like a Unicorn's are not a Unicorn's at another rate.
+    stated = replace(options, rate_hz=None if fastest_hz == UNICORN_RATE_HZ else fastest_hz)
+    layout = lay_out(path, channels, stated, kinds)
+    lengths = Counter(signals[row].per_record for row in layout.rows[: layout.n_eeg])
+    per_record = lengths.most_common(1)[0][0] if lengths else 1
+    if odd := [row for row in layout.rows if signals[row].per_record != per_record]:
+        listed = ", ".join(signals[row].label for row in odd)
+        if options.channels and len(lengths) > 1:
+            raise UserError(f"{path} has {listed} at another rate", "Leave it out of --channels.")
+        channels = [Channel("") if row in odd else one for row, one in enumerate(channels)]
+        layout = lay_out(path, channels, stated, kinds)
+        layout = replace(
+            layout, warnings=(*layout.warnings, f"at another rate, left out: {listed}")
+        )
+    if flat := [signals[row].label for row in layout.rows if not signals[row].gain]:
+        raise ValueError(f"its header gives {flat[0]} an empty range")
+    return layout, per_record
+
+
+def _whole_records(header: Header, file_bytes: int) -> tuple[int, list[str]]:
+    whole, left_over = divmod(file_bytes - header.size_bytes, header.record_bytes)
+    if 0 < header.n_records <= whole:
+        extra_s = (whole - header.n_records) * header.record_s
+        if not extra_s:
+            return whole, []
+        return whole, [f"the file has {extra_s:.6g} s more than its header says; all of it is read"]
+    kept_s = whole * header.record_s
+    if header.n_records > whole:
+        lost_s = (header.n_records - whole) * header.record_s
+        return whole, [cut_short(kept_s, f"the last {lost_s:.6g} s are lost")]
+    lost = f"an unfinished record of up to {header.record_s:g} s is lost"
+    return whole, [cut_short(kept_s, lost)] if left_over else []
+
+
+def _read_records(
+    file: BinaryIO, header: Header, layout: Layout, n_records: int, values: Floats
+) -> tuple[dict[int, NDArray[np.int32]], list[bytes]]:
+    """Fill `values`. Also give the digital values of flags and triggers, and annotations."""
+    signals, width = header.signals, header.sample_bytes
+    sides = {
+        row: np.empty(n_records * signals[row].per_record, np.int32)
+        for role in (*_FLAGS, Role.MARKER)
+        for row in layout.having(role)
+    }
+    notes: list[bytes] = []
+    step = max(_BLOCK_BYTES // header.record_bytes, 1)
+    for first in range(0, n_records, step):
+        last = min(first + step, n_records)
+        block = np.frombuffer(file.read((last - first) * header.record_bytes), np.uint8)
+        block = block.reshape(last - first, -1)
+        parts = [
+            block[:, one.first_byte : one.first_byte + one.per_record * width] for one in signals
+        ]
+        for row, target in (*zip(layout.rows, values, strict=True), *sides.items()):
+            signal, digital = signals[row], _digital(parts[row], width)
+            target[first * signal.per_record : last * signal.per_record] = (
+                digital if row in sides else _physical(signal, digital)
+            )
+        if texts := [part for part, one in zip(parts, signals, strict=True) if one.is_annotations]:
+            notes += [record.tobytes().rstrip(b"\0") for record in np.hstack(texts)]
+    return sides, notes
+
+
+def _digital(part: NDArray[np.uint8], width: int) -> NDArray[np.int32]:
+    padded = np.zeros((part.size // width, 4), np.uint8)
+    padded[:, 4 - width :] = part.reshape(-1, width)
+    return padded.view("<i4")[:, 0] >> 8 * (4 - width)  # the shift carries the sign down
+
+
+def _physical(signal: Signal, digital: NDArray[np.int32]) -> Floats:
+    return (digital - signal.digital[0]) * signal.gain + signal.physical[0]
+
+
+def _whole_numbers(signal: Signal, digital: NDArray[np.int32]) -> Floats:
+    """Counts and codes as they were before the writer scaled them, by rounding or by cutting."""
+    physical = _physical(signal, digital)
+    rounded, raised = physical.round(), np.ceil(physical - 0.02)
+    return raised if np.sum(np.diff(raised) == 1) > np.sum(np.diff(rounded) == 1) else rounded
+
+
+def _add_annotations(draft: Draft, notes: list[bytes], record_s: float) -> None:
+    """Each record's first annotation says when it starts, which shows the gaps of EDF+D."""
+    starts_s: list[float] = []
+    timed = []
+    for note in notes:
+        found = _ANNOTATION.findall(note)
+        expected_s = starts_s[-1] + record_s if starts_s else 0.0
+        is_stamped = found and found[0][2][:1] in (b"", b"\x14")
+        starts_s.append(float(found[0][0]) if is_stamped else expected_s)
+        timed += [
+            Event(float(onset) - starts_s[0], float(duration or 0), decoded(text))
+            for onset, duration, texts in found
+            for text in texts.split(b"\x14")
+            if text
+        ]
+    jumps = np.flatnonzero(np.abs(np.diff(starts_s) - record_s) > 0.5 / draft.rate_hz) + 1
+    if len(jumps) and len(set(starts_s)) > 1:  # some programs stamp every record with zero
+        per_record = draft.values.shape[1] // len(notes)
+        draft.breaks.update((jumps * per_record).tolist())
+        within_s = np.arange(per_record) / draft.rate_hz
+        draft.times_s = np.add.outer(np.array(starts_s) - starts_s[0], within_s).ravel()
+    draft.events += draft.placed(timed)
+
+
+def _add_triggers(
+    draft: Draft, header: Header, signal: Signal, digital: NDArray[np.int32], options: ReadOptions
+) -> None:
+    codes: NDArray[Any]
+    if header.sample_bytes == 3 and abs(signal.gain - 1) < 1e-3:
+        # BioSemi keeps the amplifier's state above the 16 trigger lines; unused lines stay high.
+        alone = (digital & 0x1FFFF) == 0x10000
+        draft.spurious_tags += int(np.sum(np.diff(alone.astype(np.int8), prepend=0) == 1))
+        codes = digital & (0xFF if np.all(digital & 0xFF00 == 0xFF00) else 0xFFFF)
+    else:
+        codes = _physical(signal, digital).round() + 0.0  # adding zero turns -0 into 0
+    if len(codes) and codes.min() < codes.max():
+        draft.events += marked_runs(codes, signal.per_record / header.record_s, options)

@@ -1,0 +1,140 @@
+"""What the top of a table says: its title lines, its columns and the program that wrote it."""
+
+import re
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+
+from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_RAIL_UV, UNICORN_RATE_HZ, tidy_name
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.channels import (
+    Channel,
+    NotEegError,
+    Role,
+    column_channel,
+    named_by_user,
+    role_by_name,
+)
+from bci_daemon.recordings.formats import brainflow
+from bci_daemon.recordings.formats.text import Row, TextTable
+from bci_daemon.recordings.gaps import counts_up
+from bci_daemon.recordings.limits import check_channels
+from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.units import known_unit
+from bci_daemon.stream import Floats
+
+_RATE = re.compile(r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|s?rate|fs)\W+(?:eeg_)?(\d+(?:\.\d+)?)")
+_LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d+)")
+_UNICORN_TAIL = ["-"] * 6 + ["counter", "counter", "valid"]
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    channels: list[Channel]
+    first_line: int  # of samples
+    stated_rate_hz: float | None = None
+    stated_length: int | None = None
+    board: brainflow.Board | None = None
+
+    @property
+    def is_emotiv(self) -> bool:
+        names = {tidy_name(channel.name) for channel in self.channels}
+        has_counter = Role.COUNTER in map(role_by_name, names)
+        return has_counter and names >= set(INSIGHT_CHANNELS) - {"Pz"}
+
+    @property
+    def rail(self) -> float | None:
+        return UNICORN_RAIL_UV if self.board and self.board.name == "Unicorn" else None
+
+
+def read_head(table: TextTable, options: ReadOptions) -> Head:
+    above, samples = _split(table)
+    width = max(len(row.cells) for row in samples[:20])
+    check_channels(table.path, width)
+    numbers = np.array(
+        [[table.number(cell) for cell in (row.cells + [""] * width)[:width]] for row in samples],
+        float,
+    )
+    title = " , ".join(cell for row in above for cell in row.cells)
+    rate, length = _RATE.search(title), _LENGTH.search(title)
+    head = Head(
+        _headings(above, width),
+        samples[0].line,
+        float(rate[1]) if rate else None,
+        int(length[1]) if length else None,
+    )
+    if options.column_names:
+        unnamed = head.channels or [Channel("")] * width
+        return replace(head, channels=named_by_user(table.path, unnamed, options))
+    if not head.channels:
+        return _unnamed(table, head, numbers)
+    return replace(head, channels=_by_content(head.channels, numbers))
+
+
+def _split(table: TextTable) -> tuple[list[Row], list[Row]]:
+    """The rows above the samples, and the first of the samples."""
+    rows = table.first_rows
+    counts = [sum(table.number(cell) is not None for cell in row.cells) for row in rows]
+    if not any(counts):
+        raise NotEegError(
+            f"{table.path} has no rows of numbers" if rows else f"{table.path} is empty",
+            "Give a recording with one row for each sample.",
+        )
+    usual = median(count for count in counts if count)
+    first = next(index for index, count in enumerate(counts) if count > usual / 3)
+    cells = [cell.strip() for cell in rows[first].cells if cell.strip()]
+    if len(cells) > 2 and cells == [str(number) for number in range(len(cells))]:
+        first += len(rows) > first + 1  # pandas numbers the columns that have no names
+        return [], rows[first:]
+    return rows[:first], rows[first:]
+
+
+def _headings(above: list[Row], width: int) -> list[Channel]:
+    """The row above the samples that names most columns, with a row of units if one follows."""
+
+    def known(row: Row) -> int:
+        names = [column_channel(cell.lstrip("#% ")).name for cell in row.cells if cell.strip()]
+        return sum(role_by_name(name) is not Role.UNKNOWN for name in names)
+
+    wide = [row for row in above if sum(bool(cell.strip()) for cell in row.cells) > width / 2]
+    if not wide:
+        return []
+    names = max(reversed(wide), key=known)
+    channels = [column_channel(cell.lstrip("#% ")) for cell in names.cells]
+    units = [cell.strip("()[] ") for cell in above[-1].cells] if above[-1] is not names else []
+    if any(map(known_unit, units)):
+        channels = [
+            Channel(channel.name, unit or channel.unit)
+            for channel, unit in zip(channels, units + [""] * len(channels), strict=False)
+        ]
+    return channels
+
+
+def _by_content(channels: list[Channel], numbers: Floats) -> list[Channel]:
+    """A column whose name says nothing is no electrode if it holds text or counts up."""
+    judged = list(channels)
+    for index, (channel, column) in enumerate(zip(channels, numbers.T, strict=False)):
+        if role_by_name(channel.name) is Role.UNKNOWN and (
+            np.isnan(column).mean() > 0.5 or counts_up(column)
+        ):
+            judged[index] = replace(channel, kind="misc")
+    return judged
+
+
+def _unnamed(table: TextTable, head: Head, numbers: Floats) -> Head:
+    numbers = numbers[:, : np.flatnonzero(~np.isnan(numbers).all(axis=0)).max() + 1]
+    width = numbers.shape[1]
+    if recognised := brainflow.recognise(numbers):
+        board, names = recognised
+    elif width == 17 and any(counts_up(numbers[:, column]) for column in (14, 15)):
+        # The Unicorn's own programs can leave the heading out.
+        board = brainflow.Board("Unicorn", UNICORN_RATE_HZ, ())
+        names = [f"EEG {number}" for number in range(1, 9)] + _UNICORN_TAIL
+    else:
+        raise UserError(
+            f"{table.path} does not name its {width} columns",
+            "Name them with --columns, as in --columns time,C3,Cz,C4,-,label (- skips one).",
+        )
+    channels = [Channel(name, "" if name == "timestamp" else "uV") for name in names]
+    return replace(head, channels=channels, board=board)

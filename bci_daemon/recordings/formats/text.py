@@ -1,0 +1,140 @@
+"""Tables as people save them: any usual encoding, separator and way of writing numbers."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.channels import NotEegError
+from bci_daemon.recordings.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES, check_bytes
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;|, "  # in order of trust: a comma may be decimal, and a space padding
+_SAMPLED_ROWS = 200
+_GROUPING = re.compile(r"[\s'’]")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class TextTable:
+    """Rows are read as they are asked for. Empty ones are passed over."""
+
+    def __init__(self, path: Path) -> None:
+        check_bytes(path, MAX_TEXT_BYTES)
+        self.path = path
+        self.is_legacy_encoded = False
+        self.ends_with_newline = True
+        self._encoding = _encoding(path)
+        lines = list(islice((line for line in self._lines() if line.strip()), _SAMPLED_ROWS))
+        self.separator = _separator(lines)
+        self.first_rows = list(islice(self.rows(), _SAMPLED_ROWS))
+        self.has_decimal_comma = _has_decimal_comma(
+            cell for row in self.first_rows for cell in row.cells
+        )
+
+    def rows(self) -> Iterator[Row]:
+        for number, line in enumerate(self._lines(), 1):
+            cells = _cells(line, self.separator)
+            if any(map(str.strip, cells)):
+                self.ends_with_newline = line.endswith("\n")
+                yield Row(number, cells)
+
+    def number(self, cell: str) -> float | None:
+        text = _GROUPING.sub("", cell).replace("−", "-")
+        decimal, grouping = ",." if self.has_decimal_comma else ".,"
+        if grouping in text and _is_grouped(text, grouping, decimal):
+            text = text.replace(grouping, "")
+        try:
+            return None if "_" in text else float(text.replace(decimal, "."))
+        except ValueError:
+            return None
+
+    def _lines(self) -> Iterator[str]:
+        errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
+        with self.path.open(encoding=self._encoding, errors=errors) as file:
+            while line := file.readline(MAX_LINE_CHARACTERS):
+                if len(line) == MAX_LINE_CHARACTERS and line.strip("\0"):
+                    raise UserError(
+                        f"{self.path} has a line over the limit of {len(line):,} characters",
+                        "Save it with one row for each sample and one column for each channel.",
+                    )
+                yield line if line.isascii() and line.endswith("\n") else self._cleaned(line)
+
+    def _cleaned(self, line: str) -> str:
+        try:
+            line.encode()
+        except UnicodeEncodeError:
+            self.is_legacy_encoded = True
+            line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+        return line.translate(_INVISIBLE)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(512)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if len(high_bytes) > high_bytes.count(0) > len(high_bytes) * 0.7 or (
+            high_bytes and not any(high_bytes) and any(start)
+        ):
+            return encoding
+    if b"\0" in start or start.startswith(b"PK\x03\x04"):
+        raise NotEegError(
+            f"{path} is neither text nor a kind of recording that bci reads",
+            "Give EDF, BDF, BrainVision, FIF, XDF or CSV; unpack archives, save workbooks as CSV.",
+        )
+    return "utf-8"
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.rstrip("\n")
+    if '"' in line:
+        text = line.strip() if separator == " " else line
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    if "[" in line:  # a list within a cell, as loggers print one
+        return re.split(rf"{re.escape(separator)}(?![^\[]*\])", line)
+    return line.split(None if separator == " " else separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that splits most of the later lines alike. Earlier ones may be a title."""
+    later = lines[len(lines) // 2 :][-20:]
+    for separator in _SEPARATORS:
+        widths = Counter(len(_cells(line, separator)) > 1 for line in later)
+        if widths[True] > widths[False]:
+            return separator
+    return ","
+
+
+def _is_grouped(text: str, grouping: str, decimal: str) -> bool:
+    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{decimal}]\d*)?", text))
+
+
+def _has_decimal_comma(cells: Iterable[str]) -> bool:
+    """Numbers that can be read one way only decide. Failing those, a lone mark is decimal."""
+    certain: Counter[str] = Counter()
+    possible: Counter[str] = Counter()
+    for cell in cells:
+        text = _GROUPING.sub("", cell).replace("−", "-")
+        if match := re.fullmatch(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?", text):
+            mark, other = match[1], ".,".replace(match[1], "")
+            if text.count(mark) == 1:
+                (possible if _is_grouped(text, mark, other) else certain)[mark] += 1
+    votes = certain or possible
+    return votes[","] > votes["."]

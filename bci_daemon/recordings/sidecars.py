@@ -1,0 +1,142 @@
+"""Files beside a recording: the events and channels of BIDS, and EmotivPRO's markers."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.draft import Draft
+from bci_daemon.recordings.formats.text import TextTable
+from bci_daemon.recordings.recording import Event
+from bci_daemon.vocabulary import command_for
+
+SIDECAR = re.compile(r"(?i)(.*)[_-](intervalmarkers?|markers?|events)\.(csv|tsv)")
+FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
+_ONSETS = ("onset", "latency")
+_LABELS = ("trialtype", "type", "label", "value", "markervalue")
+_ALIGNED_WITHIN_S = 0.1
+
+
+def channel_kinds(path: Path) -> dict[str, str]:
+    """The type that BIDS gives each channel."""
+    sidecar = path.with_name(f"{path.name.rpartition('_eeg.')[0]}_channels.tsv")
+    if not sidecar.is_file():
+        return {}
+    return {
+        row["name"]: row["type"]
+        for _, row in _records(TextTable(sidecar), ("name",))
+        if row.get("type", "n/a") != "n/a"
+    }
+
+
+def events_beside(path: Path, draft: Draft) -> list[Event]:
+    """The events in the recording's sidecar, on the samples' clock; none if it has none."""
+    sidecar = _events_file(path)
+    if sidecar is None:
+        return []
+    table = TextTable(sidecar)
+    events = [
+        event for line, row in _records(table, _ONSETS) if (event := _event(table, line, row))
+    ]
+    if table.is_legacy_encoded and not all(event.label.isascii() for event in events):
+        draft.warnings.append(f"{sidecar.name} is not UTF-8, so it is read as Windows-1252")
+    if _in_milliseconds(events, draft):
+        draft.warnings.append(
+            f"the times in {sidecar.name} fit only as milliseconds, and are so read"
+        )
+        events = [Event(one.onset_s / 1000, one.duration_s / 1000, one.label) for one in events]
+        if aligned := _on_triggers(events, draft.events):
+            if abs(shift_s := aligned[0].onset_s - events[0].onset_s) > _ALIGNED_WITHIN_S:
+                draft.warnings.append(
+                    f"its events are moved by {shift_s:+.3f} s, onto their triggers"
+                )
+            return aligned
+    return draft.placed(events)
+
+
+def _events_file(path: Path) -> Path | None:
+    """EmotivPRO puts the names of other streams before .csv, but not in the marker file's name."""
+    name = path.name.casefold()
+    owned = [
+        (len(match[1]), other)
+        for other in path.parent.iterdir()
+        if (match := SIDECAR.fullmatch(other.name))
+        and other != path
+        and re.fullmatch(re.escape(match[1].casefold()) + r"(_eeg)?(\.[a-z]+)+", name)
+    ]
+    return max(owned)[1] if owned else None
+
+
+def _records(table: TextTable, required: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row under the heading, by column name in lower case without punctuation or unit."""
+    names: list[str] = []
+    for line, cells in table.rows():
+        if names:
+            yield line, dict(zip(names, map(str.strip, cells), strict=False))
+            continue
+        keys = [re.sub(r"\(.*\)|[\W_]", "", cell).casefold() for cell in cells]
+        if set(keys) & set(required):
+            names = keys
+    if table.first_rows and not names:
+        raise UserError(
+            f"{table.path} has no column called {' or '.join(required)}",
+            "Put the names of its columns in its first row.",
+        )
+
+
+def _event(table: TextTable, line: int, row: dict[str, str]) -> Event | None:
+    cell = next((row[name] for name in _ONSETS if name in row), "")
+    labels = [row[name] for name in _LABELS if row.get(name, "").casefold() not in ("", "n/a")]
+    if cell.casefold() in ("", "n/a") or not labels:
+        return None
+    onset_s, duration_s = table.number(cell), table.number(row.get("duration", "")) or 0.0
+    if onset_s is None or not math.isfinite(onset_s):
+        raise UserError(
+            f"{table.path}, line {line}, has {cell[:40]!r} where a time belongs",
+            "Give it in seconds from the start of the recording.",
+        )
+    label = next((label for label in labels if command_for(label)), labels[0])
+    if label.startswith("'") and label[1:].startswith(FORMULA_STARTS):
+        label = label[1:]
+    return Event(onset_s, duration_s if 0 < duration_s < math.inf else 0.0, label)
+
+
+def _in_milliseconds(events: list[Event], draft: Draft) -> bool:
+    """As seconds most would lie far beyond the end; the signal of a cut file ends nearer."""
+    if not events:
+        return False
+    length_s = draft.duration_s if draft.times_s is None else draft.times_s[-1]
+    onsets = np.sort([event.onset_s for event in events])
+    steps = np.diff(np.unique(onsets))
+    is_spaced = not len(steps) or np.median(steps) >= 200
+    return bool(is_spaced and np.median(onsets) > 5 * length_s and onsets[0] / 1000 < length_s + 60)
+
+
+def _on_triggers(events: list[Event], triggers: list[Event]) -> list[Event]:
+    """Times in milliseconds may be on the stimulus computer's clock, which starts elsewhere.
+
+    They are moved if exactly one shift puts each word on triggers of a code of its own.
+    """
+    if len(triggers) < 2 or len({event.label for event in events}) < 2:
+        return []
+    triggers = sorted(triggers, key=lambda trigger: trigger.onset_s)
+    trigger_s = np.array([trigger.onset_s for trigger in triggers])
+    event_s = np.array([event.onset_s for event in events])
+    fits = []
+    for shift_s in trigger_s - event_s[0]:
+        nearest = np.searchsorted((trigger_s[1:] + trigger_s[:-1]) / 2, event_s + shift_s)
+        hits = np.flatnonzero(np.abs(trigger_s[nearest] - event_s - shift_s) < _ALIGNED_WITHIN_S)
+        if len(hits) < 0.9 * len(events):
+            continue
+        pairs = {(events[hit].label, triggers[nearest[hit]].label) for hit in hits}
+        if len(pairs) == len(dict(pairs)) == len({code for _, code in pairs}):
+            onsets_s = event_s + shift_s
+            onsets_s[hits] = trigger_s[nearest[hits]]
+            fits.append(onsets_s.tolist())
+    if len(fits) != 1:
+        return []
+    return [replace(event, onset_s=at_s) for event, at_s in zip(events, fits[0], strict=True)]
