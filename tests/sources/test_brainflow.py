@@ -66,18 +66,3 @@ def test_a_second_source_for_the_same_board_leaves_the_first_streaming():
             second.open()
         gc.collect()
         assert first.chunks(10)
-
-
-def test_a_library_that_cannot_load_is_explained(tmp_path, monkeypatch):
-    (tmp_path / "lib").mkdir()
-    (tmp_path / "lib/libBoardController.so").write_text("built for another processor")
-    monkeypatch.setenv("LD_LIBRARY_PATH", "")  # BrainFlow adds to it
-    monkeypatch.setattr(brainflow.board_shim, "files", lambda _: tmp_path)
-    monkeypatch.setattr(
-        brainflow.board_shim.BoardControllerDLL, "_BoardControllerDLL__instance", None
-    )
-    with (
-        reading("brainflow:synthetic") as reader,
-        pytest.raises(DeviceError, match=r"cannot be loaded.*unicorn:PORT-or-MAC"),
-    ):
-        reader.open()

@@ -49,6 +49,7 @@ class LslEmulator(Emulator):
         unit="microvolts",
         emotiv=False,
         name=None,
+        waits_for_reader=False,
     ):
         """`channels` names the rows of `signal`. `emotiv` sends what EmotivPRO does."""
         super().__init__(signal, 128.0 if emotiv else rate_hz)
@@ -61,6 +62,7 @@ class LslEmulator(Emulator):
         self._channels = INSIGHT_CHANNELS if emotiv else channels
         self._labelled = labelled
         self._unit = unit
+        self._waits_for_reader = waits_for_reader  # so that it gets the signal from its start
         self._reported_s = 0.0
         self.appear()
 
@@ -87,6 +89,10 @@ class LslEmulator(Emulator):
             self._reported_s = time.monotonic()
             grades = [4] * len(self._channels)
             self._quality.push_sample([time.time(), 80, self.contact_percent, 1, *grades])
+
+    def _take(self, times_s):
+        if not self._waits_for_reader or (self._eeg and self._eeg.have_consumers()):
+            super()._take(times_s)
 
     def _send(self, batch):
         if not self._eeg:
