@@ -1,0 +1,60 @@
+"""`bci report`"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bci_daemon.cli import comparing, reading
+from bci_daemon.errors import UserError
+from bci_daemon.text import printable
+
+
+def report(
+    paths: comparing.Paths,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    methods: comparing.Methods = None,
+    split: comparing.SplitFlag = None,
+    paradigm: comparing.ParadigmFlag = None,
+    clean: comparing.Clean = "",
+    flicker: comparing.Flicker = None,
+    jobs: comparing.Jobs = None,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    channels: reading.Channels = None,
+    columns: reading.Columns = None,
+    renames: reading.Map = None,
+    condition: reading.Condition = None,
+) -> None:
+    """Write one HTML page of figures about recordings, with the comparison against chance."""
+    options = comparing.compare_options(methods, split, paradigm, clean, flicker, jobs)
+    _check_target(out)
+    compared = reading.read_options(condition=condition).conditions
+    # The figures set the conditions side by side; only the comparison keeps to the inner one.
+    recordings = reading.read_and_warn(
+        paths, reading.read_options(rate, unit, channels, columns, renames, condition or "all")
+    )
+    with comparing.shown_progress() as progress:
+        from bci_daemon.training.report.page import write_report
+
+        warnings = write_report(recordings, compared, options, out, progress)
+    for warning in warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    print(printable(str(out)))
+
+
+def _check_target(out: Path) -> None:
+    """Before the work, which can be long."""
+    if out.is_dir() or (out.exists() and out.suffix.casefold() not in (".html", ".htm")):
+        raise UserError(
+            f"{out} exists and is not an HTML page", "Give --out a name that ends in .html."
+        )
+    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
+        raise UserError(
+            f"The folder {out.parent} does not exist or cannot be written to",
+            "Create it, or give --out another place.",
+        )

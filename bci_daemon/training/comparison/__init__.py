@@ -1,0 +1,1 @@
+"""Which method works on these recordings, if any: all of them on the same splits."""

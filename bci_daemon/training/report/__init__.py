@@ -1,0 +1,1 @@
+"""One HTML page of figures about a set of recordings."""

@@ -1,0 +1,85 @@
+"""What is measured on each trial for the figures. None of it drives, so it need not be causal."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from bci_daemon.electrodes import pick_channels
+from bci_daemon.stream import Floats
+from bci_daemon.training.comparison.trials import Trial
+
+BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 46)}
+SPECTRUM_HZ = np.arange(1, 46)
+WAVE_RATE_HZ = 100
+WAVE_S = np.arange(-WAVE_RATE_HZ, 2 * WAVE_RATE_HZ) / WAVE_RATE_HZ  # around the cue
+
+_LEAST_POWER = 1e-6
+_BASELINE_S = 0.2
+_WAVE_TOP_HZ = 35.0
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    trial: Trial
+    power_db: Floats  # (channels, SPECTRUM_HZ), against 1 µV²/Hz
+    shift_uv: Floats  # (channels,): how far the level moved during the trial
+    wave_uv: Floats | None  # (channels, WAVE_S); None without unbroken signal around the cue
+
+    @property
+    def bands_db(self) -> Floats:
+        """(channels, bands)."""
+        inside = np.array(
+            [(lo <= SPECTRUM_HZ) & (hi > SPECTRUM_HZ) for lo, hi in BANDS_HZ.values()]
+        )
+        return self.power_db @ (inside / inside.sum(axis=1, keepdims=True)).T
+
+
+def measure(trials: Iterable[Trial], channels: Sequence[str]) -> list[Epoch]:
+    """Trials with under half a second of finite signal give none."""
+    return [epoch for trial in trials if (epoch := _measure(trial, channels))]
+
+
+def _measure(trial: Trial, channels: Sequence[str]) -> Epoch | None:
+    recording, rate_hz = trial.recording, trial.recording.rate_hz
+    rows = pick_channels(channels, recording.channels, str(recording.path))
+    onset, second = max(0, round(trial.event.onset_s * rate_hz)), round(rate_hz)
+    first, last = next((span for span in recording.stretches() if onset < span[1]), (0, 0))
+    stop = min(last, onset + round(trial.event.duration_s * rate_hz))
+    during_uv = recording.samples_uv[rows, onset:stop].astype(float)
+    if during_uv.shape[1] < second // 2 or not np.isfinite(during_uv).all():
+        return None
+    length = min(second, during_uv.shape[1])
+    _, power = signal.welch(during_uv, rate_hz, nperseg=length, nfft=second, detrend="linear")
+    before_uv = recording.samples_uv[
+        rows, max(first, onset - round(_BASELINE_S * rate_hz)) : onset + 1
+    ]
+    start, end = onset - second, onset + 2 * second + 1
+    around_uv = recording.samples_uv[rows, start:end] if first <= start and end <= last else None
+    return Epoch(
+        trial,
+        10 * np.log10(power[:, SPECTRUM_HZ] + _LEAST_POWER),
+        np.nan_to_num(during_uv.mean(axis=1) - before_uv.mean(axis=1)),
+        _wave(around_uv, rate_hz) if around_uv is not None else None,
+    )
+
+
+def _wave(around_uv: Floats, rate_hz: float) -> Floats | None:
+    if not np.isfinite(around_uv).all():
+        return None
+    low_pass = signal.butter(4, _WAVE_TOP_HZ, fs=rate_hz, output="sos")
+    smooth_uv = signal.sosfiltfilt(low_pass, signal.detrend(around_uv.astype(float)))
+    time_s = (np.arange(smooth_uv.shape[1]) - round(rate_hz)) / rate_hz
+    wave_uv = np.array([np.interp(WAVE_S, time_s, row) for row in smooth_uv])
+    baseline = (WAVE_S >= -_BASELINE_S) & (WAVE_S < 0)
+    return (wave_uv - wave_uv[:, baseline].mean(axis=1, keepdims=True)).astype(np.float32)
+
+
+def grouped(epochs: Iterable[Epoch]) -> dict[str, dict[str, list[Epoch]]]:
+    """By condition, then by word."""
+    groups: dict[str, dict[str, list[Epoch]]] = {}
+    for epoch in sorted(epochs, key=lambda epoch: epoch.trial.word):
+        words = groups.setdefault(epoch.trial.event.condition, {})
+        words.setdefault(epoch.trial.word, []).append(epoch)
+    return dict(sorted(groups.items()))

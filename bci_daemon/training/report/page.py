@@ -1,0 +1,163 @@
+"""Gathers the parts of the report and writes the page. A part that fails says why, in its place."""
+
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import jinja2
+
+from bci_daemon import __version__
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.training.comparison.compare import judge
+from bci_daemon.training.comparison.options import CompareOptions
+from bci_daemon.training.comparison.preparation import Material, prepare
+from bci_daemon.training.comparison.result import percent
+from bci_daemon.training.comparison.trials import Trial, select_trials
+from bci_daemon.training.comparison.workers import Workers
+from bci_daemon.training.options import Progress, silent
+from bci_daemon.training.report import quality
+from bci_daemon.training.report.epochs import BANDS_HZ, measure
+from bci_daemon.training.report.figures import Figures
+from bci_daemon.training.report.reliance import COLUMNS, reliance_of
+
+Value = TypeVar("Value")
+Next = TypeVar("Next")
+
+
+@dataclass(frozen=True)
+class Part(Generic[Value]):
+    value: Value | None = None
+    why_not: str = ""
+
+    def then(self, make: Callable[[Value], Next]) -> "Part[Next]":
+        value = self.value
+        return Part(None, self.why_not) if value is None else _attempt(lambda: make(value))
+
+
+def _attempt(make: Callable[[], Value]) -> Part[Value]:
+    try:
+        return Part(make())
+    except UserError as error:
+        return Part(None, str(error))
+    except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+        # One figure that odd data defeat must not cost the others.
+        return Part(None, f"These data defeated it ({type(error).__name__}: {error}).")
+
+
+def write_report(
+    recordings: Sequence[Recording],
+    conditions: Collection[str],
+    options: CompareOptions,
+    out: Path,
+    progress: Progress = silent,
+) -> list[str]:
+    """Only trials of `conditions` are compared. Returns the warnings that the page opens with."""
+    workers = Workers(options.jobs, progress)
+    surveys = list(workers.map("Checking the signal", _survey, [(r,) for r in recordings]))
+    compared = [_only(recording, conditions) for recording in recordings]
+    material = _attempt(lambda: prepare(compared, options, workers))
+    comparison = material.then(lambda found: judge(found, options, workers))
+    progress("Drawing", 0.0)
+    reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
+    figures = _attempt(lambda: _figures(recordings, options, material.value))
+    furthest = comparison.value or material.value
+    warnings = list(furthest.warnings) if furthest else []
+    if comparison.value and comparison.value.best.significant and reliance.value:
+        warnings[:0] = reliance.value.suspicions()
+    parts = {
+        "comparison": comparison,
+        "reliance": reliance,
+        "trials": material.then(_trial_counts),
+        "spectra": figures.then(Figures.spectra),
+        "scalp_maps": figures.then(Figures.scalp_maps),
+        "potentials": figures.then(Figures.potentials),
+        "coherence": figures.then(Figures.coherence),
+    }
+    page = _template().render(
+        parts,
+        recordings=list(zip(_short_names(recordings), recordings, surveys, strict=True)),
+        electrodes=quality.by_electrode([part.value for part in surveys if part.value]),
+        warnings=warnings,
+        options=options,
+    )
+    _save(page, out)
+    return warnings + [f"No comparison: {comparison.why_not}"] * (comparison.value is None)
+
+
+def _survey(recording: Recording) -> Part[quality.Survey]:
+    return _attempt(lambda: quality.survey(recording))
+
+
+def _only(recording: Recording, conditions: Collection[str]) -> Recording:
+    events = tuple(event for event in recording.events if event.condition in ("", *conditions))
+    return replace(recording, events=events)
+
+
+def _figures(
+    recordings: Sequence[Recording], options: CompareOptions, material: Material | None
+) -> Figures:
+    try:
+        selection = select_trials(recordings, options)
+        trials, channels = selection.trials + selection.rest, selection.task.channels
+    except UserError:  # without cues there is still a spectrum
+        channels = recordings[0].channels
+        alike = [recording for recording in recordings if recording.channels == channels]
+        trials = [Trial(r, Event(0.0, r.duration_s, "all signal")) for r in alike]
+    by_place = {(trial.recording.path, trial.event): trial for trial in trials}
+    if material:
+        for trial in set(material.found) - set(material.kept):
+            by_place.pop((trial.recording.path, trial.event), None)
+    epochs = measure(by_place.values(), channels)
+    if not epochs:
+        raise UserError("No trial has half a second of finite signal", "See the signal's quality.")
+    return Figures(epochs, channels)
+
+
+def _trial_counts(material: Material) -> dict[str, Any]:
+    kept = Counter(trial.word for trial in material.kept)
+    reasons: dict[str, Counter[str]] = {}
+    for index, reason in material.dropped.items():
+        reasons.setdefault(material.found[index].word, Counter())[reason] += 1
+    rows = [
+        (word, found, kept[word], reasons.get(word, Counter()).most_common())
+        for word, found in sorted(Counter(trial.word for trial in material.found).items())
+    ]
+    return {"rows": rows, "rest": len(material.rest)}
+
+
+def _short_names(recordings: Sequence[Recording]) -> list[str]:
+    paths = [recording.path.absolute() for recording in recordings]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return [str(path.relative_to(shared)) for path in paths]
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["percent"] = percent
+    constants = {"version": __version__, "bands": BANDS_HZ, "reliance_columns": COLUMNS}
+    return environment.get_template("page.html", globals=constants)
+
+
+def _save(page: str, out: Path) -> None:
+    """Whole or not at all, and readable by its owner only, like the recordings it shows."""
+    try:
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".report-") as folder:
+            partial = Path(folder, "page")
+            partial.touch(0o600)
+            partial.write_text(page, encoding="utf-8", errors="replace")
+            partial.replace(out)
+    except OSError as error:
+        raise UserError(
+            f"{out} cannot be written: {error.strerror}", "Give --out another place."
+        ) from error
