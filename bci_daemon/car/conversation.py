@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from bci_daemon.car import frames
 from bci_daemon.car.base import LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels
@@ -19,10 +20,16 @@ MAX_IN_FLIGHT = 4
 _LATE_CURE = "Check the cable, or bring the Bluetooth module closer."
 
 
+class _Sent(NamedTuple):
+    kind: Kind
+    sequence: int
+    at_s: float
+
+
 class Conversation:
     """Says nothing until the car has spoken, so a bootloader or a stranger is left in peace.
 
-    `write` may drop what it cannot send at once. Only stopping is ever repeated.
+    `write` may drop what it cannot send at once. A drive frame is never repeated.
     """
 
     def __init__(
@@ -35,11 +42,10 @@ class Conversation:
         self._settings, self._write, self._clock = settings, write, clock
         self._decoder = frames.Decoder()
         self._sequence = first_sequence
-        self._in_flight: deque[tuple[int, float]] = deque()  # sequence, and when it was sent
+        self._in_flight: deque[_Sent] = deque()
         self._report: Report | None = None
         self._heard_s = clock()
         self._sent_s = -math.inf
-        self._clearing: int | None = None  # the sequence of a release that is on its way
         self._armed = self._driving = self._heard_bytes = False
         self.greeted = False
         self.stop_pressed = False
@@ -106,8 +112,10 @@ class Conversation:
         if was_armed and not self._armed:
             self._driving = False
             self._send(Kind.DISARM)
-        elif self._armed and not (was_armed and self._reports(State.ARMED)) and self._has_room():
-            self._send(Kind.ARM)
+        elif self._armed:
+            lapsed = not self._awaits(Kind.ARM) and not self._reports(State.ARMED)
+            if lapsed or not was_armed:
+                self._send(Kind.ARM)
 
     def drive(self, left: float, right: float) -> None:
         wheels = bounded_wheels(left, right)
@@ -115,7 +123,7 @@ class Conversation:
             self.halt()
         elif self._armed:
             self.set_armed(True)  # in case that order was lost
-            if self._has_room():
+            if len(self._in_flight) < MAX_IN_FLIGHT:
                 self._driving = True
                 self._send(Kind.DRIVE, frames.drive_payload(*wheels, LEASE_S))
 
@@ -129,7 +137,6 @@ class Conversation:
         if self.greeted and self.stop_pressed:
             self.stop_pressed = False
             self._send(Kind.CLEAR_STOP)
-            self._clearing = self._sequence
 
     def _note(self, report: Report) -> None:
         self._report, self._heard_s = report, self._clock()
@@ -140,10 +147,9 @@ class Conversation:
                 "The car's board has reset",
                 "If it does so when the motors start, give them fresh cells of their own.",
             )
-        while self._in_flight and report.covers(self._in_flight[0][0]):
+        while self._in_flight and report.covers(self._in_flight[0].sequence):
             self._in_flight.popleft()
-        if self.greeted and (self._clearing is None or report.covers(self._clearing)):
-            self._clearing = None
+        if self.greeted and not self._awaits(Kind.CLEAR_STOP):
             self.stop_pressed = self._reports(State.STOPPED)
             self._armed &= not self.stop_pressed
 
@@ -170,16 +176,16 @@ class Conversation:
         assert self._report, "orders follow the handshake"
         self._sequence = (self._sequence + 1) % frames.SEQUENCES
         self._sent_s = self._clock()
-        self._in_flight.append((self._sequence, self._sent_s))
+        self._in_flight.append(_Sent(kind, self._sequence, self._sent_s))
         self._write(Frame(kind, self._sequence, self._report.tick_ms, payload).encode())
 
     def _reports(self, state: State) -> bool:
         return self._report is not None and state in self._report.state
 
-    def _has_room(self) -> bool:
-        return len(self._in_flight) < MAX_IN_FLIGHT
+    def _awaits(self, kind: Kind) -> bool:
+        return any(sent.kind is kind for sent in self._in_flight)
 
     def _waited_s(self) -> float:
         """For the next report, or for the oldest acknowledgement that is owed."""
-        owed_since_s = self._in_flight[0][1] if self._in_flight else self._heard_s
+        owed_since_s = self._in_flight[0].at_s if self._in_flight else self._heard_s
         return self._clock() - min(self._heard_s, owed_since_s)

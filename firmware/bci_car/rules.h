@@ -6,7 +6,7 @@
 #include "wheel.h"
 
 constexpr uint8_t MAX_LEASE_MS = 250;
-constexpr uint8_t MAX_AGE_MS = 150;
+constexpr uint8_t MAX_AGE_MS = 180;  // leaves time for the next order, 100 ms later
 // The echoed tick is older than the order, so this bounds motion however long the order travelled.
 constexpr uint16_t MAX_MOTION_AFTER_TICK_MS = 290;
 constexpr uint16_t DISARM_AFTER_SILENCE_MS = 1000;

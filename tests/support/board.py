@@ -4,6 +4,7 @@
 """
 
 import argparse
+import math
 import os
 import select
 import signal
@@ -42,6 +43,7 @@ class Board:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._opened = self._stalled = self._closing = False
         self._booted_s = 0.0
+        self._longest_step_s = 4 * _STEP_S if bootloader else math.inf
         self._started_s = time.monotonic()
 
     def __enter__(self):
@@ -129,7 +131,9 @@ class Board:
         os.close(slave)
 
     def _catch_up(self):
-        self._chip.run_until(time.monotonic() - self._started_s)
+        due_s = time.monotonic() - self._started_s
+        # A bootloader never idles, so on a busy machine it is left to run slow.
+        self._chip.run_until(min(due_s, self._chip.now_s + self._longest_step_s))
 
     def _run(self):
         while not self._closing:

@@ -11,9 +11,10 @@
 
 DEFINE_FIFO(uint8_t, uart_fifo);
 
-enum { CYCLES_PER_US = 16, WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, SPARE_FLASH = 0x7000 };
+enum { CYCLES_PER_US = 16, SPARE_FLASH = 0x7000 };
+enum { WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, ERASED = 0xFFFF };
 enum { DDRB = 0x24, PORTB, PINC, PIND = 0x29, DDRD, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
-enum { UCSR0A = 0xC0, UBRR0L = 0xC4 };
+enum { TCCR1B = 0x81, TCCR2B = 0xB1, UCSR0A = 0xC0, UBRR0L = 0xC4 };
 enum { BUTTON_BIT = 2, ECHO_BIT = 4, TRIGGER_BIT = 5, PINS = 11, LINE_BYTES = 1 << 16 };
 
 typedef struct {
@@ -91,8 +92,15 @@ int chip_cycles_per_bit(Chip *chip) {
   return (data[UBRR0L] + 1) * (data[UCSR0A] & 2 ? 8 : 16);
 }
 
+void chip_reset(Chip *chip) {
+  avr_reset(chip->avr);
+  avr_regbit_set(chip->avr, chip->avr->reset_flags.extrf);
+  chip->to_chip.tail = chip->to_chip.head;
+}
+
 static void step(Chip *chip) {
   avr_t *avr = chip->avr;
+  if (!avr->pc && *flash_word(avr, 0) == ERASED) chip_reset(chip);  // back to the bootloader
   if (avr->pc == avr->reset_pc) {  // a reset clears what the inputs read
     hold_input(chip, 'C', ECHO_BIT, chip->echo_high = 0);
     avr->data[PIND] |= !chip->button_down << BUTTON_BIT;
@@ -100,7 +108,6 @@ static void step(Chip *chip) {
   Line *line = &chip->to_chip;
   while (line->tail != line->head && !uart_fifo_isfull(&chip->uart->input))
     avr_raise_irq(chip->uart->io.irq + UART_IRQ_INPUT, line->bytes[line->tail++]);
-  chip->uart->cycles_per_byte = 10 * chip_cycles_per_bit(chip);  // simavr counts a parity bit
   avr_run(avr);
 }
 
@@ -110,11 +117,14 @@ int chip_run(Chip *chip, uint64_t until_us) {
   while (avr->cycle < until_us * CYCLES_PER_US) {
     if (avr->state == cpu_Crashed || avr->state == cpu_Done) return -1;
     const int turned = between_turns(avr);
+    if (turned) chip->uart->cycles_per_byte = 10 * chip_cycles_per_bit(chip);  // simavr adds parity
     step(chip);
     // Idle turns are most of the work. Skipping to the next interrupt makes the loop slower than
     // a real one, by a millisecond at most, so stop times can only come out longer.
-    if (turned && chip->dozes && !avr_has_pending_interrupts(avr)) avr->state = cpu_Sleeping;
-    if ((turned || avr->cycle - chip->sampled > 1500 * CYCLES_PER_US) && sample_pins(chip)) return 1;
+    const int idle = turned && avr->sreg[S_I] && !avr_has_pending_interrupts(avr);
+    if (idle && chip->dozes) avr->state = cpu_Sleeping;
+    const int overdue = avr->cycle - chip->sampled > 1500 * CYCLES_PER_US;
+    if ((turned || overdue) && sample_pins(chip)) return 1;
   }
   return 0;
 }
@@ -138,12 +148,6 @@ void chip_poke(Chip *chip, int address, uint32_t value) {
   memcpy(chip->avr->data + address, &value, sizeof value);
 }
 
-void chip_reset(Chip *chip) {
-  avr_reset(chip->avr);
-  avr_regbit_set(chip->avr, chip->avr->reset_flags.extrf);
-  chip->to_chip.tail = chip->to_chip.head;
-}
-
 void chip_button(Chip *chip, int down) {
   chip->button_down = down;
   hold_input(chip, 'D', BUTTON_BIT, !down);
@@ -164,6 +168,10 @@ void chip_echo(Chip *chip, int echo_us) { chip->echo_us = echo_us; }
 uint64_t chip_now_us(Chip *chip) { return chip->avr->cycle / CYCLES_PER_US; }
 const uint8_t *chip_levels(Chip *chip) { return chip->levels; }
 
+// The Arduino core starts timers 1 and 2 for PWM on pins that we do not modulate. Emulating them
+// would be most of the work, so writes to their clock selects go nowhere.
+static void ignore_write(avr_t *avr, avr_io_addr_t address, uint8_t value, void *param) {}
+
 // The image is put at `start`, where every reset begins.
 Chip *chip_open(const char *hex_path, int start, int dozes) {
   avr_global_logger_set(never_log);
@@ -181,6 +189,8 @@ Chip *chip_open(const char *hex_path, int start, int dozes) {
   avr_loadcode(avr, image, size, start);
   free(image);
 
+  if (!start)  // a bootloader blinks by timer 1
+    avr->io[AVR_DATA_TO_IO(TCCR1B)].w.c = avr->io[AVR_DATA_TO_IO(TCCR2B)].w.c = ignore_write;
   avr_io_t *io = avr->io_port;
   while (strcmp(io->kind, "uart")) io = io->next;
   chip->uart = (avr_uart_t *)io;

@@ -1,0 +1,16 @@
+from contextlib import ExitStack, closing
+
+import pytest
+
+from tests.support.board_rig import Rig
+
+
+@pytest.fixture
+def make_rig():
+    with ExitStack() as stack:
+        yield lambda *arguments, kind=Rig: stack.enter_context(closing(kind(*arguments)))
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig()
