@@ -15,7 +15,8 @@ _FITTED_ON = Recipe(band=(1.0, 40.0))  # slow drift would take up the components
 _RATE_HZ = 100
 _MOST_SAMPLES = 20_000
 _MOST_COMPONENTS = 24
-_MOST_PASSES = 100
+# Blinks and muscle are peaky, which plain infomax finds; the extended form takes longer.
+_INFOMAX = {"extended": False, "max_iter": 50, "block": 200, "w_change": 1e-6, "random_state": 0}
 _LEAST_CORRELATION = 0.7
 
 
@@ -58,13 +59,13 @@ class ArtefactIca:
 
 
 def _removal(eeg: Floats, witnesses: Floats) -> Floats:
-    from mne.preprocessing import infomax  # slow to import, and only this step needs it
+    import mne  # slow to import, and only this step needs it
 
     covariance = eeg @ eeg.T / eeg.shape[1]
     unmixing = whitener(covariance, _MOST_COMPONENTS)
-    if len(unmixing) > 1:
-        settings = {"extended": False, "max_iter": _MOST_PASSES, "w_change": 1e-6}
-        unmixing = infomax((unmixing @ eeg).T, random_state=0, verbose=False, **settings) @ unmixing
+    if len(unmixing) > 1 and eeg.shape[1] > _INFOMAX["block"]:
+        with mne.use_log_level("error"):  # MNE logs to standard output, where results go
+            unmixing = mne.preprocessing.infomax((unmixing @ eeg).T, **_INFOMAX) @ unmixing
     correlations = _unit(unmixing @ eeg) @ _unit(witnesses).T
     artefacts = np.abs(correlations).max(axis=1) > _LEAST_CORRELATION
     mixing = covariance @ unmixing.T @ np.linalg.pinv(unmixing @ covariance @ unmixing.T)

@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from rich.console import Console
 from rich.progress import track
 from torch import Tensor, nn
 
@@ -25,6 +24,7 @@ from bci_daemon.training.methods.networks.layers import (
     count_products,
 )
 from bci_daemon.training.methods.rhythms import WINDOW_S, band
+from bci_daemon.training.terminal import STDERR
 
 PATIENCE = 5
 
@@ -162,9 +162,8 @@ def _repeatable(seed: int) -> Iterator[None]:
 
 
 def _with_progress(epochs: int, name: str) -> Iterator[int]:
-    console = Console(stderr=True)
     # Workers share a terminal, where their bars would overwrite each other.
-    shown = console.is_terminal and parent_process() is None
+    shown = STDERR.is_terminal and parent_process() is None
     yield from track(
-        range(epochs), f"{name} epochs", console=console, transient=True, disable=not shown
+        range(epochs), f"{name} epochs", console=STDERR, transient=True, disable=not shown
     )
