@@ -15,7 +15,7 @@ from bci_daemon.training.methods.registry import (
     make_method,
 )
 from bci_daemon.vocabulary import Paradigm
-from tests.support.planted import exported_probabilities, make_task, planted_windows
+from tests.support.planted import exported_probabilities, make_task, planted_windows, train_briefly
 
 OPTIONS = [
     "csp-lda:envelope",
@@ -23,7 +23,6 @@ OPTIONS = [
     *(f"features:wavelets:{classifier}" for classifier in CLASSIFIERS),
     f"features:{'+'.join(FEATURES)}:lda",
 ]
-BATCHES_TO_LEARN = {"eegnet-wide": 120, "transformer": 8, "transformer-no-wavelets": 25}
 WAVEFORM_FEATURES = {"pca", "pca95", "pca98", "average", "weighted-average"}
 
 every_name = pytest.mark.parametrize("name", NAMES)
@@ -37,11 +36,11 @@ def kind_of(name):
     return "evoked" if WAVEFORM_FEATURES & set(name.split(":")) else "rhythm"
 
 
-def unfitted(name, classes=2, seed=0, batches=1, **task):
+def unfitted(name, classes=2, seed=0, **task):
     if name == "flicker":
         task["paradigm"] = Paradigm.SSVEP
     method = make_method(name, make_task(classes=classes, **task), seed)
-    return method.set_params(epochs=1, batches=batches) if is_network(name) else method
+    return method.set_params(epochs=1, batches=1) if is_network(name) else method
 
 
 def examples(method, name, classes, count, seed):
@@ -51,7 +50,9 @@ def examples(method, name, classes, count, seed):
 
 @cache
 def fitted(name, classes):
-    method = unfitted(name, classes, batches=BATCHES_TO_LEARN.get(name, 60))
+    method = unfitted(name, classes)
+    if is_network(name):
+        train_briefly(method, name)
     return method.fit(*examples(method, name, classes, 30, seed=0))
 
 

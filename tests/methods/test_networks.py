@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import torch
+from rich.console import Console
 from torch import nn
 
+from bci_daemon.training.methods.networks import network
 from bci_daemon.training.methods.networks.layers import count_products
 from bci_daemon.training.methods.networks.network import PATIENCE, hold_out
 from bci_daemon.training.methods.networks.sequence import BiGru, Encoder
@@ -34,6 +36,7 @@ def test_learning_trials_by_heart_stops_training_and_is_undone():
 def test_a_bar_is_drawn_on_a_terminal_only(terminal, monkeypatch, capsys):
     monkeypatch.setenv("TTY_COMPATIBLE", str(int(terminal)))
     monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(network, "STDERR", Console(stderr=True))
     method = make_method("eegnet", make_task()).set_params(epochs=1, batches=1)
     method.fit(planted_windows(method, [0, 1]), [0, 1])
     printed = capsys.readouterr()

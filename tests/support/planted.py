@@ -16,6 +16,14 @@ def make_task(channels=8, rate_hz=128.0, paradigm=Paradigm.INNER_SPEECH, classes
     return Task(paradigm, rate_hz, names, flicker_hz)
 
 
+def train_briefly(network, name):
+    """One epoch that is just long and fast enough for a planted signal, to keep the tests quick."""
+    if name == "transformer":
+        return network.set_params(epochs=1, batches=5)
+    learning_rate = 1e-3 if name == "transformer-no-wavelets" else 1e-2
+    return network.set_params(epochs=1, batches=30, learning_rate=learning_rate)
+
+
 def planted_windows(method, labels, kind="rhythm", seed=0):
     """Noise, and on the channel of each label a rhythm or a slow wave, or a light's flicker."""
     task, rng = method.task, np.random.default_rng(seed)
