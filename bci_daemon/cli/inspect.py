@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bci_daemon.cli import reading
-from bci_daemon.cli.reading import printable
+from bci_daemon.cli.options import JsonFlag
+from bci_daemon.text import printable
 from bci_daemon.vocabulary import command_for
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _LISTED_LABELS = 30
 
 def inspect(
     path: Annotated[Path, typer.Argument(help="A recording, or a folder of them.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonFlag = False,
     rate: reading.Rate = None,
     unit: reading.Unit = None,
     channels: reading.Channels = None,
@@ -80,7 +81,7 @@ def _show(path: Path, summary: dict[str, Any]) -> None:
     if not rows:
         console.print("\nNo events: it can be replayed, but training needs cues.")
     elif not any(command for *_, command in rows):
-        console.print(f"\nNo event names a command. Rename them, as in --map '{rows[0][0]}=left'.")
+        console.print("\nNo event names a command. Give them meanings with --map OLD=left.")
 
 
 def _overview(summary: dict[str, Any]) -> str:

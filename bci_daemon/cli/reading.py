@@ -9,6 +9,7 @@ import typer
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.options import CONDITIONS, ReadOptions
+from bci_daemon.text import printable
 
 if TYPE_CHECKING:
     from bci_daemon.recordings.recording import Recording
@@ -59,11 +60,6 @@ def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recordin
         for warning in recording.warnings:
             print(printable(f"warning: {recording.path}: {warning}"), file=sys.stderr)
     return recordings
-
-
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(" " if ord(sign) < 32 or 127 <= ord(sign) < 160 else sign for sign in text)
 
 
 def _split(text: str | None) -> tuple[str, ...]:

@@ -134,7 +134,8 @@ def _command_word(found: Found, recording: Recording, options: ReadOptions) -> s
 def _any_word(found: Found) -> str:
     stem = _unnumbered(found.path.stem)
     word = found.folders()[-1] if _GENERIC.fullmatch(stem) and len(found.folders()) > 1 else stem
-    return word if word.isalpha() and not _GENERIC.fullmatch(word) else ""
+    is_word = word.isalpha() and not (_GENERIC.fullmatch(word) or _SITTING.fullmatch(word))
+    return word if is_word else ""
 
 
 def _person_and_sitting(found: Found, word: str, options: ReadOptions) -> tuple[str, str]:

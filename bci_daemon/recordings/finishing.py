@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_daemon.errors import UserError
+from bci_daemon.recordings.channels import NotEegError
 from bci_daemon.recordings.draft import Draft, counted
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event, Recording
@@ -20,7 +20,7 @@ _GAP_LABELS = (GAP_LABEL.casefold(), "bad boundary", "bad_acq_skip", "boundary",
 def finish(path: Path, draft: Draft, options: ReadOptions) -> Recording:
     layout, length = draft.layout, draft.values.shape[1]
     if not length:
-        raise UserError(
+        raise NotEegError(
             f"{path} holds no whole sample", "Copy or export it again, or give another recording."
         )
     draft.warnings[:0] = layout.warnings
@@ -53,6 +53,10 @@ def finish(path: Path, draft: Draft, options: ReadOptions) -> Recording:
     )
 
 
+def marks_gap(event: Event) -> bool:
+    return event.label.casefold() in _GAP_LABELS
+
+
 def _scale_to_microvolts(path: Path, draft: Draft, options: ReadOptions) -> float:
     """Scale in place, and give the first channel's factor. Only EEG is judged for plausibility."""
     units = draft.layout.units
@@ -73,7 +77,7 @@ def _scale_to_microvolts(path: Path, draft: Draft, options: ReadOptions) -> floa
 def _without_gap_marks(draft: Draft) -> list[Event]:
     events = []
     for event in draft.events:
-        if event.label.casefold() in _GAP_LABELS:
+        if marks_gap(event):
             draft.breaks.add(round(event.onset_s * draft.rate_hz))
             if event.label.casefold() == "bad_acq_skip":  # filled with zeros up to its end
                 draft.breaks.add(round((event.onset_s + event.duration_s) * draft.rate_hz))

@@ -67,9 +67,12 @@ def measured_rate(times: Floats) -> float | None:
         return None
     # In these units the rate is about 250, so that a stall has a second's samples to catch up in.
     gaps = timestamp_gaps((times - times[0]) / period / 250, 250)
-    stretches = list(pairwise((0, *sorted(gaps), len(times))))
-    elapsed = sum(times[stop - 1] - times[start] for start, stop in stretches)
-    return float((len(times) - len(stretches)) / elapsed if elapsed > 0 else 1 / period)
+    spread = covariation = 0.0  # of a straight line through each stretch, all with one slope
+    for start, stop in pairwise((0, *sorted(gaps), len(times))):
+        centred = np.arange(stop - start) - (stop - start - 1) / 2
+        spread += centred @ centred
+        covariation += centred @ (times[start:stop] - times[start])
+    return float(spread / covariation if covariation > 0 else 1 / period)
 
 
 def nominal_rate(measured_hz: float) -> float:

@@ -11,7 +11,7 @@ from bci_daemon.recordings import limits, nieto, sidecars
 from bci_daemon.recordings.channels import NotEegError
 from bci_daemon.recordings.draft import Draft
 from bci_daemon.recordings.finding import Found, find_files, identified
-from bci_daemon.recordings.finishing import finish
+from bci_daemon.recordings.finishing import finish, marks_gap
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Recording
 
@@ -143,7 +143,7 @@ def _draft(path: Path, options: ReadOptions) -> Draft:
 def _settle_events(path: Path, draft: Draft, options: ReadOptions) -> None:
     """A sidecar's events replace the file's own, which are mostly the same under codes."""
     if not nieto.follows_protocol(draft.events):
-        gap_marks = [event for event in draft.events if event.label == "New Segment"]
+        gap_marks = list(filter(marks_gap, draft.events))
         if beside := sidecars.events_beside(path, draft):
             draft.events = beside + gap_marks
     if nieto.follows_protocol(draft.events):

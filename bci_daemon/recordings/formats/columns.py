@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.formats.table_head import Head
 from bci_daemon.recordings.formats.text import Row, TextTable
 from bci_daemon.recordings.limits import check_values
 from bci_daemon.stream import Floats, Ints
@@ -28,7 +29,7 @@ class Body:
 
 def read_body(
     table: TextTable,
-    first_line: int,
+    head: Head,
     signals: Sequence[int],
     numbers: Sequence[int],
     texts: Sequence[int],
@@ -38,12 +39,11 @@ def read_body(
     codes: dict[str, int] = {}
     blocks: list[list[Floats | Ints]] = []
     length = 0
-    rows = _whole_rows(table, first_line, body)
-    widest = max(len(row.cells) for row in table.first_rows if row.line <= first_line)
+    rows = _whole_rows(table, head.first_line, body)
     while block := list(islice(rows, _BLOCK_ROWS)):
         values = np.array([_floats(table, _column(block, index)) for index in signals])
         is_whole = ~np.isnan(values).any(axis=0)
-        is_whole &= [not any(map(str.strip, row.cells[widest:])) for row in block]
+        is_whole &= [_fits(row, head) for row in block]
         for index in np.flatnonzero(~is_whole).tolist():
             body.damaged.setdefault(length + int(is_whole[:index].sum()), block[index])
             body.n_damaged += 1
@@ -65,6 +65,11 @@ def read_body(
     body.texts = dict(zip(texts, others[len(numbers) :], strict=True))
     body.vocabulary = list(codes)
     return body
+
+
+def _fits(row: Row, head: Head) -> bool:
+    surplus = row.cells[len(head.channels) :]
+    return len(row.cells) >= head.fewest_cells and not any(map(str.strip, surplus))
 
 
 def _whole_rows(table: TextTable, first_line: int, body: Body) -> Iterator[Row]:
@@ -138,7 +143,11 @@ def _check_damage(table: TextTable, body: Body, n_whole: int, signals: Sequence[
         line, cells = next(iter(body.damaged.values()))
         signal_cells = [cells[index] if index < len(cells) else "" for index in signals]
         bad = next((cell for cell in signal_cells if np.isnan(_floats(table, [cell])[0])), None)
-        fault = "too many cells" if bad is None else f"{bad.strip()[:40]!r} where a number belongs"
+        fault = (
+            "another number of cells than the heading"
+            if bad is None
+            else f"{bad.strip()[:40]!r} where a number belongs"
+        )
         raise UserError(
             f"{table.path}, line {line}, has {fault}, and most rows are like it",
             "Choose the EEG columns with --channels; with decimal commas, separate cells by ;.",

@@ -10,7 +10,7 @@ import numpy as np
 from bci_daemon.electrodes import INSIGHT_RATE_HZ, UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import gaps
-from bci_daemon.recordings.channels import Channel, Layout, Role, lay_out, no_eeg_error
+from bci_daemon.recordings.channels import Channel, Layout, NotEegError, Role, lay_out, no_eeg_error
 from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
 from bci_daemon.recordings.formats.columns import Body, read_body
 from bci_daemon.recordings.formats.table_head import Head, read_head
@@ -38,7 +38,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
         layout = replace(layout, units=tuple(unit or "?" for unit in layout.units))
     clock = layout.having(Role.TIME)[:1]
     flags = [row for role in _FLAGS for row in layout.having(role)]
-    body = read_body(table, head.first_line, layout.rows, clock + flags, layout.having(Role.MARKER))
+    body = read_body(table, head, layout.rows, clock + flags, layout.having(Role.MARKER))
 
     times_s = (
         _in_seconds(body.numbers[clock[0]], head.channels[clock[0]], stated) if clock else None
@@ -113,7 +113,7 @@ def _rate(
         if top + 1 in (INSIGHT_RATE_HZ, 2 * INSIGHT_RATE_HZ):
             said = f"taken as {top + 1:g} Hz: an Emotiv's counter restarts every second"
             return float(top + 1), [f"{said} (--rate overrides)"]
-    raise UserError(
+    raise (UserError if Role.EEG in layout.roles else NotEegError)(
         f"{path} states no sampling rate, and has no column of times to tell it by",
         "Give it with --rate, as in --rate 250.",
     )

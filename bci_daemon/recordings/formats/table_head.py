@@ -33,6 +33,7 @@ _UNICORN_TAIL = ["-"] * 6 + ["counter", "counter", "valid"]
 class Head:
     channels: list[Channel]
     first_line: int  # of samples
+    fewest_cells: int  # that a whole row has: up to its last column of numbers
     stated_rate_hz: float | None = None
     stated_length: int | None = None
     board: brainflow.Board | None = None
@@ -61,6 +62,7 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
     head = Head(
         _headings(above, width),
         samples[0].line,
+        int(np.flatnonzero(np.isnan(numbers).mean(axis=0) < 0.1).max(initial=-1)) + 1,
         float(rate[1]) if rate else None,
         int(length[1]) if length else None,
     )
@@ -84,7 +86,7 @@ def _split(table: TextTable) -> tuple[list[Row], list[Row]]:
     usual = median(count for count in counts if count)
     first = next(index for index, count in enumerate(counts) if count > usual / 3)
     cells = [cell.strip() for cell in rows[first].cells if cell.strip()]
-    if len(cells) > 2 and cells == [str(number) for number in range(len(cells))]:
+    if first == 0 and len(cells) > 2 and cells == [str(number) for number in range(len(cells))]:
         first += len(rows) > first + 1  # pandas numbers the columns that have no names
         return [], rows[first:]
     return rows[:first], rows[first:]
@@ -97,7 +99,10 @@ def _headings(above: list[Row], width: int) -> list[Channel]:
         names = [column_channel(cell.lstrip("#% ")).name for cell in row.cells if cell.strip()]
         return sum(role_by_name(name) is not Role.UNKNOWN for name in names)
 
-    wide = [row for row in above if sum(bool(cell.strip()) for cell in row.cells) > width / 2]
+    def is_heading(row: Row) -> bool:
+        return known(row) > 1 or sum(bool(cell.strip()) for cell in row.cells) > width / 2
+
+    wide = list(filter(is_heading, above))
     if not wide:
         return []
     names = max(reversed(wide), key=known)
@@ -123,11 +128,10 @@ def _by_content(channels: list[Channel], numbers: Floats) -> list[Channel]:
 
 
 def _unnamed(table: TextTable, head: Head, numbers: Floats) -> Head:
-    numbers = numbers[:, : np.flatnonzero(~np.isnan(numbers).all(axis=0)).max() + 1]
     width = numbers.shape[1]
-    if recognised := brainflow.recognise(numbers):
+    if recognised := brainflow.recognise(numbers[:, : head.fewest_cells]):
         board, names = recognised
-    elif width == 17 and any(counts_up(numbers[:, column]) for column in (14, 15)):
+    elif head.fewest_cells == 17 and any(counts_up(numbers[:, column]) for column in (14, 15)):
         # The Unicorn's own programs can leave the heading out.
         board = brainflow.Board("Unicorn", UNICORN_RATE_HZ, ())
         names = [f"EEG {number}" for number in range(1, 9)] + _UNICORN_TAIL
@@ -137,4 +141,4 @@ def _unnamed(table: TextTable, head: Head, numbers: Floats) -> Head:
             "Name them with --columns, as in --columns time,C3,Cz,C4,-,label (- skips one).",
         )
     channels = [Channel(name, "" if name == "timestamp" else "uV") for name in names]
-    return replace(head, channels=channels, board=board)
+    return replace(head, channels=channels + [Channel("")] * (width - len(names)), board=board)

@@ -1,0 +1,78 @@
+import pytest
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.read import ReadOptions, read_recording, read_recordings
+from tests.support.files import cues_of, noise_recording, write_edf, write_unicorn_csv
+
+TAKE = noise_recording(seconds=1, events=[])
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        {"ann/left.edf": "ann||left", "bo/Right_02.edf": "bo||Right"},
+        {
+            "left/take2.edf": "study||left",
+            "left/take10.edf": "study||left",
+            "up/1.edf": "study||up",
+        },
+        {"ann/day1/left_3/eeg.edf": "ann|day1|left", "bo/monday/rest/1.edf": "bo|monday|rest"},
+        {"left/ann/1.edf": "ann||left", "up/par.2 up_EPOCX_7.md.edf": "par.2||up"},
+        {"all/s01/left.edf": "s01||left", "all/s02/left.edf": "s02||left"},
+        {"ann/water1.edf": "ann||water", "ann/يمين.edf": "ann||يمين"},
+        {"food/take1.edf": "study||food", "water/take1.edf": "study||water"},
+        {"ann/calibration/run1.edf": "ann|calibration|", "ann/drive/run2.edf": "ann|drive|"},
+        {"idle.edf": "study||", "left-right.edf": "study||", "warm-up.edf": "study||"},
+        {"sub-1/ses-2/eeg/sub-1_ses-2_task-rest_eeg.edf": "sub-1|ses-2|"},
+    ],
+    ids=lambda expected: next(iter(expected)),
+)
+def test_names_give_person_sitting_and_word(tmp_path, expected):
+    study = tmp_path / "study"
+    for name in expected:
+        write_edf(TAKE, study / name)
+    found = [
+        (
+            str(one.path.relative_to(study)),
+            f"{one.person}|{one.sitting}|" + "".join(event.label for event in one.events),
+        )
+        for one in read_recordings([study])
+    ]
+    assert found == list(expected.items())
+
+
+def test_a_take_is_one_cue_from_end_to_end_under_its_new_name(tmp_path):
+    path = write_edf(TAKE, tmp_path / "ann" / "links_1.edf")
+    found = read_recording(path, ReadOptions(labels={"Links": "left"}))
+    assert (cues_of(found), found.person) == ([(0, 1, "left")], "ann")
+
+
+def test_a_file_with_cues_is_no_take_whatever_its_name(tmp_path):
+    cued = noise_recording()
+    assert cues_of(read_recording(write_edf(cued, tmp_path / "left.edf"))) == cues_of(cued)
+
+
+def test_clutter_is_passed_over_and_a_take_in_two_forms_counts_once(tmp_path):
+    write_edf(TAKE, tmp_path / "left.bdf")
+    write_edf(TAKE, tmp_path / "derivatives/left.edf")
+    write_unicorn_csv(TAKE, tmp_path / "left.csv")
+    (tmp_path / "._left.edf").write_bytes(b"\0\5")
+    (tmp_path / "notes.txt").write_text("went well")
+    (tmp_path / "people.csv").write_text("subject,age,sex\n1,30,f\n2,41,m\n")
+    (tmp_path / "again").symlink_to(tmp_path)
+    (found,) = read_recordings([tmp_path])
+    assert found.path.name == "left.bdf"
+    assert ["left.csv" in found.warnings[0], "people.csv" in found.warnings[1]] == [True, True]
+
+
+def test_paths_without_one_recording_get_a_message(tmp_path):
+    with pytest.raises(UserError, match="holds no recording"):
+        read_recording(tmp_path)
+    with pytest.raises(UserError, match="does not exist"):
+        read_recording(tmp_path / "a.edf")
+    (tmp_path / "a.edf").symlink_to("annex/a.edf")
+    with pytest.raises(UserError, match="datalad get"):
+        read_recordings([tmp_path])
+    write_edf(TAKE, tmp_path / "b.edf")
+    with pytest.raises(UserError, match="holds 2 recordings"):
+        read_recording(tmp_path)
