@@ -70,8 +70,8 @@ def measured_rate(times: Floats) -> float | None:
     spread = covariation = 0.0  # of a straight line through each stretch, all with one slope
     for start, stop in pairwise((0, *sorted(gaps), len(times))):
         centred = np.arange(stop - start) - (stop - start - 1) / 2
-        spread += centred @ centred
-        covariation += centred @ (times[start:stop] - times[start])
+        spread += float(centred @ centred)
+        covariation += float(centred @ (times[start:stop] - times[start]))
     return float(spread / covariation if covariation > 0 else 1 / period)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bci_daemon.errors import UserError
 from bci_daemon.stream import Floats
 
-_MICROVOLTS_IN = {"nV": 1e-3, "µV": 1.0, "mV": 1e3, "V": 1e6}
+MICROVOLTS_IN = {"nV": 1e-3, "µV": 1.0, "mV": 1e3, "V": 1e6}
 _SPELLINGS = {
     "nV": r"nv|nanovolts?",
     "µV": r"(u|μ|mu|mc|micro)v|(u|μ|micro)volts?",
@@ -39,10 +39,10 @@ def microvolts_per_unit(
     fitting = [unit for unit in ("µV", "mV", "V") if _within(swing, unit, _USUAL_UV)]
     if unit := known_unit(override or written):
         if not swing or _within(swing, unit, _POSSIBLE_UV):
-            return _MICROVOLTS_IN[unit], ""
-        size_uv = swing * _MICROVOLTS_IN[unit]
+            return MICROVOLTS_IN[unit], ""
+        size_uv = swing * MICROVOLTS_IN[unit]
         cure = f"--unit {fitting[0].replace('µ', 'u')} would fit" if fitting else "check --unit"
-        return _MICROVOLTS_IN[unit], f"in {unit} the signal is {size_uv:.3g} µV, unlike EEG; {cure}"
+        return MICROVOLTS_IN[unit], f"in {unit} the signal is {size_uv:.3g} µV, unlike EEG; {cure}"
     said = f"the unit reads {written!r}" if written.strip("? ") else "no unit is given"
     leans_to_micro = written.strip().casefold().endswith(("v", "?"))
     if not swing or (leans_to_micro and _within(swing, "µV", _POSSIBLE_UV)):
@@ -53,11 +53,11 @@ def microvolts_per_unit(
             "Say which it is with --unit uV, mV, V or nV.",
         )
     warning = f"{said}; taken as {fitting[0]}, the only one plausible for EEG (--unit overrides)"
-    return _MICROVOLTS_IN[fitting[0]], warning
+    return MICROVOLTS_IN[fitting[0]], warning
 
 
 def _within(swing: float, unit: str, bounds_uv: tuple[float, float]) -> bool:
-    return bounds_uv[0] <= swing * _MICROVOLTS_IN[unit] <= bounds_uv[1]
+    return bounds_uv[0] <= swing * MICROVOLTS_IN[unit] <= bounds_uv[1]
 
 
 def _typical_swing(rows: list[Floats], rate_hz: float) -> float:
