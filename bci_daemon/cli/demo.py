@@ -13,6 +13,9 @@ _ROUTE = "forward,left,forward,right,forward,backward"
 
 def demo(
     route: Annotated[str, typer.Option(metavar="WORDS", help="What the person says.")] = _ROUTE,
+    console: Annotated[
+        bool, typer.Option("--console", help="Serve the web page too, and run until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Watch a simulated person drive a simulated car. Needs no hardware."""
     import asyncio
@@ -21,7 +24,7 @@ def demo(
     words = [_move(word) for word in route.split(",")]
     # With a latch of its own and no control socket, it cannot disturb a real daemon.
     with tempfile.TemporaryDirectory() as latch_folder:
-        asyncio.run(_run(words, Path(latch_folder)))
+        asyncio.run(_run(words, Path(latch_folder), console=console))
 
 
 def _move(word: str) -> str:
@@ -31,7 +34,7 @@ def _move(word: str) -> str:
     return move
 
 
-async def _run(route: list[str], latch_folder: Path) -> None:
+async def _run(route: list[str], latch_folder: Path, *, console: bool) -> None:
     from bci_daemon.assets import asset_path
     from bci_daemon.car.simulated import SimulatedCar
     from bci_daemon.config.loading import load_settings
@@ -46,6 +49,10 @@ async def _run(route: list[str], latch_folder: Path) -> None:
     configure_logs("error")
     model_path = asset_path("models/demo.onnx")
     overrides = {"source.device": "sim", "model": model_path, "safety.auto_arm": True}
+    if console:
+        from bci_daemon.console.demo import page_overrides, with_page
+
+        overrides |= page_overrides()
     person, car = SimulatedPerson(), SimulatedCar()
     daemon = Daemon(
         load_settings(None, overrides),
@@ -56,5 +63,7 @@ async def _run(route: list[str], latch_folder: Path) -> None:
     )
     end_on_signals(daemon)
     show = Demo(route, person, car)
-    await daemon.run(show.speak, show.draw)
+    await daemon.run(*(with_page(show.speak) if console else [show.speak]), show.draw)
     print(show.summary)
+    if not console:
+        print("To see it in a browser, and to drive it yourself: bci demo --console")

@@ -19,6 +19,7 @@ def run(
     import asyncio
 
     from bci_daemon.config.loading import chosen_config, load_settings
+    from bci_daemon.console.desk import Desk
     from bci_daemon.logs import configure_logs
     from bci_daemon.service.process import serve
 
@@ -29,4 +30,5 @@ def run(
         "safety.auto_arm": arm or None,
     }
     configure_logs()
-    asyncio.run(serve(partial(load_settings, chosen_config(config), overrides)))
+    load, desk = partial(load_settings, chosen_config(config), overrides), Desk()
+    asyncio.run(serve(load, desk.run, handlers=desk.handlers))

@@ -1,0 +1,113 @@
+"""The daemon's companion for the page, calibration and speech. Each is imported when first used."""
+
+import asyncio
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import structlog
+
+from bci_daemon import calibration
+from bci_daemon.config.console import ConsoleSettings
+from bci_daemon.console.speaker import Speaker
+from bci_daemon.errors import UserError
+from bci_daemon.service.daemon import Daemon, boot_time_s
+
+if TYPE_CHECKING:
+    from bci_daemon.calibration.calibrator import Calibrator
+    from bci_daemon.calibration.sitting import Sitting
+    from bci_daemon.console.feed import Feed
+
+log = structlog.get_logger()
+
+_RETRY_S = 3.0
+
+
+class Desk:
+    def __init__(self, clock: Callable[[], float] = boot_time_s) -> None:
+        """`clock` is the daemon's."""
+        self.url: str | None = None
+        self.handlers = {calibration.REQUEST: self.calibrate}
+        self._clock = clock
+        self._calibrator: Calibrator | None = None
+        self._feed: Feed | None = None
+        self._spoken_screen = 0
+
+    @property
+    def sitting(self) -> "Sitting | None":
+        return self._calibrator.sitting if self._calibrator else None
+
+    @property
+    def in_charge(self) -> bool:
+        """Somebody has taken over the simulated person or car from the page."""
+        feed = self._feed
+        return feed is not None and (feed.in_charge or feed.calibrator.has_begun)
+
+    async def calibrate(self, request: dict[str, Any]) -> dict[str, Any]:
+        return await (await self._load_calibrator()).handle(request)
+
+    async def run(self, daemon: Daemon) -> NoReturn:
+        self._daemon, self._speaker = daemon, Speaker(daemon)
+        speaking = asyncio.create_task(self._speaker.run())
+        try:
+            while True:
+                settings = daemon.settings.console
+                serving = asyncio.create_task(self._keep_serving(settings))
+                try:
+                    await daemon.until_changed("console")
+                finally:
+                    serving.cancel()
+                    await asyncio.wait([serving])
+                    self._note(None)
+        finally:
+            speaking.cancel()
+            if self._calibrator:
+                await self._calibrator.abandon()
+
+    async def _load_calibrator(self) -> "Calibrator":
+        if self._calibrator is None:
+            await asyncio.to_thread(import_module, "bci_daemon.calibration.calibrator")
+        from bci_daemon.calibration.calibrator import Calibrator
+
+        if self._calibrator is None:
+            self._calibrator = Calibrator(self._daemon, self._clock)
+            self._calibrator.watchers.append(self._speak_cue)
+        return self._calibrator
+
+    async def _keep_serving(self, settings: ConsoleSettings) -> None:
+        """Nothing here ends the daemon: a person can drive without the page."""
+        while settings.enabled:
+            try:
+                await self._serve(settings)
+            except UserError as error:
+                self._note(None, error)
+            except Exception as error:
+                self._note(None, UserError(f"It broke: {error!r}", "Please report this."))
+            await asyncio.sleep(_RETRY_S)
+
+    async def _serve(self, settings: ConsoleSettings) -> None:
+        await asyncio.to_thread(import_module, "bci_daemon.console.server")
+        from bci_daemon.console.feed import Feed
+        from bci_daemon.console.server import serve_page
+
+        self._feed = feed = Feed(self._daemon, await self._load_calibrator())
+        works = (feed.run(), serve_page(settings, feed, self._note))
+        tasks = [asyncio.create_task(work) for work in works]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    def _note(self, url: str | None, trouble: UserError | None = None) -> None:
+        self.url = url
+        self._daemon.warn("console", f"the console is off: {trouble}" if trouble else None)
+        if url:
+            log.info("console", url=url)
+
+    def _speak_cue(self) -> None:
+        sitting = self.sitting
+        if sitting and sitting.phase and sitting.screen != self._spoken_screen:
+            self._spoken_screen = sitting.screen
+            self._speaker.say(sitting.phase.speech)

@@ -1,0 +1,167 @@
+"""What the pages are told. It is encoded once for all, and never while a decision is being made."""
+
+import asyncio
+import json
+import math
+import time
+from collections import deque
+from dataclasses import asdict
+from typing import Any, NoReturn
+
+import numpy as np
+
+from bci_daemon.calibration.calibrator import Calibrator
+from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE, WARNING
+from bci_daemon.car.simulated import SimulatedCar
+from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.pipeline.quality import FAULTS, SETTLING
+from bci_daemon.practice.puppet import Puppet, person_behind
+from bci_daemon.practice.referee import Referee
+from bci_daemon.service.daemon import Daemon
+from bci_daemon.service.listener import Listener
+from bci_daemon.stream import Chunk, Floats, StreamInfo
+
+_HEARTBEAT_S = 0.25
+_LEAST_INTERVAL_S = 0.04
+_MOST_WAITING = 64
+_MOST_CHUNKS = 1000
+
+
+class Outbox:
+    """Of bounded size: a page that is behind skips to the newest state, and loses old samples."""
+
+    def __init__(self) -> None:
+        self.wants_samples = False
+        self._replies: deque[str] = deque(maxlen=_MOST_WAITING)
+        self._state: deque[str] = deque(maxlen=1)
+        self._samples: deque[bytes] = deque(maxlen=_MOST_WAITING)
+        self._filled = asyncio.Event()
+
+    def tell(self, message: dict[str, Any]) -> None:
+        self._replies.append(json.dumps(message))
+        self._filled.set()
+
+    def update(self, state: str, samples: bytes | None) -> None:
+        self._state.append(state)
+        if samples and self.wants_samples:
+            self._samples.append(samples)
+        self._filled.set()
+
+    async def take(self) -> str | bytes:
+        while not (waiting := self._replies or self._state or self._samples):
+            self._filled.clear()
+            await self._filled.wait()
+        return waiting.popleft()
+
+
+class Feed(Listener):
+    def __init__(self, daemon: Daemon, calibrator: Calibrator) -> None:
+        self.daemon = daemon
+        self.calibrator = calibrator
+        self.outboxes: list[Outbox] = []
+        self.in_charge = False  # of the simulated person or car, which a demo then leaves alone
+        self._referee = Referee(daemon)
+        self._puppet = Puppet(daemon)
+        self._chunks: deque[Floats] = deque(maxlen=_MOST_CHUNKS)
+        self._due = asyncio.Event()
+        self._published_s = 0.0
+
+    async def run(self) -> NoReturn:
+        self.daemon.add_listener(self)
+        self.daemon.add_listener(self._puppet)
+        self.calibrator.watchers.append(self._due.set)
+        try:
+            while True:
+                heartbeat = asyncio.get_running_loop().call_later(_HEARTBEAT_S, self._due.set)
+                await self._due.wait()
+                heartbeat.cancel()
+                self._due.clear()
+                if self.outboxes:
+                    self._publish()
+        finally:
+            self.calibrator.watchers.remove(self._due.set)
+            self._referee.leave()
+            self._puppet.let_go()
+            self.daemon.remove_listener(self._puppet)
+            self.daemon.remove_listener(self)
+
+    def join(self, outbox: Outbox) -> None:
+        self.outboxes.append(outbox)
+        self._due.set()
+
+    def think(self, word: str) -> None:
+        self._puppet.think(word)
+        self.in_charge = True
+
+    def practise(self, *, on: bool) -> None:
+        if on:
+            self._referee.start()
+            self._puppet.let_go()
+            self.in_charge = True
+        else:
+            self._referee.leave()
+
+    def greeting(self) -> dict[str, Any]:
+        settings = self.daemon.settings
+        return {
+            "kind": "hello",
+            "advice": {fault: cure for fault, (_, cure) in FAULTS.items()},
+            "flicker": {"warning": WARNING, "least_frames": LEAST_FRAMES_PER_CYCLE},
+            "person": settings.recording.person,
+            "choices": settings.calibration.model_dump(mode="json"),
+        }
+
+    def connected(self, info: StreamInfo) -> None:
+        self._chunks.clear()
+
+    def samples(self, chunk: Chunk) -> None:
+        if any(outbox.wants_samples for outbox in self.outboxes):
+            self._chunks.append(chunk.samples_uv.copy())
+
+    def decided(self, decision: Decision, reading: Reading) -> None:
+        # Just after a decision is the longest time before the next.
+        if self.outboxes and time.monotonic() - self._published_s > _LEAST_INTERVAL_S:
+            self._due.set()
+
+    def gate_changed(self, state: str, reason: str) -> None:
+        self._due.set()
+
+    def _publish(self) -> None:
+        self._published_s = time.monotonic()
+        state, samples = json.dumps(self._state()), self._take_samples()
+        for outbox in self.outboxes:
+            outbox.update(state, samples)
+
+    def _take_samples(self) -> bytes | None:
+        """Little-endian floats: the number of channels, then the samples channel by channel."""
+        if not self._chunks:
+            return None
+        joined = np.hstack(self._chunks)
+        self._chunks.clear()
+        with np.errstate(over="ignore"):
+            return np.append(len(joined), joined).astype("<f4").tobytes()
+
+    def _state(self) -> dict[str, Any]:
+        daemon, pipeline = self.daemon, self.daemon.pipeline
+        status, person = daemon.status(), person_behind(daemon.source)
+        for figure in ("battery_percent", "contact_percent"):  # JSON has no NaN
+            if not math.isfinite(status["headset"].get(figure) or 0):
+                status["headset"][figure] = None
+        trouble = pipeline.reading.quality.trouble if pipeline.reading else pipeline.gate.trouble
+        return {
+            "kind": "state",
+            "now": self._published_s,
+            **status,
+            "electrodes": pipeline.info.channels if pipeline.decoder and pipeline.info else (),
+            "signal_trouble": trouble,
+            "settling": trouble == SETTLING,
+            "meanings": self._puppet.meanings,
+            "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
+            "leds": daemon.settings.calibration.leds,
+            "scan": daemon.settings.steering.scan,
+            "thinking": person and person.thinking,
+            "pose": asdict(daemon.car.pose) if isinstance(daemon.car, SimulatedCar) else None,
+            "practice": self._referee.view(),
+            "calibration": self.calibrator.view(),
+        }

@@ -1,0 +1,146 @@
+// The Drive view.
+
+import { $, ARROW_KEYS, ARROWS, barRow, html, percent, rebuild, sentence, setBar, setText, withArrow, word } from "./dom.js";
+import { lights } from "./flicker.js";
+import { Floor } from "./floor.js";
+import { link } from "./link.js";
+import { refuse } from "./notices.js";
+import { maySound, play, say } from "./sound.js";
+import { stage } from "./stage.js";
+
+const USABLE = { arm: ["disarmed"], disarm: ["armed", "holding"], reset: ["stopped"] };
+const [floor, smallFloor] = [new Floor($("map")), new Floor($("stage-map"))];
+let [soundWanted, offered] = [true, null];
+
+const give = (what, fields) => link.ask(what, fields).catch(refuse);
+const orderText = ({ command }) => (command === "stop" ? "Standing still" : withArrow(command));
+const isSwitch = ({ meanings }) => {
+  const commands = Object.values(meanings);
+  return commands.includes("select") && !commands.some((command) => command in ARROWS);
+};
+
+for (const operation of Object.keys(USABLE)) {
+  $(operation).addEventListener("click", () => $(operation).ariaDisabled === "true" || give(operation));
+}
+$("practise").addEventListener("click", () => give("practice", { on: true }));
+$("leave-course").addEventListener("click", () => give("practice", { on: false }));
+$("show-lights").addEventListener("click", () => showLights().catch(refuse));
+$("sound").addEventListener("click", () => (soundWanted = $("sound").ariaPressed !== "true"));
+
+export const drive = {
+  halt: stage.close,
+
+  key(event) {
+    if (event.key === "Escape") stage.close();
+    const state = link.state;
+    if (!state?.thinking || !(event.key in ARROW_KEYS)) return;
+    event.preventDefault();
+    const wanted = isSwitch(state) ? "select" : ARROW_KEYS[event.key];
+    const thought = Object.keys(state.meanings).find((name) => state.meanings[name] === wanted);
+    if (thought && !event.repeat) give("think", { word: thought });
+  },
+
+  /** In every view, since the driver goes by it while the operator looks elsewhere. */
+  announce({ offer }) {
+    if (offer && offer !== offered && soundWanted) {
+      play(offer);
+      say(offer);
+    }
+    offered = offer;
+  },
+
+  render(state) {
+    drawGate(state);
+    drawEvidence(state);
+    drawScanning(state);
+    drawThoughts(state);
+    drawCar(state);
+    if (lights.clock) drawAmongLights(state);
+  },
+};
+
+function drawGate(state) {
+  setText($("drive-gate"), state.gate);
+  setText($("drive-reason"), sentence(state.reason) || "Votes drive the car.");
+  setText($("order"), orderText(state));
+  for (const [operation, gates] of Object.entries(USABLE)) {
+    $(operation).ariaDisabled = String(!gates.includes(state.gate));
+  }
+  $("show-lights").hidden = state.leds || !Object.keys(state.flicker_hz).length;
+}
+
+function drawEvidence({ meanings, probabilities, intent, model, headset }) {
+  const names = Object.keys(meanings);
+  const row = (name) => {
+    const meaning = meanings[name] !== name && html("span", { class: "quiet" }, ` ${meanings[name]}`);
+    return barRow(name, `${ARROWS[meanings[name]] ?? ""} `, word(name), meaning);
+  };
+  rebuild($("evidence"), meanings, () => names.map(row));
+  names.forEach((name, index) => {
+    const share = probabilities[name];
+    const bar = setBar($("evidence").children[index], share, share === undefined ? "–" : percent(share));
+    bar.className = meanings[name] === "rest" ? "resting" : meanings[name] === intent ? "winning" : "";
+  });
+  const absent = model && !headset.connected ? "Waiting for the headset." : "There is no model yet. Calibrate to make one.";
+  setText($("evidence-note"), names.length ? "" : absent);
+  setText($("model"), model ? `${model.paradigm} model, ${model.fit ? "fit" : "NOT FIT"}` : "");
+  $("model").className = model?.fit ? "quiet" : "warn";
+}
+
+function drawScanning(state) {
+  const { scan, offer } = state;
+  $("scanning").hidden = !isSwitch(state);
+  rebuild($("offers"), [scan, offer], () =>
+    scan.map((move) => html("li", { "aria-current": move === offer }, withArrow(move))));
+  setText($("offer"), offer ?? "");
+  const sounding = soundWanted && maySound();
+  $("sound").ariaPressed = String(sounding);
+  setText($("sound"), sounding ? "Sound is on" : "Turn the sound on");
+}
+
+function drawThoughts({ thinking, meanings }) {
+  const names = Object.keys(meanings).filter((name) => name !== "rest");
+  $("thoughts-box").hidden = !thinking || !names.length;
+  rebuild($("thoughts"), names, () =>
+    names.map((name) => html("button", { click: () => give("think", { word: name }) }, word(name))));
+  names.forEach((name, index) => ($("thoughts").children[index].ariaPressed = String(name === thinking)));
+}
+
+function drawCar({ pose, practice, car }) {
+  $("map").hidden = $("practice-buttons").hidden = !pose;
+  $("real-car").hidden = Boolean(pose);
+  $("score").hidden = $("leave-course").hidden = !practice;
+  const title = practice ? (practice.finished ? "Course finished" : "Practice course") : "Simulated car";
+  setText($("map-title"), pose ? title : "Real car");
+  setText($("practise"), practice ? "Start again" : "Practice course");
+  const facts = [car.device, car.connected ? "connected" : "not connected", car.obstacle && "an obstacle is ahead"];
+  setText($("real-car"), `${facts.filter(Boolean).join(", ")}. Keep it in sight: there is no map of a real car.`);
+  if (pose) floor.draw(pose, practice);
+  if (!practice) return;
+  setText($("time"), `${practice.elapsed_s.toFixed(1)} s`);
+  setText($("flags"), `${practice.flags_reached} of ${practice.flags.length}`);
+  setText($("collisions"), String(practice.collisions));
+}
+
+const lightsOf = ({ flicker_hz: byWord, meanings }) =>
+  Object.fromEntries(Object.entries(byWord).map(([name, hz]) => [meanings[name] ?? name, hz]));
+
+async function showLights() {
+  if (!(await lights.prepare()) || !link.state || $("drive").hidden) return;
+  lights.check(link.state.flicker_hz);
+  lights.start(lightsOf(link.state));
+  stage.fillScreen();
+}
+
+function drawAmongLights(state) {
+  const toggle = state.gate === "disarmed" ? ["Arm", () => give("arm")] : ["Disarm", () => give("disarm")];
+  stage.show({
+    text: state.offer ? `${withArrow(state.offer)}?` : orderText(state),
+    count: [state.reason, ...state.warnings].map(sentence).join(" "),
+    buttons: [toggle, ["Hide the lights", stage.close]],
+    cueing: true,
+    map: Boolean(state.pose),
+  });
+  lights.point(state.intent);
+  if (state.pose) smallFloor.draw(state.pose, state.practice);
+}

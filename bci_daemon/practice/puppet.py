@@ -1,0 +1,50 @@
+"""Lets a key or a button make the simulated person think."""
+
+from bci_daemon.errors import UserError
+from bci_daemon.pipeline.blocks import ticks
+from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.service.daemon import Daemon
+from bci_daemon.service.listener import Listener
+from bci_daemon.sources.base import Source
+from bci_daemon.sources.person import SimulatedPerson
+from bci_daemon.sources.simulated import SimulatedSource
+from bci_daemon.vocabulary import REST
+
+_THOUGHT_S = 3.0  # enough to win one vote, and too short to buy a second step
+
+
+def person_behind(source: Source) -> SimulatedPerson | None:
+    return source.person if isinstance(source, SimulatedSource) else None
+
+
+class Puppet(Listener):
+    """A thought ends by itself, so a page that dies leaves nobody thinking "forward"."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._ticks_left = 0
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """Each word that is being decoded, with its command."""
+        pilot = self._daemon.pipeline.pilot
+        return dict(zip(pilot.classes, pilot.commands, strict=True)) if pilot else {}
+
+    def think(self, word: str) -> None:
+        person = person_behind(self._daemon.source)
+        if person is None or word not in self.meanings:
+            raise UserError("Only a simulated person can be told to think", "Use a model's word.")
+        person.think(word)
+        self._ticks_left = ticks(_THOUGHT_S)
+
+    def let_go(self) -> None:
+        if person := person_behind(self._daemon.source):
+            person.think(REST)
+        self._ticks_left = 0
+
+    def decided(self, decision: Decision, reading: Reading) -> None:
+        if self._ticks_left == 1:
+            self.let_go()
+        elif self._ticks_left:
+            self._ticks_left -= 1

@@ -1,0 +1,95 @@
+"""A daemon with its console in a thread, on a simulated person who hurries through sittings."""
+
+import asyncio
+import tempfile
+import threading
+from pathlib import Path
+
+from bci_daemon.calibration.hurried import HurriedSource
+from bci_daemon.config.schema import Settings
+from bci_daemon.console.desk import Desk
+from bci_daemon.service.daemon import Daemon
+from tests.support.daemon import wait_for
+
+
+class SpoilableSource(HurriedSource):
+    """Electrodes in `flat` give nothing. With `hurries` off, a sitting takes its real time."""
+
+    def __init__(self, sitting):
+        super().__init__(lambda: sitting() if self.hurries else None)
+        self.flat = set()
+        self.hurries = True
+
+    async def read(self):
+        chunk = await super().read()
+        for name in self.flat.copy():
+            chunk.samples_uv[self.person.channels.index(name)] = 0
+        return chunk
+
+
+class Console:
+    """The daemon's clock is the samples', so a loaded machine never makes them look stale."""
+
+    def __init__(self, model=None, car=None, **settings):
+        page = {"enabled": True, "port": 0, **settings.pop("console", {})}
+        self._settings = Settings(source="sim", console=page, **settings)
+        self._model, self._car = model, car
+        self.source = SpoilableSource(lambda: self.desk.sitting)
+        self.desk = Desk(self.source.clock)
+        if model:
+            self.source.person.paradigm = model.card.paradigm
+            self.source.person.flicker_hz = model.card.flicker_hz
+        self._thread = threading.Thread(target=asyncio.run, args=[self._run()], daemon=True)
+        self._failure = None
+
+    async def _run(self):
+        self._loop = asyncio.get_running_loop()
+        with tempfile.TemporaryDirectory() as latch_folder:
+            try:
+                self.daemon = Daemon(
+                    self._settings,
+                    self._model,
+                    source=self.source,
+                    car=self._car,
+                    latch_folder=Path(latch_folder),
+                    clock=self.source.clock,
+                )
+                await self.daemon.run(self.desk.run)
+            except Exception as error:
+                self._failure = error
+
+    def __enter__(self):
+        self._thread.start()
+        self.url = wait_for(lambda: self.desk.url or self._failure)
+        assert self._failure is None
+        return self
+
+    def __exit__(self, *_):
+        if self._thread.is_alive():
+            self._loop.call_soon_threadsafe(self.daemon.shut_down)
+            self._thread.join()
+        if self._failure:
+            raise self._failure
+
+    def run(self, work):
+        """Awaits `work` on the daemon's loop."""
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def call(self, function, *arguments):
+        async def calling():
+            return function(*arguments)
+
+        return self.run(calling())
+
+    def status(self):
+        return self.call(self.daemon.status)
+
+    def until(self, gate=None, reason=""):
+        def matching():
+            status = self.status()
+            return gate in (None, status["gate"]) and reason in status["reason"] and status
+
+        return wait_for(matching, self.status)
+
+    def order(self, action, **fields):
+        return self.run(self.desk.calibrate({"action": action, **fields}))
