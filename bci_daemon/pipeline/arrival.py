@@ -68,9 +68,13 @@ class Arrival:
             return
         errors = [self._error(a, b) for a, b in pairwise(list(marks)[-3:])]
         gross = min(errors) > _GROSS_RATE_ERROR or max(errors) < -_GROSS_RATE_ERROR
-        error = self._error(marks[-3 if gross else 0], marks[-1])
+        while gross and len(marks) > 3:
+            marks.popleft()
+        error = self._error(marks[0], marks[-1])
         self._rate_measured = True
         if not gross and not (len(marks) == _SECONDS_KEPT and abs(error) > _FINE_RATE_ERROR):
+            if self._rate_trouble:
+                marks.clear()  # or the seconds that were wrong would count again
             self._rate_trouble = None
             return
         self._rate_trouble = (

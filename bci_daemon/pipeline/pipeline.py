@@ -40,7 +40,6 @@ class Pipeline:
     def __init__(self, model: Model | None, settings: Settings, *, real_car: bool = False) -> None:
         self.gate = Gate(math.inf, None)
         self._outside: dict[str, str] = {}
-        self.info: StreamInfo | None = None
         self.disconnect("waiting for the headset")
         self.configure(model, settings, real_car=real_car)
 
@@ -64,6 +63,16 @@ class Pipeline:
         self.gate.auto_arm_after_s = safety.auto_arm_after_s if safety.auto_arm else None
         self._model_flaw = model.why_unfit(settings.vote) if model else None
 
+    def disconnect(self, reason: str) -> None:
+        self.info: StreamInfo | None = None
+        self.decoder: EegDecoder | HeadsetCommandDecoder | None = None
+        self.pilot: Pilot | None = None
+        self.reading: Reading | None = None
+        self.battery_percent: float | None = None
+        self.contact_percent: float | None = None
+        self._signal_trouble: str | None = reason
+        self._undecided_since_s = math.inf
+
     def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
         """Start afresh on a stream. Raises ConfigError if it does not suit the model."""
         if info.headset_commands:
@@ -71,20 +80,11 @@ class Pipeline:
             self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)
         else:
             self.decoder = EegDecoder(info, self.model, self.settings.signal, now_s)
-            self.pilot = self.model and Pilot.for_model(self.model, self.settings)
+            self.pilot = Pilot.for_model(self.model, self.settings) if self.model else None
         self.info = info
         self.reading = None
         self._signal_trouble = SETTLING
         self._read_s = now_s
-        self._undecided_since_s = math.inf
-
-    def disconnect(self, reason: str) -> None:
-        self.decoder: EegDecoder | HeadsetCommandDecoder | None = None
-        self.pilot: Pilot | None = None
-        self.reading: Reading | None = None
-        self.battery_percent: float | None = None
-        self.contact_percent: float | None = None
-        self._signal_trouble: str | None = reason
         self._undecided_since_s = math.inf
 
     def set_trouble(self, origin: str, reason: str | None) -> None:

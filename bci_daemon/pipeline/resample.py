@@ -25,7 +25,7 @@ class Resampler:
         taper = np.i0(5.0 * np.sqrt(1 - (offsets / half) ** 2))
         taps = np.sinc(2 * _CUTOFF * offsets / stretch) * taper
         self._taps = taps / taps.sum(axis=1, keepdims=True)
-        self._past = np.zeros((n_channels, 2 * half))
+        self._past: Floats = np.zeros((n_channels, 2 * half))
         self._next = 0  # where the next output falls in the next block, in 1/up samples
 
     def reset(self) -> None:

@@ -37,14 +37,17 @@ class Acquisition:
                 try:
                     await self._connection(source, backoff, worker)
                 except UserError as error:
-                    # A mistake ends the run at its start, but never a service that has worked.
-                    if isinstance(error, ConfigError) and not self._has_connected:
+                    if self._is_fatal(error):
                         raise
                     await backoff.wait(error)
         except EndOfStream:
             return
         finally:
             worker.close()
+
+    def _is_fatal(self, error: UserError) -> bool:
+        """A mistake ends the run at its start, but never a service that has worked."""
+        return isinstance(error, ConfigError) and not self._has_connected
 
     async def _connection(self, source: Source, backoff: Backoff, worker: Worker) -> NoReturn:
         reason = "the headset's stream has ended"
@@ -58,10 +61,10 @@ class Acquisition:
             while True:
                 await self._process(await self._read(source), worker)
         except UserError as error:
-            reason = str(error)
+            reason = reason if self._is_fatal(error) else str(error)
             raise
         finally:
-            was_connected = self._pipeline.decoder is not None
+            was_connected = self._pipeline.info is not None
             self._pipeline.disconnect(reason)
             self._act(self._pipeline.poll(self._clock()))
             for listener in self._listeners.copy() if was_connected else ():

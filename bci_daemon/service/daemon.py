@@ -123,7 +123,7 @@ class Daemon:
 
     def add_listener(self, listener: Listener) -> None:
         self._listeners.append(listener)
-        if self.pipeline.decoder and self.pipeline.info:
+        if self.pipeline.info:
             listener.connected(self.pipeline.info)
 
     def remove_listener(self, listener: Listener) -> None:
@@ -148,7 +148,7 @@ class Daemon:
             if new_source:
                 self.source = source
                 self._tasks.start("headset", self._acquisition.run(source))
-            elif pipeline.decoder and pipeline.info:
+            elif pipeline.info:
                 pipeline.connect(pipeline.info, self._clock())
             if new_car:
                 self._actuator = Actuator(car)
@@ -194,7 +194,7 @@ class Daemon:
 
     def _check(self, settings: Settings, model: Model | None, *, against_stream: bool) -> None:
         trial = Pipeline(model, settings)
-        if against_stream and self.pipeline.decoder and self.pipeline.info:
+        if against_stream and self.pipeline.info:
             trial.connect(self.pipeline.info)
 
     def _act(self, decision: Decision | None) -> None:

@@ -112,6 +112,16 @@ async def test_a_wrong_rate_never_arms_and_both_rates_are_quoted(speed, sent):
         assert {entry["state"] for entry in rig.log if entry["event"] == "gate"} == {"disarmed"}
 
 
+async def test_a_rate_that_comes_right_again_is_soon_trusted():
+    async with Rig().running() as rig:
+        await asyncio.sleep(40)
+        rig.headset.speed = 2
+        await rig.until_told("sends about 500 Hz")
+        await asyncio.sleep(5)
+        rig.headset.speed = 1
+        await rig.drive()
+
+
 async def test_a_large_offset_with_a_wild_start_moves_nothing():
     def wild(chunk):
         t_s = chunk.timestamps_s

@@ -15,7 +15,6 @@ from collections import deque
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -190,7 +189,7 @@ class Rig:
 
     @asynccontextmanager
     async def running(self):
-        address = Path(os.environ["XDG_RUNTIME_DIR"], "notify")
+        address = own_socket().with_name("notify")
         address.unlink(missing_ok=True)
         with (
             socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
