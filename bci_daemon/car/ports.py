@@ -14,7 +14,7 @@ from bci_daemon.errors import DeviceError
 PORT_ERRORS = (OSError, termios.error)
 
 # Arduino's two USB vendor ids, then those of the clones' CH340, FTDI and CP210x.
-_BOARD_VENDORS = (0x2341, 0x2A03, 0x1A86, 0x0403, 0x10C4)
+BOARD_VENDORS = (0x2341, 0x2A03, 0x1A86, 0x0403, 0x10C4)
 
 UsbIdentity = tuple[int, int | None, str | None]
 
@@ -30,7 +30,7 @@ def usb_ports() -> dict[str, UsbIdentity]:
 
 def sole_board() -> str:
     """The port of the one Arduino that is plugged in."""
-    boards = sorted(path for path, (vendor, *_) in usb_ports().items() if vendor in _BOARD_VENDORS)
+    boards = sorted(path for path, (vendor, *_) in usb_ports().items() if vendor in BOARD_VENDORS)
     if not boards:
         raise DeviceError("No Arduino is plugged in", "Connect it by USB, or name it with --port.")
     if len(boards) > 1:

@@ -130,3 +130,17 @@ def test_an_operators_disarm_outranks_auto_arm_until_they_arm():
     assert gate.state is D
     gate.observe(None, 313.0)
     assert gate.state is A
+
+
+@pytest.mark.parametrize(("event", "state"), [(Event.STOP, S), (Event.DISARM, D)])
+def test_trouble_never_stands_in_the_way_of_stopping(event, state):
+    gate = armed_gate()
+    gate.observe("Cz flat", 200.0)
+    gate.operate(event)
+    assert gate.state is state
+
+
+def test_auto_arm_without_a_wait_arms_on_the_first_clean_check():
+    gate = Gate(10.0, 0.0)
+    gate.observe(None, 5.0)
+    assert gate.state is A
