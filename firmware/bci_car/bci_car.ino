@@ -27,6 +27,14 @@ void onButton() {
   car.buttonFell = true;
 }
 
+void beginButton() {
+  pinMode(BUTTON_PIN, OUTPUT);  // low first: after a reset, simavr applies a pull-up only then
+  pinMode(BUTTON_PIN, INPUT_PULLUP);
+  attachInterrupt(digitalPinToInterrupt(BUTTON_PIN), onButton, FALLING);
+  delay(2);  // a wire that is still charging is no press
+  car.buttonFell = false;
+}
+
 bool buttonDown() {
   if (!car.buttonFell) return !digitalRead(BUTTON_PIN);
   car.buttonFell = false;
@@ -71,12 +79,10 @@ void setup() {
   beginMotor(LEFT_PINS);
   beginMotor(RIGHT_PINS);
   if (BCI_TB6612) pinMode(STANDBY_PIN, OUTPUT);
-  pinMode(BUTTON_PIN, INPUT_PULLUP);
   if (BCI_SONAR) beginSonar();
   Serial.begin(BCI_BAUD);
   car.stopped = eeprom_read_byte(LATCH_ADDRESS) == LATCHED;
-  delay(2);  // the pull-up must charge the button's wire, or it would read as pressed
-  attachInterrupt(digitalPinToInterrupt(BUTTON_PIN), onButton, FALLING);
+  beginButton();
 }
 
 void loop() {

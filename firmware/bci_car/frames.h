@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Arduino.h>
+#include <stddef.h>
 #include <util/crc16.h>
 
 constexpr uint8_t SYNC = 0xB5;

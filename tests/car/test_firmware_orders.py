@@ -168,6 +168,14 @@ def test_a_held_button_cannot_be_cleared(rig):
     assert (rig.history, rig.report.state) == ([], STOPPED)
 
 
+def test_a_button_held_from_power_on_latches(rig):
+    rig.set_button(True)
+    rig.reset()
+    rig.run(0.05)
+    rig.set_button(False)
+    assert rig.arm().report.state == STOPPED
+
+
 def test_the_latch_and_its_release_outlast_a_reset(rig):
     rig.tap_button()
     for state in (STOPPED, ARMED):

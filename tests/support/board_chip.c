@@ -13,7 +13,7 @@ DEFINE_FIFO(uint8_t, uart_fifo);
 
 enum { CYCLES_PER_US = 16, SPARE_FLASH = 0x7000 };
 enum { WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, ERASED = 0xFFFF };
-enum { DDRB = 0x24, PORTB, PINC, PIND = 0x29, DDRD, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
+enum { DDRB = 0x24, PORTB, DDRD = 0x2A, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
 enum { TCCR1B = 0x81, TCCR2B = 0xB1, UCSR0A = 0xC0, UBRR0L = 0xC4 };
 enum { BUTTON_BIT = 2, ECHO_BIT = 4, TRIGGER_BIT = 5, PINS = 11, LINE_BYTES = 1 << 16 };
 
@@ -28,7 +28,7 @@ typedef struct {
   Line to_chip, from_chip;
   uint8_t levels[PINS];  // of pins D0 to D10, from 0 to 255; an undriven pin is 0
   avr_cycle_count_t sampled;
-  int dozes, button_down, echo_high, echo_us;
+  int dozes, echo_high, echo_us;
 } Chip;
 
 static void never_wait(avr_t *avr, avr_cycle_count_t cycles) {}
@@ -101,10 +101,7 @@ void chip_reset(Chip *chip) {
 static void step(Chip *chip) {
   avr_t *avr = chip->avr;
   if (!avr->pc && *flash_word(avr, 0) == ERASED) chip_reset(chip);  // back to the bootloader
-  if (avr->pc == avr->reset_pc) {  // a reset clears what the inputs read
-    hold_input(chip, 'C', ECHO_BIT, chip->echo_high = 0);
-    avr->data[PIND] |= !chip->button_down << BUTTON_BIT;
-  }
+  if (!avr->pc) hold_input(chip, 'C', ECHO_BIT, chip->echo_high = 0);  // a reset ends its timer
   Line *line = &chip->to_chip;
   while (line->tail != line->head && !uart_fifo_isfull(&chip->uart->input))
     avr_raise_irq(chip->uart->io.irq + UART_IRQ_INPUT, line->bytes[line->tail++]);
@@ -149,7 +146,6 @@ void chip_poke(Chip *chip, int address, uint32_t value) {
 }
 
 void chip_button(Chip *chip, int down) {
-  chip->button_down = down;
   hold_input(chip, 'D', BUTTON_BIT, !down);
 }
 
