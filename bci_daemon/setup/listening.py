@@ -1,0 +1,140 @@
+"""Listens to a headset for some seconds through the real pipeline, with no car behind it."""
+
+import asyncio
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
+from typing import Any
+
+from bci_daemon.config.schema import Settings
+from bci_daemon.errors import DeviceError, UserError
+from bci_daemon.pipeline.blocks import ticks
+from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.pipeline import GIVE_UP_S, Pipeline
+from bci_daemon.pipeline.quality import FAULTS, SETTLING
+from bci_daemon.service.status import headset_status
+from bci_daemon.setup.findings import Finding, Grade, failure
+from bci_daemon.sources.base import EndOfStream, Source
+from bci_daemon.stream import StreamInfo
+
+_CLEAN_S = 2.0  # in a row, to pass
+_TROUBLED_S = 6.0  # in a row, to fail early; longer than a model's window takes to refill
+_LIMIT_S = 20.0
+_LOW_BATTERY_PERCENT = 20
+_SWITCH_ON = "Check that it is switched on, charged and in range."
+
+# A word of the pipeline's reason, and the cure.
+_CURES = {
+    "contact": "Wet the sensors, and work them through the hair until the figure rises.",
+    "declares": "Correct the rate in the program that sends the stream.",
+    "clench": "Relax the jaw, and run this again.",
+    "inference": "Copy the model again, or train a new one.",
+    "stale": "Bring the headset nearer, and close programs that keep this computer busy.",
+    "lost": "Bring the headset nearer, and away from other radios.",
+    "": "Sit still, check that the headset fits and is in range, and run this again.",
+}
+
+
+async def check_headset(
+    source: Source, settings: Settings, model: Model | None
+) -> AsyncIterator[Finding]:
+    try:
+        info = await source.open()
+        yield Finding(Grade.OK, "headset", describe(info))
+        if model:
+            match = check_match(info, settings, model)
+            yield match
+            model = None if match.grade is Grade.FAILED else model
+        pipeline = Pipeline(model, settings)
+        trouble, faults = await _listen(source, pipeline, info)
+        for finding in judge_signal(headset_status(pipeline) | {"faults": faults}, trouble):
+            yield finding
+    except UserError as error:
+        yield failure("headset", error)
+    finally:
+        await source.close()
+
+
+def describe(info: StreamInfo) -> str:
+    content = ", ".join(info.channels) or "the headset's own commands"
+    return f"{info.name}, {info.rate_hz:g} Hz: {content}" + " (simulated EEG)" * info.simulated
+
+
+def check_match(info: StreamInfo, settings: Settings, model: Model) -> Finding:
+    """The model against the headset."""
+    if info.headset_commands:
+        return Finding(Grade.SKIPPED, "model", "not used: this stream carries no EEG")
+    pipeline = Pipeline(model, settings)
+    try:
+        pipeline.connect(info)
+    except UserError as error:
+        return failure("model", error)
+    if model.card.simulated and not info.simulated:
+        return unfit_finding("trained on simulated EEG, so not fit for a real head", settings)
+    trained_hz = model.card.signal.rate_hz
+    rate = "" if round(trained_hz) == round(info.rate_hz) else f", resampled to {trained_hz:g} Hz"
+    return Finding(Grade.OK, "model", f"suits the headset: it has every channel{rate}")
+
+
+def unfit_finding(text: str, settings: Settings) -> Finding:
+    """A failure only where it keeps the car from arming."""
+    cure = "Run `bci calibrate` for a model that is fit."
+    if settings.car.port is None:
+        return Finding(Grade.WARNING, "model", f"{text}; it drives only the simulated car", cure)
+    if settings.safety.allow_unfit_model:
+        cap = f"safety.allow_unfit_model lets it drive at {settings.safety.unfit_speed:.0%} speed"
+        return Finding(Grade.WARNING, "model", f"{text}; {cap}", cure)
+    cure += " Or accept the risk with safety.allow_unfit_model."
+    return Finding(Grade.FAILED, "model", f"{text}; a real car will not arm", cure)
+
+
+def judge_signal(headset: dict[str, Any], trouble: str | None) -> Iterator[Finding]:
+    """`headset` is that part of a daemon's status."""
+    by_fault: dict[str, list[str]] = {}
+    for electrode, fault in headset["faults"].items():
+        by_fault.setdefault(fault, []).append(electrode)
+    for fault, electrodes in by_fault.items():
+        wrong, cure = FAULTS[fault]
+        yield Finding(Grade.FAILED, "signal", wrong.format(", ".join(electrodes)), cure)
+    if trouble and not by_fault:
+        cure = next(cure for word, cure in _CURES.items() if word in trouble)
+        yield Finding(Grade.FAILED, "signal", trouble, cure)
+    elif not by_fault:
+        contact = headset["contact_percent"]
+        figure = "" if contact is None else f", contact {contact:.0f} %"
+        yield Finding(Grade.OK, "signal", f"clean{figure}, {headset['lost_samples']} samples lost")
+    if (battery := headset["battery_percent"]) is not None:
+        low = battery <= _LOW_BATTERY_PERCENT
+        grade = Grade.WARNING if low else Grade.OK
+        yield Finding(grade, "battery", f"{battery:.0f} %", "Charge the headset." * low)
+
+
+async def _listen(
+    source: Source, pipeline: Pipeline, info: StreamInfo
+) -> tuple[str | None, dict[str, str]]:
+    """No trouble once the signal has been clean for a while; else the commonest, and its faults."""
+    clock = asyncio.get_running_loop().time
+    pipeline.connect(info, clock())
+    tally: Counter[str] = Counter()
+    faults: dict[str, dict[str, str]] = {}
+    last, streak, deadline_s = "", 0, clock() + _LIMIT_S
+    with suppress(EndOfStream):
+        while clock() < deadline_s and streak < ticks(_TROUBLED_S):
+            try:
+                delivery = await asyncio.wait_for(source.read(), GIVE_UP_S)
+            except TimeoutError:
+                raise DeviceError(f"{info.name} has gone silent", _SWITCH_ON) from None
+            for analyse in pipeline.accept(delivery, clock()):
+                reading = analyse()
+                pipeline.decide(reading, clock())
+                trouble = headset_status(pipeline)["trouble"] or ""
+                if trouble == SETTLING:
+                    continue
+                last, streak = trouble, streak + 1 if trouble == last else 1
+                if trouble:
+                    tally[trouble] += 1
+                    faults[trouble] = reading.quality.faults or faults.get(trouble, {})
+                elif streak >= ticks(_CLEAN_S):
+                    return None, {}
+    commonest = max(tally, key=tally.__getitem__, default="too little signal came to judge it")
+    return commonest, faults.get(commonest, {})

@@ -1,0 +1,78 @@
+"""The config that `bci init` writes."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bci_daemon.config.source import FORMS
+from bci_daemon.errors import UserError
+from bci_daemon.setup.yaml_text import scalar
+from bci_daemon.sources.discovery import Candidate
+from bci_daemon.text import printable
+
+_CORTEX = """\
+  cortex:
+    # From your app in your Emotiv account; or set EMOTIV_CLIENT_ID and EMOTIV_CLIENT_SECRET.
+    # client_id: your-app-id
+    # client_secret_file: cortex-secret  # the secret itself never goes in this file
+    # ca_file: rootCA.pem                # Emotiv's root certificate"""
+
+_SAFETY = """\
+safety:
+  auto_arm: false  # an operator arms with `bci arm`; true arms once every check has passed
+"""
+
+
+def starter_text(
+    headsets: Sequence[Candidate], cars: Sequence[Candidate], model: Path | None, folder: Path
+) -> str:
+    """The first of each is used, and the others are comments. The file goes in `folder`."""
+    lines = [
+        "# `bci doctor` checks this file, and docs/config.md lists every key.",
+        "version: 1",
+        "",
+        f"source:  # {FORMS}",
+        *_device_lines(headsets),
+    ]
+    if layout := headsets[0].lsl_layout:
+        lines += ["  lsl:", f"    layout: {layout}  # a guess, for a stream without labels"]
+    if headsets[0].device == "cortex":
+        lines.append(_CORTEX)
+    lines += ["", "car:  # serial:PORT, sim", *_device_lines(cars)]
+    if cars[0].device != "sim":
+        lines.append("  # baud: 9600  # for a Bluetooth module, as given to `bci flash`")
+    lines += ["", _model_line(model, folder), "", _SAFETY]
+    return "\n".join(lines)
+
+
+def _device_lines(candidates: Sequence[Candidate]) -> Iterator[str]:
+    for at, candidate in enumerate(candidates):
+        remark = "".join(filter(str.isprintable, printable(candidate.description)))
+        line = f"{'# ' if at else ''}device: {scalar(candidate.device)}"
+        yield f"  {line}  # {remark}" if remark else f"  {line}"
+
+
+def _model_line(model: Path | None, folder: Path) -> str:
+    if model is None:
+        return "# model: p01.onnx  # from `bci calibrate`; without one, nothing drives"
+    model, folder = model.absolute(), folder.absolute()
+    return f"model: {scalar(model.relative_to(folder) if model.is_relative_to(folder) else model)}"
+
+
+def write_config(path: Path, text: str, *, replace: bool) -> Path | None:
+    """Returns where the file that it replaced is kept."""
+    kept = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if replace and path.is_file():
+            kept = path.with_name(f"{path.name}.old")
+            path.replace(kept)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        if kept and os.path.lexists(kept):
+            kept.replace(path)
+        raise UserError(
+            f"Cannot write {path}: {error.strerror}", "Name another file with --config."
+        ) from error
+    return kept
