@@ -1,8 +1,8 @@
 # A Unicorn Hybrid Black and a car on USB. docs/config.md lists every key.
 version: 1
 
-source: unicorn:/dev/rfcomm0  # or its Bluetooth address; on x86-64, brainflow:unicorn works too
-car: serial:/dev/ttyACM0      # a name under /dev/serial/by-id survives replugging
+source: unicorn:00:00:00:00:00:00  # your paired headset's address, which `bci init` finds
+car: serial:/dev/ttyACM0           # a name under /dev/serial/by-id survives replugging
 
 # model: p01.onnx  # from `bci calibrate`; without one you can only check the signal
 

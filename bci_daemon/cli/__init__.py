@@ -1,5 +1,6 @@
 """The `bci` command. Each subcommand imports what it needs only when it runs."""
 
+import io
 import os
 import sys
 
@@ -10,6 +11,8 @@ from bci_daemon.text import printable
 def main() -> None:
     # The matrices here are small: more BLAS threads only spin and hold memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without µ must not cost a result
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if sys.argv[1:] == ["stop"]:
             _stop_at_once()

@@ -54,12 +54,13 @@ def allowed(field: FieldInfo) -> str:
 
 def _noun(annotation: Any) -> str:
     if choices := choices_in(annotation):
-        return " or ".join(map(str, choices))
+        *others, last = map(str, choices)
+        return f"{', '.join(others)} or {last}" if others else last
     if section := section_in(annotation):
         return f"indented keys among {', '.join(section.model_fields)}"
     kind = next(alternatives(annotation))
     if get_origin(kind) is dict:
-        return f"pairs of a name and {_noun(item_type(kind))}"
+        return f"names, each with {_noun(item_type(kind))}"
     if get_origin(kind) in (list, tuple):
         return f"a list, each {_noun(item_type(kind))}"
     return _NOUNS.get(kind, "text")

@@ -23,11 +23,12 @@ class Block:
 
 
 class BlockCutter:
-    def __init__(self, rate_hz: float, n_channels: int) -> None:
+    def __init__(self, rate_hz: float, n_channels: int, samples_seen: int = 0) -> None:
+        """Begun in mid-stream, it cuts at the same places, which are where the source wakes."""
         self._rate_hz = rate_hz
         self._n_channels = n_channels
-        self._blocks_cut = 0
-        self.samples_seen = 0
+        self._blocks_cut = math.ceil(samples_seen * DECISIONS_PER_S / rate_hz)
+        self.samples_seen = samples_seen
         self._begin_block()
 
     def _begin_block(self) -> None:

@@ -36,10 +36,15 @@ Analysis = Callable[[], Reading]
 
 class EegDecoder:
     def __init__(
-        self, info: StreamInfo, model: Model | None, limits: SignalSettings, now_s: float
+        self,
+        info: StreamInfo,
+        model: Model | None,
+        limits: SignalSettings,
+        now_s: float,
+        samples_seen: int,
     ) -> None:
         self._rate_hz = info.rate_hz
-        self._front_end = FrontEnd(info, model.card.signal if model else None, limits)
+        self._front_end = FrontEnd(info, model.card.signal if model else None, limits, samples_seen)
         self._predict = model.start() if model else None
         self._continuity = Continuity(info)
         self._refilling_after: str | None = SETTLING
@@ -49,6 +54,10 @@ class EegDecoder:
     @property
     def lost_samples(self) -> int:
         return self._continuity.lost_samples
+
+    @property
+    def samples_seen(self) -> int:
+        return self._front_end.samples_seen
 
     def accept(self, chunk: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
         assert isinstance(chunk, Chunk)
@@ -89,7 +98,7 @@ class HeadsetCommandDecoder:
     """Dresses a headset maker's guesses as probabilities, so that they meet our vote and gate."""
 
     channels = ()
-    lost_samples = 0
+    lost_samples = samples_seen = 0
 
     def __init__(self, info: StreamInfo, now_s: float) -> None:
         self.classes = (REST, *(label for label in info.headset_commands if label != REST))

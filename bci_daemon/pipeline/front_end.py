@@ -59,12 +59,16 @@ class FrontEnd:
     """Serves one connection. Without a `spec` it judges every electrode and makes no windows."""
 
     def __init__(
-        self, info: StreamInfo, spec: SignalSpec | None, limits: SignalSettings | None = None
+        self,
+        info: StreamInfo,
+        spec: SignalSpec | None,
+        limits: SignalSettings | None = None,
+        samples_seen: int = 0,
     ) -> None:
         _check_rate(info, spec)
         self.channels = spec.channels if spec else info.channels
         self._rows = np.array(pick_channels(self.channels, info.channels, info.name))
-        self._cutter = BlockCutter(info.rate_hz, len(self.channels))
+        self._cutter = BlockCutter(info.rate_hz, len(self.channels), samples_seen)
         self._judge = QualityJudge(
             replace(info, channels=self.channels), limits or SignalSettings()
         )

@@ -16,6 +16,7 @@ from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
 
 NO_MODEL = "no model is loaded; `bci calibrate` makes one"
+PAUSED = "the daemon was paused, or the computer slept"
 GIVE_UP_S = 3.0  # on a stream that stays silent or behind
 
 
@@ -70,21 +71,22 @@ class Pipeline:
         self.reading: Reading | None = None
         self.battery_percent: float | None = None
         self.contact_percent: float | None = None
-        self._signal_trouble: str | None = reason
+        self.signal_trouble: str | None = reason
         self._undecided_since_s = math.inf
 
     def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
-        """Start afresh on a stream. Raises ConfigError if it does not suit the model."""
+        """Start afresh, on a new stream or the same. Raises ConfigError if it does not suit the model."""
         if info.headset_commands:
             self.decoder = HeadsetCommandDecoder(info, now_s)
             self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)
         else:
-            self.decoder = EegDecoder(info, self.model, self.settings.signal, now_s)
+            seen = self.decoder.samples_seen if self.decoder else 0
+            self.decoder = EegDecoder(info, self.model, self.settings.signal, now_s, seen)
             self.pilot = Pilot.for_model(self.model, self.settings) if self.model else None
         self.info = info
         self.reading = None
-        self._signal_trouble = SETTLING
-        self._read_s = now_s
+        self.signal_trouble = SETTLING
+        self._read_s = self._polled_s = now_s
         self._undecided_since_s = math.inf
 
     def set_trouble(self, origin: str, reason: str | None) -> None:
@@ -131,9 +133,9 @@ class Pipeline:
         self.reading = reading
         self._undecided_since_s = math.inf
         self._read_s = reading.t_s if now_s is None else now_s
-        self._signal_trouble = self._judge(reading, now_s)
+        self.signal_trouble = self._judge(reading, now_s)
         rested = False
-        if self.pilot and self._signal_trouble:
+        if self.pilot and self.signal_trouble:
             self.pilot.forget()
         elif self.pilot and reading.probabilities is not None:
             rested = self.pilot.vote_on(reading.probabilities)
@@ -148,15 +150,15 @@ class Pipeline:
     def poll(self, now_s: float) -> Decision | None:
         """Let time pass without samples. Gives a decision, never a move, unless all is well."""
         if self.decoder and now_s - self.decoder.arrival.last_s > SILENT_S:
-            hung = self.is_hung(now_s)
-            self._signal_trouble = "inference has hung" if hung else "the headset is silent"
+            self.signal_trouble = self._why_silent(now_s)
             if not self.gate.trouble:
                 # It began with the silence, however long this process slept before noticing.
                 self._observe(self.decoder.arrival.last_s + SILENT_S)
         elif self.decoder and now_s - self._read_s > SILENT_S + MAX_AGE_S:
-            self._signal_trouble = self._signal_trouble or "no decision is being made"
-        if self.pilot and self._signal_trouble:
+            self.signal_trouble = self.signal_trouble or "no decision is being made"
+        if self.pilot and self.signal_trouble:
             self.pilot.forget()
+        self._polled_s = now_s
         self._observe(now_s)
         return None if self.gate.state is State.ARMED else self._standstill()
 
@@ -180,9 +182,14 @@ class Pipeline:
         """Samples were accepted, and their analysis has not come back."""
         return now_s - self._undecided_since_s > SILENT_S
 
+    def _why_silent(self, now_s: float) -> str:
+        if now_s - self._polled_s > SILENT_S:
+            return PAUSED
+        return "inference has hung" if self.is_hung(now_s) else "the headset is silent"
+
     def _judge(self, reading: Reading, now_s: float | None) -> str | None:
         if self.decoder is None:
-            return self._signal_trouble
+            return self.signal_trouble
         arrival = self.decoder.arrival
         if now_s is not None and arrival.wrong_rate:
             return arrival.trouble
@@ -194,7 +201,7 @@ class Pipeline:
         return reading.trouble or (None if now_s is None else arrival.trouble)
 
     def _trouble(self) -> str | None:
-        troubles = [*self._outside.values(), self._signal_trouble]
+        troubles = [*self._outside.values(), self.signal_trouble]
         if self.decoder and self.pilot is None:
             troubles.append(NO_MODEL)
         if self._real_car and self.unfit and not self.settings.safety.allow_unfit_model:

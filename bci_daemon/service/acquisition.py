@@ -2,17 +2,19 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn
 
 from bci_daemon.errors import ConfigError, DeviceError, UserError
-from bci_daemon.pipeline.pipeline import GIVE_UP_S, Decision, Pipeline
+from bci_daemon.pipeline.arrival import SILENT_S
+from bci_daemon.pipeline.pipeline import GIVE_UP_S, PAUSED, Decision, Pipeline
 from bci_daemon.service.backoff import Backoff
 from bci_daemon.service.listener import Listener
 from bci_daemon.service.worker import Worker
 from bci_daemon.sources.base import EndOfStream, Source
 from bci_daemon.stream import Chunk, HeadsetCommand
 
-_CURE = "Check that it is switched on, charged and in range."
+_DISCARDING = "Reconnecting, to discard the backlog."
 
 
 class Acquisition:
@@ -72,16 +74,20 @@ class Acquisition:
             await source.close()
 
     async def _read(self, source: Source) -> Chunk | HeadsetCommand:
-        try:
+        delivery, began_s = None, self._clock()
+        with suppress(TimeoutError):
             async with asyncio.timeout(GIVE_UP_S):
                 delivery = await source.read()
-        except TimeoutError:
-            raise DeviceError("the headset is silent", _CURE) from None
-        if self._pipeline.needs_reconnection(self._clock()):
-            # Time without samples is trouble from when it began, not from when it is noticed.
-            self._act(self._pipeline.poll(self._clock()))
-            raise DeviceError("the samples are stale", "Reconnecting, to discard the backlog.")
-        return delivery
+        now_s = self._clock()
+        if delivery and not self._pipeline.needs_reconnection(now_s):
+            return delivery
+        # Time without samples is trouble from when it began, not from when it is noticed.
+        self._act(self._pipeline.poll(now_s))
+        if now_s - began_s > GIVE_UP_S + SILENT_S:
+            raise DeviceError(PAUSED, _DISCARDING)
+        if delivery:
+            raise DeviceError("the samples are stale", _DISCARDING)
+        raise DeviceError("the headset is silent", "Check that it is on, charged and in range.")
 
     async def _process(self, delivery: Chunk | HeadsetCommand, worker: Worker) -> None:
         pipeline, decoder = self._pipeline, self._pipeline.decoder

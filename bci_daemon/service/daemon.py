@@ -39,7 +39,7 @@ def boot_time_s() -> float:
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
-def _source_for(settings: Settings, model: Model | None) -> Source:
+def source_for(settings: Settings, model: Model | None) -> Source:
     if model is None:
         return make_source(settings.source, paradigm=settings.calibration.paradigm)
     card = model.card
@@ -63,7 +63,7 @@ class Daemon:
         latch_folder: Path | None = None,
         clock: Callable[[], float] = boot_time_s,
     ) -> None:
-        self.source = source or _source_for(settings, model)
+        self.source = source or source_for(settings, model)
         self._actuator = Actuator(car or make_car(settings.car))
         self.pipeline = Pipeline(model, settings, real_car=not self.car.simulated)
         self.decision = Decision(0.0, State.DISARMED, "starting")
@@ -133,7 +133,7 @@ class Daemon:
         """Stop the car and start afresh on these. After a UserError nothing has changed."""
         async with self._reconfiguring:
             old, pipeline = self.settings, self.pipeline
-            source = _source_for(settings, model)
+            source = source_for(settings, model)
             car = self.car if settings.car == old.car else make_car(settings.car)
             new_source, new_car = settings.source != old.source, car is not self.car
             self._check(settings, model, against_stream=not new_source)

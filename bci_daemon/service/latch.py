@@ -6,12 +6,14 @@ from pathlib import Path
 
 from bci_daemon.errors import ConfigError, UserError
 
+LATCH_NAME = "stopped"
+
 
 class StopLatch:
     """An empty file, whose existence is all it says: a full disk still has room for that."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / "stopped"
+        self._path = folder / LATCH_NAME
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self.is_set = self._path.exists()

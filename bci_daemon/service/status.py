@@ -26,7 +26,11 @@ def pipeline_warnings(pipeline: Pipeline) -> list[str]:
 
 def headset_status(pipeline: Pipeline) -> dict[str, Any]:
     info, decoder, reading = pipeline.info, pipeline.decoder, pipeline.reading
-    status = {"device": pipeline.settings.source.device, "connected": decoder is not None}
+    status = {
+        "device": pipeline.settings.source.device,
+        "connected": decoder is not None,
+        "trouble": pipeline.signal_trouble,
+    }
     if info is None or decoder is None:
         return status
     return status | {

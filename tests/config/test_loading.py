@@ -54,7 +54,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, content):
         ("steering:\n  drive_s: .nan", r"line 2: .*a number"),
         ("steering:\n  drive_s:", r"line 2: .*empty"),
         ("steering:\n  mode: fast", r"line 2: .*step or hold"),
-        ("steering:\n  scan: [left, sideways]", r"line 2: .*'sideways'.*forward or backward"),
+        ("steering:\n  scan: [left, sideways]", r"line 2: .*'sideways'.*left or right"),
         ("steering:\n  words:\n    rest: forward", r"line 2: .*move by itself"),
         ("steering: 3", r"line 1: .*indented keys"),
         ("safety:\n  auto_arm: perhaps", r"line 2: .*true or false"),

@@ -45,6 +45,13 @@ def test_no_decision_depends_on_a_later_sample():
     assert replay([SIGNAL[:, :1900]]) == replay([SIGNAL])[:76]
 
 
+def test_starting_afresh_in_mid_stream_keeps_the_moments_of_decision():
+    pipeline = Pipeline.for_replay(MODEL, Settings(), INFO)
+    pipeline.push(Chunk(SIGNAL[:, :260]))
+    pipeline.connect(INFO)
+    assert [d.t_s for d in pipeline.push(Chunk(SIGNAL[:, 260:350]))] == [1.2, 1.3, 1.4]
+
+
 def test_channels_are_picked_by_name():
     info = replace(INFO, channels=("Fp1", *(name.lower() for name in INFO.channels[::-1])))
     assert replay([np.vstack([0 * SIGNAL[:1], SIGNAL[::-1]])], info) == replay([SIGNAL])
