@@ -6,14 +6,15 @@ import pytest
 from bci_daemon.config.source import LslSettings
 from bci_daemon.electrodes import INSIGHT_CHANNELS
 from bci_daemon.errors import DeviceError
+from bci_daemon.recordings.channels import Channel
 from bci_daemon.sources.columns import ColumnReader, Columns
-from bci_daemon.sources.lsl.inlet import Announcement, ColumnNote
+from bci_daemon.sources.lsl.inlet import Announcement
 from bci_daemon.sources.lsl.layouts import name_columns
 
 
 def named(labels, stated="", kind="EEG", **settings):
     """`labels` may be a number of columns without any description."""
-    notes = [] if isinstance(labels, int) else [ColumnNote(one, kind, stated) for one in labels]
+    notes = [] if isinstance(labels, int) else [Channel(one, stated, kind) for one in labels]
     stream = Announcement("s", "EEG", len(notes) or labels, 250, "host", False, True, None)
     return name_columns(stream, notes, LslSettings(**settings))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_daemon.errors import DeviceError
+from bci_daemon.recordings.channels import Channel
 from bci_daemon.stream import Floats
 
 SEARCH_S = 1.0
@@ -27,15 +28,6 @@ class Announcement:
     is_text: bool
     is_float32: bool
     handle: Any
-
-
-@dataclass(frozen=True, slots=True)
-class ColumnNote:
-    """What an outlet says of one column. Empty where it says nothing."""
-
-    label: str = ""
-    kind: str = ""
-    unit: str = ""
 
 
 def _pylsl() -> Any:
@@ -85,8 +77,8 @@ class Inlet:
         self.notes = []
         column = info.desc().child("channels").child("channel")
         while not column.empty():
-            texts = (column.child_value(key).strip() for key in ("label", "type", "unit"))
-            self.notes.append(ColumnNote(*texts))
+            texts = (column.child_value(key).strip() for key in ("label", "unit", "type"))
+            self.notes.append(Channel(*texts))
             column = column.next_sibling()
 
     def start(self, *, compare_clocks: bool) -> None:

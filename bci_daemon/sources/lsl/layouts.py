@@ -14,8 +14,10 @@ from bci_daemon.electrodes import (
     tidy_name,
 )
 from bci_daemon.errors import DeviceError
+from bci_daemon.recordings.channels import Channel, Role, role_by_name
+from bci_daemon.recordings.units import MICROVOLTS_IN, known_unit
 from bci_daemon.sources.columns import Columns
-from bci_daemon.sources.lsl.inlet import Announcement, ColumnNote
+from bci_daemon.sources.lsl.inlet import Announcement
 
 LAYOUTS = {
     "unicorn": (*UNICORN_CHANNELS, *["skip"] * 6, "battery", "counter", "valid"),
@@ -23,15 +25,8 @@ LAYOUTS = {
     "insight": ("skip", "counter", "interpolate", *INSIGHT_CHANNELS, "skip", "skip"),
 }
 
-_ROLES = {
-    "counter": r"counter|cnt|(sample|package|packet)(counter|index|num(ber)?)",
-    "battery": r"bat(tery)?(level|percent)?",
-    "invented": r"interpolated?",
-    "valid": r"valid(ation)?(indicator)?",
-    "other": r"skip|dt|status|(time|acc|gyr|mag|trig|stim|aux|eog|emg|ecg|cq|eq).*|.*marker.*",
-}
-# MNE-LSL states a unit as its power of ten.
-_UNITS = {r"([uµμ]|micro)v(olts?)?|-6|": 1.0, r"(m|milli)v(olts?)?|-3": 1e3, r"v(olts?)?|0": 1e6}
+_POWERS_OF_TEN = {"-6": "uV", "-3": "mV", "0": "V"}  # as MNE-LSL states units
+_BATTERY = re.compile(r"(eeg\W)?bat(tery)?[ _]?(level|percent)?", re.IGNORECASE)
 _NAME_THEM = (
     f"Set source.lsl.layout to one of {', '.join(LAYOUTS)}, "
     "or name every column in source.lsl.channels."
@@ -45,13 +40,11 @@ def likely_layout(stream: Announcement) -> str | None:
     return {len(LAYOUTS[name]): name for name in ("unicorn", "unicorn-eeg")}.get(stream.n_columns)
 
 
-def name_columns(
-    stream: Announcement, notes: Sequence[ColumnNote], settings: LslSettings
-) -> Columns:
+def name_columns(stream: Announcement, notes: Sequence[Channel], settings: LslSettings) -> Columns:
     if len(notes) != stream.n_columns:  # then no note can be matched to its column
-        notes = [ColumnNote()] * stream.n_columns
+        notes = [Channel("")] * stream.n_columns
     # A stream's own positions outrank a layout, which is only a guess at them.
-    layout = None if any(is_position(note.label) for note in notes) else settings.layout
+    layout = None if any(is_position(note.name) for note in notes) else settings.layout
     if names := settings.channels or (LAYOUTS[layout] if layout else None):
         if len(names) != stream.n_columns:
             naming = "source.lsl.channels" if settings.channels else f"the layout {layout}"
@@ -60,19 +53,19 @@ def name_columns(
                 f"but {naming} has {len(names)}",
                 f"Check what the sending program includes. {_NAME_THEM}",
             )
-        notes = [ColumnNote(name, "EEG", n.unit) for name, n in zip(names, notes, strict=True)]
+        notes = [Channel(name, n.unit, "EEG") for name, n in zip(names, notes, strict=True)]
     electrodes = _electrodes(stream, notes)
     places = {
-        role: tuple(at for at, note in enumerate(notes) if _role(note.label) == role)
-        for role in _ROLES
+        role: tuple(at for at, note in enumerate(notes) if role_by_name(note.name) is role)
+        for role in (Role.COUNTER, Role.INVENTED, Role.VALID)
     }
     columns = Columns(
         electrodes,
         tuple(_uv_per_unit(stream, settings.unit or notes[at].unit) for at in electrodes.values()),
-        places["counter"],
-        places["battery"],
-        next(iter(places["invented"]), None),
-        next(iter(places["valid"]), None),
+        places[Role.COUNTER],
+        tuple(at for at, note in enumerate(notes) if _BATTERY.fullmatch(note.name)),
+        next(iter(places[Role.INVENTED]), None),
+        next(iter(places[Role.VALID]), None),
         exact_below=2.0 ** (24 if stream.is_float32 else 53),
     )
     if layout in ("unicorn", "unicorn-eeg"):
@@ -81,19 +74,15 @@ def name_columns(
     return columns
 
 
-def _role(label: str) -> str | None:
-    plain = re.sub(r"^eeg\W|[\W_]", "", label.casefold())
-    return next((role for role, names in _ROLES.items() if re.fullmatch(names, plain)), None)
-
-
-def _electrodes(stream: Announcement, notes: Sequence[ColumnNote]) -> dict[str, int]:
+def _electrodes(stream: Announcement, notes: Sequence[Channel]) -> dict[str, int]:
     """Named positions, and other columns if the stream calls them EEG or has no positions."""
-    has_positions = any(is_position(note.label) for note in notes)
+    has_positions = any(is_position(note.name) for note in notes)
     kinds = ("eeg",) if has_positions else ("eeg", "exg", "")
     electrodes: dict[str, int] = {}
     for at, note in enumerate(notes):
-        name = tidy_name(note.label)
-        if is_position(name) or (name and not _role(name) and note.kind.casefold() in kinds):
+        name = tidy_name(note.name)
+        may_be_eeg = name != "skip" and role_by_name(name) in (Role.EEG, Role.UNKNOWN)
+        if is_position(name) or (may_be_eeg and note.kind.casefold() in kinds):
             if name in electrodes:
                 raise DeviceError(
                     f"The LSL stream {stream.name} has two columns called {name}",
@@ -110,9 +99,8 @@ def _electrodes(stream: Announcement, notes: Sequence[ColumnNote]) -> dict[str, 
 
 
 def _uv_per_unit(stream: Announcement, unit: str) -> float:
-    for spellings, uv_per_unit in _UNITS.items():
-        if re.fullmatch(spellings, unit, re.IGNORECASE):
-            return uv_per_unit
+    if known := known_unit(_POWERS_OF_TEN.get(unit, unit or "uV")):
+        return MICROVOLTS_IN[known]
     raise DeviceError(
         f"The LSL stream {stream.name} gives its unit as {unit!r}, which is not a voltage",
         "Set source.lsl.unit to uV, mV or V.",

@@ -49,7 +49,7 @@ class LslSource(PolledSource):
         now_s = time.monotonic()
         table, _ = self._quality.pull()
         if len(table):
-            labels = (note.label.casefold() for note in self._quality.notes)
+            labels = (note.name.casefold() for note in self._quality.notes)
             figures = dict(zip(labels, table[-1].tolist(), strict=False))
             self._contact.update(figures.get("overall", 0), figures.get("batterypercent"), now_s)
         return self._contact.contact_percent(now_s)
