@@ -5,6 +5,7 @@ import re
 import time
 from contextlib import suppress
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams, board_shim
@@ -50,6 +51,27 @@ def find_board(name: str | int) -> BoardIds:
     )
 
 
+def _check_playable(file: Path | None, maker: BoardIds, n_columns: int) -> None:
+    """BrainFlow answers any other file with silence, or with the wrong columns."""
+    cure = (
+        "Set source.brainflow.file and master_board to a file as BrainFlow wrote it and its board. "
+        "replay:FILE plays other files."
+    )
+    if file is None:
+        raise ConfigError("BrainFlow's playback has no file to play", cure)
+    try:
+        with file.open("rb") as lines:
+            first_row = [float(cell) for cell in re.split(b"[\t,]", lines.readline(65536).strip())]
+    except OSError as error:
+        raise ConfigError(f"{file} cannot be read: {error.strerror}", cure) from None
+    except ValueError:
+        first_row = []
+    if len(first_row) != n_columns:
+        raise ConfigError(
+            f"{file} does not begin with the {n_columns} numbers of {maker.name}", cure
+        )
+
+
 class _Board(BoardShim):
     def __del__(self) -> None:
         """BrainFlow's own would release a newer session that has the same parameters."""
@@ -68,12 +90,6 @@ class BrainFlowSource(PolledSource):
                     "Set source.brainflow.master_board, for example to unicorn.",
                 )
             self._maker_id = find_board(settings.master_board)
-        is_playback = self._board_id == BoardIds.PLAYBACK_FILE_BOARD
-        if is_playback and not (settings.file and settings.file.is_file()):
-            raise ConfigError(
-                f"{self._name} has no file to play" + (f": {settings.file}" * bool(settings.file)),
-                "Set source.brainflow.file to a file that BrainFlow wrote.",
-            )
         self._board: _Board | None = None
 
     async def close(self) -> None:
@@ -106,6 +122,8 @@ class BrainFlowSource(PolledSource):
         try:
             description = BoardShim.get_board_descr(self._maker_id.value)
             columns = self._columns(description)
+            if self._board_id == BoardIds.PLAYBACK_FILE_BOARD:
+                _check_playable(self._settings.file, self._maker_id, description["num_rows"])
             rate_hz = description["sampling_rate"]
             board = _Board(self._board_id.value, self._parameters())
             board.prepare_session()
