@@ -139,6 +139,9 @@ class ReplaySettings(Section):
     unit: Unit | None = None
     """For a file that does not say its unit."""
 
+    columns: str | None = None
+    """For a file that does not name its columns, such as `time,C3,Cz,-`. A dash skips one."""
+
 
 class SourceSettings(Section):
     """Where the EEG comes from."""

@@ -28,7 +28,12 @@ class ReplaySource(Source):
         self._path = path
         self._loop = settings.loop
         self._options = ReadOptions(
-            rate_hz=settings.rate_hz, unit=settings.unit, channels=tuple(channels or ())
+            rate_hz=settings.rate_hz,
+            unit=settings.unit,
+            channels=tuple(channels or ()),
+            column_names=tuple(map(str.strip, settings.columns.split(",")))
+            if settings.columns
+            else (),
         )
         self._began_s: float | None = None
 
@@ -69,11 +74,16 @@ class ReplaySource(Source):
         try:
             recording = read_recording(self._path, self._options)
         except UserError as error:
-            # `bci run` has keys in the config file where other commands have flags.
-            cure = error.cure.replace("--rate", "source.replay.rate_hz:")
-            raise ConfigError(error.cause, cure.replace("--unit", "source.replay.unit:")) from None
+            raise ConfigError(error.cause, _with_keys(error.cure)) from None
         if not recording.samples_uv.size:
             raise ConfigError(f"{self._path} holds no samples", "Replay another recording.")
         for warning in recording.warnings:
-            log.warning(warning, file=str(self._path))
+            log.warning(_with_keys(warning), file=str(self._path))
         return recording
+
+
+def _with_keys(advice: str) -> str:
+    """`bci run` has keys in the config file where other commands have flags."""
+    for flag, key in (("--rate", "rate_hz"), ("--unit", "unit"), ("--columns", "columns")):
+        advice = advice.replace(flag, f"source.replay.{key}")
+    return advice

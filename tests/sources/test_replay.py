@@ -77,6 +77,23 @@ def test_a_missing_file_is_not_worth_retrying(tmp_path):
         reader.open()
 
 
+def test_what_a_file_does_not_say_is_asked_for_as_config_keys(tmp_path):
+    np.savetxt(
+        tmp_path / "bare.csv", np.random.default_rng(0).normal(0, 10, (500, 2)), delimiter=","
+    )
+    settings = {}
+    for key, value in (("columns", "C3, C4"), ("rate_hz", 100)):
+        with (
+            reading(f"replay:{tmp_path / 'bare.csv'}", replay=settings) as reader,
+            pytest.raises(ConfigError, match=rf"source\.replay\.{key}"),
+        ):
+            reader.open()
+        settings[key] = value
+    with reading(f"replay:{tmp_path / 'bare.csv'}", replay=settings) as reader:
+        info = reader.open()
+    assert (info.channels, info.rate_hz) == (("C3", "C4"), 100)
+
+
 def test_playing_an_edf_imports_nothing_heavy(tmp_path):
     script = f"""
 import sys
