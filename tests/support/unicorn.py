@@ -69,7 +69,7 @@ class UnicornEmulator(Emulator):
             if command in (START, STOP):
                 self.streaming = command == START
                 self._unsent += ACKNOWLEDGE
-                self._write()
+        self._write()
 
     def _send(self, batch):
         if self.streaming:
