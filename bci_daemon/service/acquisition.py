@@ -79,10 +79,10 @@ class Acquisition:
             async with asyncio.timeout(GIVE_UP_S):
                 delivery = await source.read()
         now_s = self._clock()
+        if now_s - began_s > SILENT_S:
+            self._act(self._pipeline.poll(now_s))
         if delivery and not self._pipeline.needs_reconnection(now_s):
             return delivery
-        # Time without samples is trouble from when it began, not from when it is noticed.
-        self._act(self._pipeline.poll(now_s))
         if now_s - began_s > GIVE_UP_S + SILENT_S:
             raise DeviceError(PAUSED, _DISCARDING)
         if delivery:

@@ -88,8 +88,7 @@ async def test_a_backlog_never_drives(pause, seconds, loss):
         pause(rig, seconds)
         await rig.until(lambda: rig.gate != "armed", within_s=0.2)
         assert rig.car.orders[-1][0] < now_s
-        reasons = " ".join(entry.get("reason", "") for entry in rig.log)
-        assert ("was paused" if pause is Rig.freeze or seconds > 3 else "stale") in reasons
+        assert any("was paused" in entry.get("reason", "") for entry in rig.log)
         await rig.stays_still(8)
         rig.headset.tamper = None
         await rig.drive()
