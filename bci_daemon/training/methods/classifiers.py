@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,15 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import AdaBoostClassifier, GradientBoostingClassifier, RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Perceptron, SGDClassifier
-from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import NearestNeighbors
 from sklearn.neural_network import MLPClassifier
-from sklearn.svm import SVC, LinearSVC
+from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.graph import ML_OPSET, OPSET, Graph
+from bci_daemon.training.methods.kernel_svm import fit_kernel_svm, squared_distances
 from bci_daemon.training.methods.stages import Affine, Stage
 
 _NEIGHBOURS = 15
@@ -38,34 +37,6 @@ class Softmax:
         return 0, 0
 
 
-@dataclass(frozen=True)
-class Kernel:
-    """A window's likeness to each support vector."""
-
-    kind: str
-    gamma: float
-    vectors: Floats
-
-    def __call__(self, features: Floats) -> Floats:
-        settings = {"gamma": self.gamma, "coef0": 0.0}
-        return pairwise_kernels(features, self.vectors, self.kind, filter_params=True, **settings)
-
-    def to_graph(self, graph: Graph, features: str) -> str:
-        if self.kind == "sigmoid":
-            return graph.op("Tanh", graph.op("MatMul", features, self.gamma * self.vectors.T))
-        distances = _squared_distances(graph, features, self.vectors)
-        return graph.op("Exp", graph.op("Mul", distances, -self.gamma))
-
-    def cost(self) -> tuple[int, int]:
-        return self.vectors.size, self.vectors.size
-
-
-def _squared_distances(graph: Graph, features: str, points: Floats) -> str:
-    apart = graph.op("Sub", features, points)
-    sums = graph.op("ReduceSum", graph.op("Mul", apart, apart), [1])
-    return graph.reshape(sums, 1, -1)
-
-
 class Neighbours:
     def __init__(self, features: Floats, labels: Ints) -> None:
         # Equal windows become one, since scikit-learn and ONNX would break their tie differently.
@@ -80,7 +51,7 @@ class Neighbours:
         return votes / votes.sum(axis=1, keepdims=True)
 
     def to_graph(self, graph: Graph, features: str) -> str:
-        distances = _squared_distances(graph, features, self.points)
+        distances = squared_distances(graph, features, self.points)
         _, nearest = graph.op_with_outputs(2, "TopK", distances, [self.count], largest=0)
         votes = graph.op("ReduceSum", graph.op("Gather", self.votes, nearest), [1], keepdims=0)
         return graph.op("Div", votes, graph.op("ReduceSum", votes, [1]))
@@ -163,20 +134,8 @@ def _likelihood(estimator: Any, features: Floats, labels: Ints) -> list[Stage]:
 
 
 def _kernel_svm(kind: str, features: Floats, labels: Ints) -> list[Stage]:
-    """A class's score is the sum of its margins against each other class."""
-    gamma = 1 / max(float(features.var()) * features.shape[1], 1e-12)
-    svm = SVC(kernel=kind, gamma=gamma).fit(features, labels, sample_weight=_balance(labels))
-    classes, owner = len(svm.classes_), labels[svm.support_]
-    weights, offset = np.zeros((len(owner), classes)), np.zeros(classes)
-    for pair, (first, second) in enumerate(combinations(range(classes), 2)):
-        dual = np.where(owner == first, svm.dual_coef_[second - 1], 0.0)
-        dual += np.where(owner == second, svm.dual_coef_[first], 0.0)
-        sides = np.eye(classes)[first] - np.eye(classes)[second]
-        sides *= -1 if classes == 2 else 1  # scikit-learn turns the sign round for two classes
-        weights += np.outer(dual, sides)
-        offset += svm.intercept_[pair] * sides
-    kernel = Kernel(kind, gamma, svm.support_vectors_)
-    return [kernel, *_tempered(Affine(weights, offset), kernel(features), labels)]
+    kernel, duels, tally = fit_kernel_svm(kind, features, labels, _balance(labels))
+    return [kernel, duels, *_tempered(tally, duels(kernel(features)), labels)]
 
 
 def _templates(features: Floats, labels: Ints) -> list[Stage]:
