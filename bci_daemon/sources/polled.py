@@ -12,8 +12,9 @@ from bci_daemon.pipeline.blocks import DECISIONS_PER_S
 from bci_daemon.sources.base import Source
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 
-_SHORTEST_NAP_S = 0.003
-_LONGEST_OVERDUE_NAP_S = 0.04
+WAIT_S = 0.04
+_EARLY_S = 0.002
+_CREEP_S = 0.0002
 
 T = TypeVar("T")
 
@@ -22,7 +23,7 @@ class PolledSource(Source):
     """Collects what has come. A cancelled read loses nothing.
 
     Waking for every sample would cost more than the whole pipeline does, and a fixed period would
-    delay every decision. So the naps shorten as the sample that the next decision needs draws near.
+    delay every decision. So it sleeps until the sample that the next decision needs is nearly due.
     """
 
     def __init__(self) -> None:
@@ -33,17 +34,17 @@ class PolledSource(Source):
         info = await self._connect()
         self._rate_hz = info.rate_hz
         self._delivered = 0
+        self._began_s = math.inf  # when the stream began, to judge by its promptest samples
         self._due_s = time.monotonic()
         return info
 
     async def read(self) -> Chunk | HeadsetCommand:
         while True:
-            await asyncio.sleep(self._nap_s())
+            await asyncio.sleep(self._due_s - _EARLY_S - time.monotonic())
+            await self._arrival()
             if arrived := self._poll():
-                self._delivered += arrived.samples_uv.shape[1] if isinstance(arrived, Chunk) else 1
-                decisions = math.floor(self._delivered * DECISIONS_PER_S / self._rate_hz)
-                needed = math.ceil((decisions + 1) * self._rate_hz / DECISIONS_PER_S)
-                self._due_s = time.monotonic() + (needed - self._delivered) / self._rate_hz
+                if isinstance(arrived, Chunk):
+                    self._foresee(arrived.samples_uv.shape[1])
                 return arrived
 
     @abstractmethod
@@ -53,10 +54,20 @@ class PolledSource(Source):
     def _poll(self) -> Chunk | HeadsetCommand | None:
         """All that has come, without waiting."""
 
-    def _nap_s(self) -> float:
-        early_s = self._due_s - time.monotonic()
-        nap_s = 0.8 * early_s if early_s > 0 else min(-early_s / 4, _LONGEST_OVERDUE_NAP_S)
-        return max(nap_s, _SHORTEST_NAP_S)
+    async def _arrival(self) -> None:
+        """Wait for samples or a failure. Where a device gives no sign, this only naps."""
+        overdue_s = time.monotonic() - self._due_s
+        await asyncio.sleep(min(max(overdue_s / 4, _EARLY_S), WAIT_S))
+
+    def _foresee(self, n_samples: int) -> None:
+        self._delivered += n_samples
+        seems_s = time.monotonic() - self._delivered / self._rate_hz
+        # It creeps later, to follow a slow clock, and jumps after lost samples.
+        began_s = max(self._began_s + _CREEP_S, seems_s - 1 / DECISIONS_PER_S)
+        self._began_s = min(began_s, seems_s)
+        decisions = math.floor(self._delivered * DECISIONS_PER_S / self._rate_hz)
+        needed = math.ceil((decisions + 1) * self._rate_hz / DECISIONS_PER_S)
+        self._due_s = self._began_s + needed / self._rate_hz
 
     async def _off_loop(self, blocking_call: Callable[[], T]) -> T:
         """Calls run in turn and to their end, so a close cleans up after a cancelled open."""

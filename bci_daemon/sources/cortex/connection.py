@@ -26,6 +26,7 @@ _SET_CA = "Set source.cortex.ca_file to rootCA.pem from Emotiv's cortex-example 
 class Connection:
     def __init__(self, settings: CortexSettings) -> None:
         self.samples: deque[dict[str, Any]] = deque(maxlen=_KEPT_SAMPLES)
+        self.sample_came = asyncio.Event()
         self.our_ids: set[str] = set()  # warnings about other headsets and sessions are ignored
         self._settings = settings
         self._failure: DeviceError | None = None
@@ -124,6 +125,7 @@ class Connection:
                 return warning_trouble(message["warning"]["code"])
         else:
             self.samples.append(message)
+            self.sample_came.set()
         return None
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bci_daemon.sources.cortex.credentials import find_credentials
 from bci_daemon.sources.cortex.session import Session, Subscription
 from bci_daemon.sources.cortex.troubles import explaining, not_understood
 from bci_daemon.sources.lateness import Lateness
-from bci_daemon.sources.polled import PolledSource
+from bci_daemon.sources.polled import WAIT_S, PolledSource
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 
@@ -62,9 +63,12 @@ class CortexSource(PolledSource):
         channels = tuple(map(tidy_name, electrodes))
         return StreamInfo(name, rate_hz, channels, counter_modulus=round(rate_hz))
 
-    def _nap_s(self) -> float:
-        commands_wait = self._settings.stream == "com" and self._cortex.samples
-        return 0.0 if commands_wait else super()._nap_s()
+    async def _arrival(self) -> None:
+        if not self._cortex.samples:
+            self._cortex.sample_came.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(WAIT_S):
+                    await self._cortex.sample_came.wait()
 
     def _poll(self) -> Chunk | HeadsetCommand | None:
         self._cortex.check()

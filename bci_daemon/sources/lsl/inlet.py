@@ -70,6 +70,7 @@ class Inlet:
         self._name = stream.name
         self._inlet = _pylsl().StreamInlet(stream.handle, max_buflen=_BUFFER_S, recover=False)
         self._offset_s = 0.0
+        self._held: list[tuple[list[float], float]] = []
         try:
             info = self._inlet.info(_ANSWER_S)
         except RuntimeError:  # pylsl's own timeout and loss both derive from it
@@ -89,10 +90,19 @@ class Inlet:
         except RuntimeError:
             raise self._lost() from None
 
+    def wait(self, timeout_s: float) -> None:
+        """Block until there is a sample. liblsl cannot peek, so it is held for `pull`."""
+        with suppress(RuntimeError):  # `pull` reports a loss
+            if not self._held and (sample := self._inlet.pull_sample(timeout_s))[0] is not None:
+                self._held.append(sample)
+
     def pull(self) -> tuple[Floats, Floats]:
         """(samples, columns), and their timestamps on the sender's clock."""
         with suppress(RuntimeError):
             rows, timestamps_s = self._inlet.pull_chunk(0.0, _MOST_SAMPLES)
+            if self._held:
+                row, timestamp_s = self._held.pop()
+                rows, timestamps_s = [row, *rows], [timestamp_s, *timestamps_s]
             return np.array(rows, np.float64), np.array(timestamps_s, np.float64)
         raise self._lost()
 

@@ -11,7 +11,7 @@ from bci_daemon.sources.contact import ContactReport
 from bci_daemon.sources.lateness import Lateness
 from bci_daemon.sources.lsl.inlet import Announcement, Inlet, find_streams
 from bci_daemon.sources.lsl.layouts import name_columns
-from bci_daemon.sources.polled import PolledSource
+from bci_daemon.sources.polled import WAIT_S, PolledSource
 from bci_daemon.stream import Chunk, StreamInfo
 
 log = structlog.get_logger()
@@ -31,6 +31,10 @@ class LslSource(PolledSource):
 
     async def _connect(self) -> StreamInfo:
         return await self._off_loop(self._start)
+
+    async def _arrival(self) -> None:
+        if eeg := self._eeg:
+            await self._off_loop(lambda: eeg.wait(WAIT_S))
 
     def _poll(self) -> Chunk | None:
         if (eeg := self._eeg) is None:

@@ -21,6 +21,7 @@ _READ_BYTES = 65536
 class Link(Protocol):
     """Raises OSError once the headset is gone."""
 
+    def fileno(self) -> int: ...
     def receive(self) -> bytes: ...
     def send(self, data: bytes) -> None: ...
     def close(self) -> None: ...
@@ -47,6 +48,9 @@ class _SerialLink:
             self._serial = serial.Serial(port, 115200, timeout=0, exclusive=True)
         except (OSError, termios.error) as error:
             raise _port_trouble(port, error) from None
+
+    def fileno(self) -> int:
+        return self._serial.fileno()
 
     def receive(self) -> bytes:
         return self._serial.read(_READ_BYTES)
@@ -102,6 +106,9 @@ class _BluetoothLink:
                 f"{SWITCH_ON} It must be paired: `bluetoothctl pair {address}`.",
             ) from None
         self._socket.setblocking(False)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def receive(self) -> bytes:
         try:

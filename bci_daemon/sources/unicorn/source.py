@@ -61,6 +61,20 @@ class UnicornSource(PolledSource):
             counter_modulus=COUNTER_MODULUS,
         )
 
+    async def _arrival(self) -> None:
+        if self._link is None:
+            return
+        loop, readable, descriptor = (
+            asyncio.get_running_loop(),
+            asyncio.Event(),
+            self._link.fileno(),
+        )
+        loop.add_reader(descriptor, readable.set)
+        try:
+            await readable.wait()  # a lost link is readable too
+        finally:
+            loop.remove_reader(descriptor)
+
     def _poll(self) -> Chunk | None:
         frames = self._finder.feed(self._exchange())
         if frames is None:
