@@ -134,7 +134,7 @@ class Conversation:
 
     def clear_stop(self) -> None:
         """Sent once: a repeat could release a later press of the button."""
-        if self.greeted and self.stop_pressed:
+        if self.stop_pressed:
             self.stop_pressed = False
             self._send(Kind.CLEAR_STOP)
 

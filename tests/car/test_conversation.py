@@ -81,6 +81,7 @@ def test_says_nothing_and_takes_no_order_before_the_car_has_spoken(make_line):
     assert line.steer() == {NOT_CONNECTED}
     line.host.clear_stop()
     line.host.halt()
+    line.host.check()
     assert line.written == []
     assert "nothing comes from it" in line.host.why_not_greeted().cause
     line.host.receive(b"AT+GMR\r\n" * 4)
@@ -96,8 +97,9 @@ def test_only_the_answer_to_our_own_hello_is_a_handshake(make_line, first_sequen
     line = make_line(DEFAULT, first_sequence)
     line.orders_pass = False
     if greeted_before:
-        line.arm()
+        line.arm().tap_button()
     line.run(0.4)
+    line.host.clear_stop()
     assert line.host.status().trouble == NOT_CONNECTED
     assert line.written == [Kind.HELLO] * 3
     assert "orders reach it late or not at all" in line.host.why_not_greeted().cause
@@ -154,6 +156,8 @@ def test_repeating_a_state_sends_nothing(line):
         line.host.halt()
     assert line.written == [Kind.HALT, Kind.DISARM]
     assert not line.host.settled
+    line.run(0.01)
+    assert line.report.acknowledged == (0xFFFD + 4) % 0x10000  # after arm and drive
 
 
 STOPS = {
@@ -260,6 +264,7 @@ def test_the_release_of_the_button_shows_at_once_and_leaves_the_car_disarmed(lin
     line.run(0.05)
     assert line.host.status().stop_pressed
     line.delay_s = 0.08
+    line.host.set_armed(True)
     line.host.clear_stop()
     for _ in range(10):
         assert not line.host.status().stop_pressed
