@@ -19,7 +19,7 @@ from bci_daemon.service import control_client
 from bci_daemon.service.daemon import source_for
 from bci_daemon.setup import held
 from bci_daemon.setup.access import check_pairing, check_permissions, headset_port
-from bci_daemon.setup.findings import Finding, Grade, failure
+from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure
 from bci_daemon.setup.listening import check_headset, unfit_finding
 from bci_daemon.setup.relocation import CREDENTIAL_STORE, check_service_paths
 from bci_daemon.setup.wheels import BUTTON_CURE, Ask, check_not_stopped, check_wheels
@@ -83,7 +83,7 @@ class Doctor:
             model = load_model(settings.model)
             unfit = Pipeline(model, settings).unfit
         except UserError as error:
-            self._tell(failure("model", error))
+            self._tell(_model_failure(settings.model, error))
             return None
         text = f"{model.name} ({model.card.paradigm}: {', '.join(model.card.classes)})"
         fit = Finding(Grade.OK, "model", f"{text} is fit")
@@ -139,6 +139,14 @@ class Doctor:
         else:
             cure = "To check the wiring, lift the car and run `bci doctor --wheels`."
             self._tell(Finding(Grade.SKIPPED, "wheels", "not turned", cure))
+
+
+def _model_failure(path: Path, error: UserError) -> Finding:
+    """What the service keeps private may be sound, though this user cannot read it."""
+    places = (folders.SYSTEM_STATE_FOLDER, folders.SYSTEM_CONFIG.parent)
+    if isinstance(error.__cause__, PermissionError) and any(map(path.is_relative_to, places)):
+        return Finding(Grade.WARNING, "model", f"not checked: {path} is private", AS_ROOT)
+    return failure("model", error)
 
 
 def _check_distinct_ports(settings: Settings) -> None:

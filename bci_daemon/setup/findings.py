@@ -6,6 +6,8 @@ from enum import StrEnum
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 
+AS_ROOT = 'Run `sudo "$(which bci)" doctor`.'  # sudo does not look in a virtual environment
+
 
 class Grade(StrEnum):
     OK = "ok"

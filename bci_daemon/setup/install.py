@@ -69,7 +69,7 @@ def _plan_config(plan: Plan, config: Path | None, root: Path) -> None:
 
 
 def _plan_commands(plan: Plan, root: Path) -> None:
-    commands = [("systemd-sysusers", str(USERS))]
+    commands: list[tuple[str, ...]] = [("systemd-sysusers", str(USERS))]
     files = _under(root, _FILES)
     if files.is_dir() or any(write.path.parent == files for write in plan.writes):
         commands.append(("chgrp", "-R", GROUP, str(_FILES)))

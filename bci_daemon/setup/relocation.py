@@ -83,7 +83,7 @@ def check_service_paths(settings: Settings) -> Iterator[Finding]:
             text = f"the service may not write to {path}"
             yield Finding(Grade.FAILED, "service", text, "Remove recording.folder.")
         elif _out_of_reach(path):
-            cure = f"Copy it with `sudo install -m 640 -g {GROUP} FILE {home}`, and name the copy."
+            cure = f"Run `sudo install -D -m 640 -g {GROUP} -t {home} FILE`, and name the copy."
             yield Finding(Grade.FAILED, "service", f"the service cannot read {path}", cure)
 
 

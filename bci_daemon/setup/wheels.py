@@ -13,7 +13,7 @@ from bci_daemon.config.car import CarSettings
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.service.latch import LATCH_NAME
-from bci_daemon.setup.findings import Finding, Grade, failure
+from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure
 
 SIDES = ("left", "right")
 BUTTON_CURE = (
@@ -51,7 +51,7 @@ def check_not_stopped() -> None:
             raise UserError(
                 f"cannot see whether an emergency stop is latched in {latch.parent}: "
                 f"{error.strerror}",
-                "Run this with sudo.",
+                AS_ROOT,
             ) from error
         raise UserError(
             f"an emergency stop is latched, in {latch}",

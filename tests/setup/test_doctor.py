@@ -163,6 +163,18 @@ def test_the_services_config_is_the_fallback_and_is_judged_by_what_the_service_s
     assert says(output, "FAIL", "service", "may not write to /srv/eeg")
 
 
+def test_a_model_that_the_service_keeps_private_is_no_failure(doctor, monkeypatch):
+    def forbidden(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "read_bytes", forbidden)  # root may read anything
+    folders.SYSTEM_STATE_FOLDER.mkdir(parents=True)
+    private = folders.SYSTEM_STATE_FOLDER / "p01.onnx"
+    private.touch()
+    assert says(doctor(**ABSENT, model=private)[1], "warn", "model", "sudo")
+    assert says(doctor(**ABSENT)[1], "FAIL", "model", "Permission denied")
+
+
 def test_an_unpaired_unicorn_is_not_tried(doctor, program):
     program("bluetoothctl", PAIRED)
     status, output = doctor(source="unicorn:60:B6:47:00:00:01")
