@@ -1,5 +1,6 @@
 """Starting and measuring the processes that the daemon's benchmarks compare."""
 
+import json
 import os
 import socket
 import subprocess
@@ -13,6 +14,13 @@ import psutil
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("BCI_DATA", ROOT.parent / "shared/data"))
 BCI = [sys.executable, "-m", "bci_daemon"]
+PERSON = DATA / "imagery-4/s042"
+DRIVE = PERSON / "drive/run14.edf"
+
+
+def train_on_calibration(model):
+    command = [*BCI, "train", PERSON / "calibration", "--paradigm", "motor-imagery", "--json"]
+    return json.loads(subprocess.check_output([*command, "--out", model]))
 
 
 def isolate(folder):

@@ -14,20 +14,24 @@ from statistics import median
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.service.control_client import ask
 from benchmarks import bare_loop
-from benchmarks.processes import BCI, DATA, costs, isolate, launched, ready_daemon
+from benchmarks.processes import (
+    DRIVE,
+    PERSON,
+    costs,
+    isolate,
+    launched,
+    ready_daemon,
+    train_on_calibration,
+)
 
-PERSON = DATA / "imagery-4/s042"
-DRIVE = PERSON / "drive/run14.edf"
 WARM_UP_S = 10
 LAUNCHES = 7
 
 
 def prepare(folder):
-    calibration = sorted(PERSON.glob("calibration/*.edf"))
-    train = [*BCI, "train", *calibration, "--paradigm", "motor-imagery"]
-    subprocess.run([*train, "--out", folder / "model.onnx"], check=True, capture_output=True)
+    train_on_calibration(folder / "model.onnx")
     drive = read_recording(DRIVE)
-    fitted = bare_loop.fit(read_recording(calibration[0]))
+    fitted = bare_loop.fit(read_recording(min(PERSON.glob("calibration/*.edf"))))
     (folder / "bare.pickle").write_bytes(pickle.dumps((drive.samples_uv, drive.rate_hz, *fitted)))
 
 
