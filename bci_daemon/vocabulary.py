@@ -8,7 +8,16 @@ SELECT = "select"
 MOVES = ("forward", "backward", "left", "right")
 COMMANDS = (*MOVES, STOP, SELECT)
 
-_SYNONYMS = {"up": "forward", "down": "backward"}
+# The words for COMMANDS in each built-in language. The published sets say "up" and "down".
+WORDS = {
+    "ar": dict(zip(COMMANDS, ("فوق", "تحت", "شمال", "يمين", "قف", "اختر"), strict=True)),
+    "es": dict(
+        zip(COMMANDS, ("arriba", "abajo", "izquierda", "derecha", "alto", "elegir"), strict=True)
+    ),
+}
+_SYNONYMS = {"up": "forward", "down": "backward"} | {
+    word: command for words in WORDS.values() for command, word in words.items()
+}
 
 
 class Paradigm(StrEnum):

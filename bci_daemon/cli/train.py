@@ -117,10 +117,11 @@ def _command_line(context: typer.Context) -> str:
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
-    from rich.console import Console
     from rich.progress import Progress as Bar
 
-    with Bar(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+    from bci_daemon.training.terminal import STDERR
+
+    with Bar(console=STDERR, transient=True, disable=not sys.stderr.isatty()) as bar:
         job = bar.add_task("training", total=1)
         yield lambda stage, share: bar.update(job, description=stage, completed=share)
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
 from bci_daemon.config.vote import VoteKind, VoteSettings
-from bci_daemon.vocabulary import COMMANDS, REST, Paradigm
+from bci_daemon.vocabulary import COMMANDS, REST, SELECT, STOP, Paradigm
 
 METADATA_KEY = "bci_card"
 VERSION = 1
@@ -32,10 +32,10 @@ class SignalSpec(_Part):
 
 
 class DriftSpec(_Part):
-    """How rest looked in calibration, in each command's log-odds against rest."""
+    """Where calibration lay, in log-odds against rest."""
 
-    rest_log_odds: tuple[float, ...]  # in the order of the classes; zero for rest itself
-    memory_s: float = Field(ge=1)
+    usual_log_odds: tuple[float, ...]  # of each class, while no command was clearly held
+    rest_level: float  # the commands' mean, during rest
 
 
 class Figures(_Part):
@@ -110,6 +110,10 @@ class Card(_Part):
     held_out: HeldOut | None = None
     flaw: str | None = None  # what makes the model unfit under any vote and budget
 
+    @property
+    def is_switch(self) -> bool:
+        return set(self.commands) - {REST, STOP} == {SELECT}
+
     def why_unfit(self, settings: VoteSettings) -> str | None:
         return self.flaw or self.vote.shortfall(settings)
 
@@ -124,7 +128,7 @@ class Card(_Part):
         meanings = dict(zip(self.classes, self.commands, strict=True))
         if meanings.get(REST) != REST or not set(self.commands) <= {REST, *COMMANDS}:
             raise ValueError("the classes need rest, and a known command each")
-        if self.drift and len(self.drift.rest_log_odds) != len(self.classes):
+        if self.drift and len(self.drift.usual_log_odds) != len(self.classes):
             raise ValueError("drift needs a level for each class")
         if not (self.vote.points.get("evidence") and self.vote.points.get("majority")):
             raise ValueError("each vote needs a threshold")

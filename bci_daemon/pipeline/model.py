@@ -10,7 +10,7 @@ from bci_daemon.config.vote import VoteSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.card import METADATA_KEY, VERSION, Card
 from bci_daemon.pipeline.drift import Recentring
-from bci_daemon.pipeline.vote import VOTES, Vote
+from bci_daemon.pipeline.vote import EvidenceVote, MajorityVote, Vote
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST
 
@@ -63,7 +63,15 @@ class Model:
 
     def make_vote(self, settings: VoteSettings) -> Vote:
         kind, _, point = self.card.vote.choose(settings)
-        return VOTES[kind](self.card.classes.index(REST), point.threshold)
+        rest = self.card.classes.index(REST)
+        if kind == "majority":
+            return MajorityVote(rest, point.threshold)
+        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch)
+
+    def reach_s(self, settings: VoteSettings) -> float:
+        """How far back the signal behind one ballot lies; evidence carries over a second more."""
+        kind, _, _ = self.card.vote.choose(settings)
+        return self.card.signal.window_s + (1.0 if kind == "evidence" else 0.0)
 
     def why_unfit(self, settings: VoteSettings) -> str | None:
         """In a few lower-case words; None for a model that is fit under these settings."""

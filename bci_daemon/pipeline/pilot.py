@@ -37,7 +37,7 @@ class Pilot:
         card = model.card
         meanings = dict(zip(card.classes, card.commands, strict=True))
         vote = model.make_vote(settings.vote)
-        return cls(meanings, vote, settings, card.signal.window_s, model.delay_s(settings.vote))
+        return cls(meanings, vote, settings, model.reach_s(settings.vote), model.delay_s(settings.vote))
 
     @classmethod
     def for_headset_commands(cls, classes: Sequence[str], settings: Settings) -> "Pilot":

@@ -5,22 +5,24 @@ The arithmetic is plain Python, which for a handful of classes is quicker than N
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
 from typing import Protocol
 
-from bci_daemon.config.vote import VoteKind
 from bci_daemon.stream import Floats
 
 _CHANGE = 0.01  # the chance, at each decision, that the person has begun to mean something else
 _FRESH_SHARE = 0.25  # windows overlap, so each counts for less than an independent one would
 _LEAST_PROBABILITY = 1e-3  # no single window can rule a class out
 _RECENT_WEIGHT = 0.3  # of the newest window, in the average that releases a command
-_WINDOWS_FOR_REST = 3
+_WINDOWS_FOR_REST = 4
+_SWITCH_OPEN = 0.9  # the belief in rest that ends a press
 
 
 class Vote(Protocol):
     def update(self, probabilities: Floats) -> int | None:
         """The class that has won, which may be rest, or None while none has."""
+
+    def progress(self) -> list[float]:
+        """How near each class is to winning, from 0 to 1; empty before the first window."""
 
     def reset(self) -> None:
         """Forget every window so far."""
@@ -34,12 +36,18 @@ class MajorityVote:
         self._floor = floor
         self._needed = needed
         self._ballots: deque[int] = deque(maxlen=among)
+        self._n_classes = 0
 
     def update(self, probabilities: Floats) -> int | None:
+        self._n_classes = len(probabilities)
         best = int(probabilities.argmax())
         self._ballots.append(best if probabilities[best] >= self._floor else self._rest)
         leader, count = Counter(self._ballots).most_common(1)[0]
         return leader if count >= self._needed else None
+
+    def progress(self) -> list[float]:
+        classes = range(self._n_classes if self._ballots else 0)
+        return [min(1.0, self._ballots.count(k) / self._needed) for k in classes]
 
     def reset(self) -> None:
         self._ballots.clear()
@@ -49,47 +57,53 @@ class EvidenceVote:
     """The forward filter of a hidden Markov model, whose states are rest and the commands.
 
     A command wins once the log-odds of the belief in it reach the threshold. It is released as
-    soon as the last few windows favour anything else, however much evidence came before.
+    soon as the last few windows favour anything else, however much evidence came before. A switch
+    moves nothing while it is pressed, and must not bounce, so it waits for belief in rest instead.
     """
 
-    def __init__(self, rest: int, threshold: float) -> None:
+    def __init__(self, rest: int, threshold: float, *, is_switch: bool = False) -> None:
         self._rest = rest
         self._needed = 1 / (1 + math.exp(-threshold))
+        self._is_switch = is_switch
         self.reset()
 
     def update(self, probabilities: Floats) -> int | None:
-        logs = [math.log(max(p, _LEAST_PROBABILITY)) for p in probabilities.tolist()]
+        self._weigh([math.log(max(p, _LEAST_PROBABILITY)) for p in probabilities.tolist()])
+        leader = self._recent.index(max(self._recent))
+        belief = self._belief[leader]
+        if self._is_switch and self._winner not in (None, self._rest):
+            if self._belief[self._rest] > _SWITCH_OPEN:
+                self._winner = self._rest
+        elif leader == self._rest:
+            self._winner = leader if belief > 0.5 and self._windows >= _WINDOWS_FOR_REST else None
+        elif belief >= self._needed:
+            self._winner = leader
+        elif self._winner != leader or belief < 0.5:
+            self._winner = None
+        return self._winner
+
+    def _weigh(self, logs: list[float]) -> None:
         if not self._windows:
             self._belief = [float(k == self._rest) for k in range(len(logs))]
             self._recent = logs
         self._windows += 1
-        stay, arrive = 1 - _CHANGE * len(logs) / (len(logs) - 1), _CHANGE / (len(logs) - 1)
-        weights = [
-            (stay * belief + arrive) * math.exp(_FRESH_SHARE * log)
-            for belief, log in zip(self._belief, logs, strict=True)
-        ]
+        # One command gives way to another through rest.
+        resting = self._belief[self._rest]
+        arriving = _CHANGE * resting / (len(logs) - 1)
+        expected = [(1 - _CHANGE) * belief + arriving for belief in self._belief]
+        expected[self._rest] = (1 - _CHANGE) * resting + _CHANGE * (1 - resting)
+        weights = [p * math.exp(_FRESH_SHARE * log) for p, log in zip(expected, logs, strict=True)]
         total = sum(weights)
         self._belief = [weight / total for weight in weights]
         self._recent = [
             old + _RECENT_WEIGHT * (log - old) for old, log in zip(self._recent, logs, strict=True)
         ]
-        leader = self._recent.index(max(self._recent))
-        if leader == self._rest:
-            self._winner = leader if self._windows >= _WINDOWS_FOR_REST else None
-        elif self._belief[leader] >= self._needed:
-            self._winner = leader
-        elif self._winner != leader or self._belief[leader] < 0.5:
-            self._winner = None
-        return self._winner
+
+    def progress(self) -> list[float]:
+        return [min(1.0, belief / self._needed) for belief in self._belief]
 
     def reset(self) -> None:
         self._windows = 0
         self._belief: list[float] = []
         self._recent: list[float] = []
         self._winner: int | None = None
-
-
-VOTES: dict[VoteKind, Callable[[int, float], Vote]] = {
-    "evidence": EvidenceVote,
-    "majority": MajorityVote,
-}

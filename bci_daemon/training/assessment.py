@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_daemon.pipeline.card import Card, DriftSpec, Figures, HeldOut
+from bci_daemon.pipeline.drift import HeldCommand
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training import chance
 from bci_daemon.training.confidence import fit_confidence
@@ -16,7 +17,6 @@ from bci_daemon.training.options import Progress
 from bci_daemon.training.rehearsal import Run, make_runs
 from bci_daemon.training.schemes import Scheme
 
-_DRIFT_MEMORY_S = 30.0
 _FAR_BELOW_P = 0.02
 _FAR_BELOW_SHARE = 0.7  # of chance
 
@@ -34,14 +34,15 @@ class Validation:
         labels = scheme.labels[examples.owner[rows]]
         self.confidence = fit_confidence(scores[rows], labels)
         self._probabilities = self.confidence.probabilities(scores)
-        resting = self.confidence.log_odds(scores[rows[labels == 0]])
+        log_odds = self.confidence.log_odds(scores)
+        drift = _drift(log_odds[examples.rows_in(scheme.labels >= 0)], log_odds[rows[labels == 0]])
         self.card = blank.model_copy(
             update={
                 "method": examples.name,
                 "signal": examples.windows.spec,
                 "classes": scheme.classes,
                 "commands": scheme.commands,
-                "drift": _drift(resting),
+                "drift": None if examples.method.ignores_drift else drift,
             }
         )
 
@@ -51,10 +52,12 @@ class Validation:
         return make_runs(self.card, self.examples, labels, self._probabilities)
 
 
-def _drift(resting_log_odds: Floats) -> DriftSpec | None:
-    if not len(resting_log_odds):
+def _drift(log_odds: Floats, resting: Floats) -> DriftSpec | None:
+    held = HeldCommand(log_odds.shape[1], 0)
+    usual = log_odds[[not held.update(row) for row in log_odds.tolist()]]
+    if not (len(resting) and len(usual)):
         return None
-    return DriftSpec(rest_log_odds=resting_log_odds.mean(axis=0).tolist(), memory_s=_DRIFT_MEMORY_S)
+    return DriftSpec(usual_log_odds=usual.mean(axis=0).tolist(), rest_level=resting[:, 1:].mean())
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import expit
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind
 from bci_daemon.pipeline.blocks import DECISIONS_PER_S
-from bci_daemon.pipeline.card import Card, OperatingPoint, VoteSpec
+from bci_daemon.pipeline.card import Card, Figures, OperatingPoint, VoteSpec
 from bci_daemon.pipeline.decoders import Reading
 from bci_daemon.pipeline.drift import Recentring
 from bci_daemon.pipeline.model import Model
@@ -18,16 +20,16 @@ from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.stream import Floats, Ints, StreamInfo
 from bci_daemon.training.examples import Examples
 from bci_daemon.training.scoring import Cue, Score
-from bci_daemon.vocabulary import MOVES, SELECT, STOP
+from bci_daemon.vocabulary import SELECT, STOP
 
-# Thresholds from strict to loose, each with the unwanted moves that are expected beyond those seen.
-_LADDERS: dict[VoteKind, list[tuple[float, float]]] = {
-    "evidence": [(t, 2 * math.exp(-t)) for t in np.geomspace(8, 0.2, 30).round(3).tolist()],
-    "majority": [
-        (round(1 / (1 + math.exp(-t)), 5), 2 * math.exp(-t))
-        for t in (9, 7, 5.5, 4.5, 3.7, 3, 2.5, 2, 1.6, 1.3, 1, 0.75, 0.5, 0.25, 0, -0.3, -0.6)
-    ],
+# From strict to loose, in log-odds: of the belief in a command, or of one window's probability.
+_LADDERS: dict[VoteKind, list[float]] = {
+    "evidence": np.linspace(5.4, 0, 28).tolist(),
+    "majority": [9, 7, 5.5, 4.5, 3.7, 3, 2.5, 2, 1.6, 1.3, 1, 0.75, 0.5, 0.25, 0, -0.3, -0.6],
 }
+# A few minutes of calibration cannot show that unwanted moves are rare. However few they hold, a
+# threshold is expected to give this many a minute at even odds, and fewer as the odds rise.
+_AT_EVEN_ODDS_PER_MIN: dict[VoteKind, float] = {"evidence": 3.3, "majority": 1.3}
 
 
 def untried_vote(kind: VoteKind = "evidence", threshold: float = 1.0) -> VoteSpec:
@@ -94,11 +96,10 @@ def _changes(
     pipeline: Pipeline, readings: Sequence[Reading], card: Card
 ) -> Iterator[tuple[float, str]]:
     """What the car was told. `select` is no order, so for that it is what the vote said."""
-    is_switch = not set(card.commands) & set(MOVES)
-    last = STOP
+    last, is_switch = STOP, card.is_switch
     for reading in readings:
         decision = pipeline.decide(reading)
-        now = decision.intent if is_switch or decision.intent == SELECT else decision.command
+        now = decision.intent if decision.intent == SELECT or is_switch else decision.command
         if now != last:
             yield reading.t_s, now
         last = now
@@ -107,23 +108,26 @@ def _changes(
 def operating_points(
     card: Card, runs: Sequence[Run], kind: VoteKind, most_per_min: float = MOST_UNWANTED_PER_MIN
 ) -> tuple[OperatingPoint, ...]:
-    """Down the ladder until the unwanted moves exceed `most_per_min`.
+    """Every threshold that might suit a budget of up to `most_per_min`.
 
     Only unwanted moves decide which point meets a budget. Hits have no say, so that those reported
     are not the best of many tries.
     """
-    points: list[OperatingPoint] = []
-    expected_per_min = 0.0
-    for threshold, unseen in _LADDERS[kind]:
-        score = rehearse(card, runs, kind, threshold)
-        expected_per_min = max(expected_per_min, 60 * (score.unwanted + unseen) / score.seconds)
-        if points and expected_per_min > most_per_min:
+    rungs: list[tuple[float, float, Figures]] = []
+    for log_odds in _LADDERS[kind]:
+        least_per_min = _AT_EVEN_ODDS_PER_MIN[kind] * math.exp(-log_odds)
+        if rungs and least_per_min > most_per_min:
             break
-        points.append(
-            OperatingPoint(
-                threshold=threshold,
-                expected_per_min=round(expected_per_min, 4),
-                figures=score.figures(),
-            )
+        threshold = round(log_odds if kind == "evidence" else expit(log_odds), 5)
+        rungs.append((threshold, least_per_min, rehearse(card, runs, kind, threshold).figures()))
+    seen_per_min = [figures.unwanted_per_min for *_, figures in rungs]
+    # A looser threshold that made fewer unwanted moves was lucky.
+    trend_per_min = isotonic_regression(seen_per_min).x
+    return tuple(
+        OperatingPoint(
+            threshold=threshold,
+            expected_per_min=round(max(least, trend, figures.unwanted_per_min), 3),
+            figures=figures,
         )
-    return tuple(points)
+        for (threshold, least, figures), trend in zip(rungs, trend_per_min, strict=True)
+    )

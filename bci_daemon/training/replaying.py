@@ -14,7 +14,7 @@ from bci_daemon.stream import Chunk
 from bci_daemon.training.cues import find_cues
 from bci_daemon.training.result import describe
 from bci_daemon.training.scoring import Score
-from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
+from bci_daemon.vocabulary import REST, SELECT, STOP
 
 Line = dict[str, Any]
 
@@ -54,7 +54,7 @@ def changes(decisions: Iterable[Decision]) -> Iterator[Line]:
 
 def add_to_score(score: Score, lines: Iterable[Line], recording: Recording, card: Card) -> None:
     """What the car was told counts; for a switch, what the vote decided."""
-    key = "command" if set(card.commands) & set(MOVES) else "intent"
+    key = "intent" if card.is_switch else "command"
     meanings = dict(zip(card.classes, card.commands, strict=True))
     cues = [
         (cue.onset_s, cue.onset_s + cue.duration_s, meanings.get(cue.label, cue.label))

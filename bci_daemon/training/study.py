@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.card import Card, SignalSpec, VoteSpec, shortfall
 from bci_daemon.pipeline.quality import SETTLING
-from bci_daemon.pipeline.vote import VOTES
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.assessment import Judgement, Validation, judge
@@ -19,14 +19,14 @@ from bci_daemon.training.cues import Trials
 from bci_daemon.training.examples import Examples
 from bci_daemon.training.folds import split_trials
 from bci_daemon.training.methods.base import Task
-from bci_daemon.training.methods.registry import is_network
 from bci_daemon.training.options import Progress, TrainOptions, part_of
 from bci_daemon.training.rehearsal import operating_points, rehearse, untried_vote
 from bci_daemon.training.schemes import Scheme
 from bci_daemon.training.scoring import Score
 from bci_daemon.training.windows import Windows, design_signal
 
-_FOLDS = 8
+_FOLDS = 12
+_CLOSED_FORM = ("riemann", "flicker")
 _COSTLY_FOLDS = 4
 _INNER_FOLDS = 3
 
@@ -57,21 +57,18 @@ class Study:
             warnings=(*trials.warnings, *self._cleaner.notes),
         )
         self._windows: dict[SignalSpec, Windows] = {}
-        self._examples: dict[str, Examples] = {}
 
-    def examples(self, name: str) -> Examples:
-        if name not in self._examples:
-            method = self._cleaner.method(name, self._task)
-            spec = design_signal(method.task, method.plan())
-            if spec not in self._windows:
-                self._windows[spec] = Windows(self._recordings, spec)
-            self._examples[name] = Examples(name, method, self._windows[spec], self.trials.items)
-        return self._examples[name]
+    def _examples(self, name: str, scheme: Scheme) -> Examples:
+        method = self._cleaner.method(name, replace(self._task, commands=scheme.commands))
+        spec = design_signal(method.task, method.plan())
+        if spec not in self._windows:
+            self._windows[spec] = Windows(self._recordings, spec)
+        return Examples(name, method, self._windows[spec], self.trials.items)
 
     def try_method(
         self, name: str, scheme: Scheme, progress: Progress, *, verdict_only: bool = False
     ) -> Outcome:
-        folds = _COSTLY_FOLDS if is_network(name) else _FOLDS
+        folds = _FOLDS if name in _CLOSED_FORM else _COSTLY_FOLDS
         validation = self._validate(name, scheme, folds, part_of(progress, 0, 0.6))
         progress("setting thresholds", 0.6)
         vote = self._vote(validation, verdict_only=verdict_only)
@@ -101,7 +98,7 @@ class Study:
 
     def _validate(self, name: str, scheme: Scheme, folds: int, progress: Progress) -> Validation:
         progress("filtering", 0)
-        examples = self.examples(name)
+        examples = self._examples(name, scheme)
         _check_clean_signal(examples, scheme)
         blank = Card(
             paradigm=self._task.paradigm,
@@ -117,7 +114,7 @@ class Study:
 
     def _vote(self, validation: Validation, *, verdict_only: bool) -> VoteSpec:
         kind, budget = self._options.vote, self._options.unwanted_per_min
-        kinds: list[VoteKind] = [kind] if verdict_only else list(VOTES)
+        kinds: list[VoteKind] = [kind] if verdict_only else list(get_args(VoteKind))
         most_per_min = budget if verdict_only else MOST_UNWANTED_PER_MIN
         runs = validation.runs()
         points = {k: operating_points(validation.card, runs, k, most_per_min) for k in kinds}

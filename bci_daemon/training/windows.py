@@ -19,6 +19,7 @@ from bci_daemon.training.replaying import chunks
 _DC_HZ = 0.1
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 2.0
+_LONGEST_TAKE_S = 30.0
 _HIGHEST_SHARE = 0.48  # of the rate
 _SHORTEST_SPAN_S = (
     0.45  # even a trial shorter than the window gives the windows of its last moments
@@ -105,7 +106,11 @@ def _ticks(recording: Recording, spec: SignalSpec) -> Iterator[tuple[float, Tick
 
 
 def _is_take(recording: Recording) -> bool:
-    return len(recording.events) == 1 and recording.events[0].onset_s < START_S
+    """One cue fills it, and it is too short to spare the seconds that settling takes."""
+    return recording.duration_s < _LONGEST_TAKE_S and any(
+        event.onset_s < START_S and event.duration_s > recording.duration_s / 2
+        for event in recording.events
+    )
 
 
 def _lead_in(recording: Recording, seconds: float) -> Floats:

@@ -22,6 +22,7 @@ class Task:
     rate_hz: float
     channels: tuple[str, ...]
     flicker_hz: tuple[float, ...] = ()
+    commands: tuple[str, ...] = ()  # what each label means, where the caller says
 
 
 @dataclass(frozen=True)
