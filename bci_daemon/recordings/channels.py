@@ -14,7 +14,7 @@ from bci_daemon.recordings.options import ReadOptions
 
 
 class NotEegError(UserError):
-    """A file of something else. Within a folder it is passed over."""
+    """A file of something else. Among recordings it is passed over, with a warning."""
 
 
 class Role(Enum):
@@ -45,6 +45,7 @@ _ROLES = {
     r"|status|sti\d+|state|labels?|class|cues?|words?|commands?|target|annotations?|trialtype"
     r"|markerhardware|hardwaremarker",
     Role.OTHER: r"|unnamed\d*|[xyz]|[agm][xyz]|q\d|dt|tick|id|index|epoch|trial|run|session|subject"
+    r"|onset|latency|duration|type|key|.*cq"
     r"|.*(acc|gyr|batt|quality|imped|marker|time|date|counter|rawcq|contact|signal(strength)?$).*"
     r"|(bat|cq|eq|mot|mag|pow|pm|mc|fe|aux|analog|digital|other|ecg|ekg|gsr|eda|erg|resp|plet|ppg"
     r"|temp|spo2|pulse|heart|rssi|hsi|quat|delta|theta|alpha|beta|gamma|fwbuffer|fwclock).*",
@@ -110,6 +111,7 @@ def lay_out(
     )
     is_unicorn = _is_unicorn([channels[row].name for row in eeg], roles, options)
     if is_unicorn:
+        eeg.sort(key=lambda row: names[row][-1])
         for row, position in zip(eeg, UNICORN_CHANNELS, strict=True):
             names[row] = position
     warnings = []
@@ -179,7 +181,7 @@ def _tidy(name: str) -> str:
 
 def _is_unicorn(eeg: Sequence[str], roles: Sequence[Role], options: ReadOptions) -> bool:
     """Its software numbers the eight electrodes, and writes no time."""
-    numbered = [re.sub(r"[\W_]", "", name).casefold() for name in eeg]
+    numbered = sorted(re.sub(r"[\W_]", "", name).casefold() for name in eeg)
     if numbered != [f"eeg{number}" for number in range(1, 9)]:
         return False
     return Role.VALID in roles or (Role.TIME not in roles and options.rate_hz in (None, 250))

@@ -9,7 +9,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings.limits import MAX_FILES
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event, Recording
-from bci_daemon.recordings.sidecars import SIDECAR
+from bci_daemon.recordings.sidecars import without_sidecars
 from bci_daemon.vocabulary import command_for
 
 # In order of preference, where one take was saved in several forms.
@@ -40,12 +40,12 @@ class Found:
 def find_files(path: Path) -> list[Found]:
     if not path.is_dir():
         return [Found(path)]
-    files = _walk(path)
+    files = without_sidecars(_walk(path))
     for suffixes in (_SUFFIXES, _LOOSE_SUFFIXES):
         takes: dict[Path, list[Path]] = {}
         for suffix in suffixes:
             for file in files:
-                if file.name.casefold().endswith(suffix) and not SIDECAR.fullmatch(file.name):
+                if file.name.casefold().endswith(suffix):
                     takes.setdefault(file.with_name(file.name[: -len(suffix)]), []).append(file)
         if takes:
             return [
@@ -89,8 +89,11 @@ def identified(
     words = [_command_word(*pair, options) for pair in zip(files, recordings, strict=True)]
     if all(found.root and not one.events for found, one in zip(files, recordings, strict=True)):
         guessed = [word or _any_word(found) for word, found in zip(words, files, strict=True)]
-        if all(guessed) and len({word.casefold() for word in guessed}) > 1:
+        if guessed != words and all(guessed) and len({word.casefold() for word in guessed}) > 1:
             words = guessed
+            warning = "these files have no events, so each is one take of the word in its name"
+            first = replace(recordings[0], warnings=(*recordings[0].warnings, warning))
+            recordings = [first, *recordings[1:]]
     labelled = []
     for found, recording, word in zip(files, recordings, words, strict=True):
         person, sitting = _person_and_sitting(found, word, options)

@@ -37,18 +37,17 @@ def read_recordings(
     paths: Iterable[Path | str], options: ReadOptions = _AS_WRITTEN
 ) -> list[Recording]:
     """Files as they are given, and the recordings in folders in the order of their names."""
-    files = [found for path in paths for found in find_files(Path(path))]
+    given = sidecars.without_sidecars(list(map(Path, paths)))
+    files = [found for path in given for found in find_files(path)]
+    if len(files) > 1:
+        options = replace(options, needs_eeg=True)
     budget = _Budget([found.path for found in files])
     read: dict[int, Recording] = {}
     passed_over = []
     for index, found in enumerate(files):
         try:
-            read[index] = _read_file(
-                found, options if len(files) == 1 else replace(options, needs_eeg=True)
-            )
+            read[index] = _read_file(found, options)
         except NotEegError as error:
-            if found.root is None:
-                raise
             passed_over.append(error)
         else:
             budget.spend(found.path, read[index])

@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.draft import Draft
+from bci_daemon.recordings.draft import Draft, counted
 from bci_daemon.recordings.formats.text import TextTable
 from bci_daemon.recordings.recording import Event
 from bci_daemon.vocabulary import command_for
 
-SIDECAR = re.compile(r"(?i)(.*)[_-](intervalmarkers?|markers?|events)\.(csv|tsv)")
+_EVENTS_FILE = re.compile(r"(?i)(.*)[_-](intervalmarkers?|markers?|events)\.(csv|tsv)")
 FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
-_ONSETS = ("onset", "latency")
-_LABELS = ("trialtype", "type", "label", "value", "markervalue")
+_ONSETS = ("onset", "latency", "time")
+_LABELS = ("trialtype", "type", "label", "event", "marker", "value", "markervalue")
+_ABSENT = ("", "n/a", "nan", "-")
 _ALIGNED_WITHIN_S = 0.1
 
 
@@ -39,9 +40,12 @@ def events_beside(path: Path, draft: Draft) -> list[Event]:
     if sidecar is None:
         return []
     table = TextTable(sidecar)
-    events = [
-        event for line, row in _records(table, _ONSETS) if (event := _event(table, line, row))
-    ]
+    parsed = [_event(table, line, row) for line, row in _records(table, _ONSETS)]
+    events = [event for event in parsed if event]
+    if skipped := len(parsed) - len(events):
+        draft.warnings.append(
+            f"left out {counted(skipped, 'row')} of {sidecar.name} without a time or a label"
+        )
     if table.is_legacy_encoded and not all(event.label.isascii() for event in events):
         draft.warnings.append(f"{sidecar.name} is not UTF-8, so it is read as Windows-1252")
     if _in_milliseconds(events, draft):
@@ -58,17 +62,31 @@ def events_beside(path: Path, draft: Draft) -> list[Event]:
     return draft.placed(events)
 
 
-def _events_file(path: Path) -> Path | None:
+def without_sidecars(paths: list[Path]) -> list[Path]:
+    """Leave out the files that belong to another of them."""
+
+    def has_owner(path: Path) -> bool:
+        if path.suffix in (".eeg", ".vmrk"):
+            return path.with_suffix(".vhdr") in given
+        return bool(_EVENTS_FILE.fullmatch(path.name)) and any(
+            _owns(owner.name, path.name) for owner in paths if owner.parts[:-1] == path.parts[:-1]
+        )
+
+    given = set(paths)
+    return [path for path in paths if not has_owner(path)]
+
+
+def _owns(recording: str, sidecar: str) -> bool:
     """EmotivPRO puts the names of other streams before .csv, but not in the marker file's name."""
-    name = path.name.casefold()
-    owned = [
-        (len(match[1]), other)
-        for other in path.parent.iterdir()
-        if (match := SIDECAR.fullmatch(other.name))
-        and other != path
-        and re.fullmatch(re.escape(match[1].casefold()) + r"(_eeg)?(\.[a-z]+)+", name)
-    ]
-    return max(owned)[1] if owned else None
+    match = _EVENTS_FILE.fullmatch(sidecar)
+    if not match or not recording.casefold().startswith(match[1].casefold()):
+        return False
+    return bool(re.fullmatch(r"(?i)(_eeg)?(\.[a-z]+)+", recording[len(match[1]) :]))
+
+
+def _events_file(path: Path) -> Path | None:
+    owned = [other for other in path.parent.glob("*.?[sS][vV]") if _owns(path.name, other.name)]
+    return max(owned, key=lambda other: len(other.name), default=None)
 
 
 def _records(table: TextTable, required: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
@@ -90,8 +108,8 @@ def _records(table: TextTable, required: tuple[str, ...]) -> Iterator[tuple[int,
 
 def _event(table: TextTable, line: int, row: dict[str, str]) -> Event | None:
     cell = next((row[name] for name in _ONSETS if name in row), "")
-    labels = [row[name] for name in _LABELS if row.get(name, "").casefold() not in ("", "n/a")]
-    if cell.casefold() in ("", "n/a") or not labels:
+    labels = [row[name] for name in _LABELS if row.get(name, "").casefold() not in _ABSENT]
+    if cell.casefold() in _ABSENT or not labels:
         return None
     onset_s, duration_s = table.number(cell), table.number(row.get("duration", "")) or 0.0
     if onset_s is None or not math.isfinite(onset_s):
@@ -99,6 +117,7 @@ def _event(table: TextTable, line: int, row: dict[str, str]) -> Event | None:
             f"{table.path}, line {line}, has {cell[:40]!r} where a time belongs",
             "Give it in seconds from the start of the recording.",
         )
+    labels = [re.sub(r"^(Comment|Stimulus)/", "", label) for label in labels]  # as MNE joins them
     label = next((label for label in labels if command_for(label)), labels[0])
     if label.startswith("'") and label[1:].startswith(FORMULA_STARTS):
         label = label[1:]

@@ -2,7 +2,14 @@ import pytest
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.read import ReadOptions, read_recording, read_recordings
-from tests.support.files import cues_of, noise_recording, write_edf, write_unicorn_csv
+from tests.support.files import (
+    cues_of,
+    noise_recording,
+    write_brainvision,
+    write_edf,
+    write_emotiv_csv,
+    write_unicorn_csv,
+)
 
 TAKE = noise_recording(seconds=1, events=[])
 
@@ -63,6 +70,15 @@ def test_clutter_is_passed_over_and_a_take_in_two_forms_counts_once(tmp_path):
     (found,) = read_recordings([tmp_path])
     assert found.path.name == "left.bdf"
     assert ["left.csv" in found.warnings[0], "people.csv" in found.warnings[1]] == [True, True]
+
+
+def test_a_wildcard_may_bring_in_sidecars(tmp_path):
+    cued = noise_recording()
+    write_emotiv_csv(cued, tmp_path / "a.md.csv")
+    write_brainvision(cued, tmp_path / "b.vhdr")
+    write_unicorn_csv(cued, tmp_path / "c_with_markers.csv")
+    found = read_recordings(sorted(tmp_path.iterdir()))
+    assert [(len(one.events), one.warnings) for one in found] == [(3, ())] * 3
 
 
 def test_paths_without_one_recording_get_a_message(tmp_path):

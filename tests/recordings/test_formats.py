@@ -232,6 +232,18 @@ def test_brainvision_without_its_samples_names_the_missing_file(tmp_path):
         read_recording(tmp_path / "a.vhdr")
 
 
+def test_brainvision_without_its_markers_says_so(tmp_path):
+    files.write_brainvision(NOISE, tmp_path / "a.vhdr").with_suffix(".vmrk").unlink()
+    assert ".vmrk" in read_recording(tmp_path / "a.vhdr").warnings[0]
+
+
+def test_brainvision_files_that_were_renamed_still_belong_together(tmp_path):
+    files.write_brainvision(NOISE, tmp_path / "old.vhdr")
+    for path in list(tmp_path.iterdir()):
+        path.rename(path.with_stem("new"))
+    assert cues_of(read_recording(tmp_path / "new.vhdr"))[0] == (1, 2, "left")
+
+
 def test_the_unlabelled_stream_of_the_unicorn(tmp_path):
     tail = np.ones((9, 2000))
     tail[6] = np.arange(2000) + 5 * (np.arange(2000) >= 700)

@@ -1,7 +1,9 @@
 """A pattern planted under "left" turns the car left after import, training and replay."""
 
+import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from bci_daemon.config.schema import Settings
@@ -14,7 +16,9 @@ from bci_daemon.sources.simulated_recording import simulate_recording
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.training.replaying import changes, replay_recording
 from bci_daemon.training.train import train_model
+from bci_daemon.training.windows import Windows
 from tests.support import files
+from tests.support.models import simulated_model
 
 
 def sitting(seed, trials):
@@ -24,7 +28,6 @@ def sitting(seed, trials):
 
 
 WRITERS = {
-    "a.bdf": files.write_edf,
     "a.vhdr": files.write_brainvision,
     "a.xdf": files.write_lab_xdf,
     "unicorn.csv": files.write_unicorn_csv,
@@ -49,3 +52,43 @@ def test_left_turns_left(tmp_path, name):
     cues = [event for event in drive.events if event.label in ("left", "right")]
     firsts = [next(move for move in moves if move["t"] >= cue.onset_s) for cue in cues]
     assert [move["command"] for move in firsts] == [cue.label for cue in cues]
+
+
+def test_trigger_codes_through_the_command_line(bci, tmp_path):
+    cued = sitting(1, 6)
+    codes = {"": 0, "attention": 9, "zero": 8, "rest": 7, "left": 2, "right": 1}
+    status = np.array([codes[label] for label in files.labels_by_sample(cued)])
+    rows = dict(zip(cued.channels, cued.samples_uv, strict=True))
+    path = files.write_plain_edf(tmp_path / "a.bdf", rows | {"Status": status}, 250)
+    model = tmp_path / "model.onnx"
+    bci(
+        "train",
+        path,
+        "--paradigm",
+        "motor-imagery",
+        "--map",
+        "1=right,2=left,7=rest",
+        "--out",
+        model,
+    )
+    drive = simulate_recording(SimulatedPerson("motor-imagery", 2), ("left",), 1)
+    done = bci(
+        "replay", files.write_unicorn_csv(drive, tmp_path / "b.csv"), "--model", model, "--json"
+    )
+    commands = [json.loads(line).get("command") for line in done.stdout.splitlines()]
+    assert set(commands) & {"left", "right"} == {"left"}
+
+
+def test_no_window_spans_a_gap(tmp_path):
+    thinking = simulate_recording(SimulatedPerson("motor-imagery", 2), ("left",), 1, cue_s=16)
+    indices = np.arange(thinking.samples_uv.shape[1])
+    counter = indices + 500 * (indices >= 2500)
+    found = read_recording(files.write_unicorn_csv(thinking, tmp_path / "a.csv", counter))
+    model = simulated_model("motor-imagery")
+    signal = load_model(model).card.signal
+    windows = Windows([found], signal)
+    ends_s = windows.t_s[windows.usable]
+    assert ends_s.min() < 10 < ends_s.max()
+    assert not np.any((ends_s > 10.001) & (ends_s < 10 + signal.window_s))
+    holds_s = [line["t"] for line in replayed(found, model) if line.get("gate") == "holding"]
+    assert any(10 <= t_s <= 10.2 for t_s in holds_s)

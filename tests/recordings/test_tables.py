@@ -33,6 +33,9 @@ SAVED_AS = {
     "title": lambda text: "Sitting 3, 12.5.2024\n# by the lab\n\n" + text,
     "row of units": lambda text: text.replace("\n", "\ns,uV,uV,uV,\n", 1),
     "trailing separators": lambda text: text.replace("\n", ",,\n"),
+    "row of dashes": lambda text: text.replace("\n", "\n-,-,-,-,-\n", 1),
+    "row of totals": lambda text: text + "Total,1.5,2.5,3.5,\n",
+    "one label in capitals": lambda text: text.replace("left\n2.0", "LEFT\n2.0"),
     "minus signs": lambda text: text.replace("-", "−"),
 }
 
@@ -63,6 +66,7 @@ def test_grouped_thousands(tmp_path, marks):
         ("Timestamp", 1.7e9 + INDICES / 250.3),
         ("timestamp", 1.7e12 + INDICES * 4),
         ("time_ms", INDICES * 4),
+        ("Time", [f"1/2/2024 9:30:{index / 250:06.3f}" for index in INDICES]),
         ("Time (s)", (INDICES / 250).round(2)),
         ("time", 1.7e9 + INDICES // 25 / 10 + np.random.default_rng(0).uniform(0, 1e-3, 2000)),
         (
@@ -108,9 +112,9 @@ def test_a_unit_in_a_heading_counts_for_its_column(tmp_path):
 def test_other_columns_are_never_eeg_even_where_no_name_is_an_electrode(tmp_path):
     others = ["AccX", "gyro_y", "Battery %", "Signal Quality", "CQ.T7", "POW.AF3.Theta", "ax", ""]
     columns = {"t": INDICES / 250, "front": ROWS["C3"], "back": ROWS["C4"], "n": INDICES}
-    columns |= dict.fromkeys(others, ROWS["Cz"]) | {"remark": ["fine"] * 2000}
+    columns |= dict.fromkeys(others, ROWS["Cz"]) | {"direction": COLUMNS["label"]}
     found = read_recording(write_table(tmp_path / "a.csv", columns))
-    assert found.channels == ("front", "back")
+    assert (found.channels, cues_of(found)) == (("front", "back"), cues_of(NOISE))
     assert "taken for EEG: front, back; --channels" in found.warnings[0]
 
 
@@ -138,7 +142,7 @@ def test_a_last_number_that_breaks_off_is_not_a_sample(tmp_path):
         (b"C3,C4\n", "no rows of numbers"),
         (b"PK\x03\x04\0\0", "neither text nor"),
         (b"1," * 60_000, "over the limit"),
-        (b"t,C3,C4\n" + b"0,1,high\n" * 9, "line 2, has 'high' where a number belongs"),
+        (b"t,C3,C4\n" + b"0,1,high\n" * 9, "line 2, has 'high' where a number for C4 belongs"),
         (b"C3,C4\n" + b"1,5,2,5\n" * 9, "line 2, has another number of cells"),
         (b"t,C3,c3\n" + b"0,1,2\n" * 9, "two channels called C3"),
         (b"t,battery\n" + b"0,1\n" * 9, "no EEG channel, only t, battery"),
@@ -165,6 +169,12 @@ def test_layouts_of_the_unicorn_recorder(tmp_path, order, heading):
     found = read_recording(write_table(tmp_path / "a.csv", columns, heading=heading))
     assert (found.rate_hz, found.channels) == (250, UNICORN_CHANNELS)
     assert found.breaks == (900, 1200, 1210)
+
+
+def test_the_unicorns_columns_are_known_by_name_in_any_order(tmp_path):
+    found = read_recording(write_table(tmp_path / "a.csv", dict(reversed(NUMBERED.items()))))
+    assert found.channels == UNICORN_CHANNELS
+    np.testing.assert_allclose(found.samples_uv, EIGHT.samples_uv, atol=1e-4)
 
 
 def test_a_unicorn_file_of_eeg_alone_says_what_was_assumed(tmp_path):

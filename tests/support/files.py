@@ -206,7 +206,7 @@ def write_lab_xdf(recording, path, indices=None, description=None):
     times_s = 500 + (np.arange(length) if indices is None else indices) / recording.rate_hz
     labels = "".join(f"<channel><label>{name}</label></channel>" for name in recording.channels)
     kind, more = description or ("EEG", f"<desc><channels>{labels}</channels></desc>")
-    content = struct.pack("<4sBBH", b"XDF:", 1, 35, 1) + b"<info><version>1</version></info>"
+    content = bytearray(b"XDF:\x01\x23\x01\x00<info><version>1</version></info>")
     content += header(7, "Markers", 1, 0, "string")
     content += header(8, kind, width, recording.rate_hz, "float32", more)
     for event in recording.events:

@@ -40,12 +40,16 @@ _BOARDS = {
 def recognise(rows: Floats) -> tuple[Board, list[str]] | None:
     """The board that wrote these first rows of a file, and a name for each column."""
     width = rows.shape[1]
-    if width not in _BOARDS or not is_unix_time(rows[0, -2]):
+    if width not in _BOARDS:
+        return None
+    # Without a clock, only the Unicorn's counter is telling. Its own recorder writes such rows.
+    has_clock = is_unix_time(rows[0, -2])
+    if not has_clock and not (width == 19 and (counts_up(rows[:, 14]) or counts_up(rows[:, 15]))):
         return None
     # A Daisy joins two packets in one sample, so its counter goes up in twos.
     is_daisy = width == 32 and len(rows) > 2 and np.median(np.diff(rows[:, 0])) == 2
     board = _BOARDS[width][1 if is_daisy else 0]
-    names = ["-"] * (width - 2) + ["timestamp", "marker"]
+    names = ["-"] * (width - 2) + ["timestamp" if has_clock else "-", "marker"]
     names[board.first_electrode : board.first_electrode + len(board.electrodes)] = board.electrodes
     # The Unicorn's programs disagree on whether the counter or the battery comes first.
     is_swapped = board.name == "Unicorn" and counts_up(rows[:, board.counter - 1])

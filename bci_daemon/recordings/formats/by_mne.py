@@ -30,15 +30,24 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     # At this level MNE prints nothing but warnings, which are caught: some tell of losses.
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        raw = mne.io.read_raw_brainvision(path) if is_brainvision else mne.io.read_raw_fif(path)
+        raw = _open_brainvision(path) if is_brainvision else mne.io.read_raw_fif(path)
         check_bytes(Path(raw.filenames[0]))
         draft = _draft(path, raw, options, kinds)
     remarks = " ".join(str(warning.message) for warning in caught)
     if is_brainvision:
         draft.events = _as_states([_plain_marker(event, draft.rate_hz) for event in draft.events])
+    if is_brainvision and "not found; no annotations" in remarks:
+        draft.warnings.append("its marker file (.vmrk) is missing, so it has no events of its own")
     if lost := _loss(path, raw, draft, remarks, is_brainvision):
         draft.warnings.append(cut_short(draft.duration_s, lost))
     return draft
+
+
+def _open_brainvision(path: Path) -> Any:
+    """A header still names the old files after all three were renamed, as they are for BIDS."""
+    samples = path.with_suffix(".eeg").absolute()
+    overrides = {"data_fname": samples} if samples.exists() else None
+    return mne.io.read_raw_brainvision(path, overrides=overrides)
 
 
 def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:

@@ -1,8 +1,9 @@
 """The body of a table as arrays, a block at a time, keeping only the columns asked for."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime
 from itertools import islice
 
 import numpy as np
@@ -34,7 +35,7 @@ def read_body(
     numbers: Sequence[int],
     texts: Sequence[int],
 ) -> Body:
-    """Rows are left out when a signal's cell is no number, or when they have the wrong length."""
+    """Rows are left out where a number is missing, or when they have the wrong length."""
     body = Body(np.empty(0), {}, {}, [])
     codes: dict[str, int] = {}
     blocks: list[list[Floats | Ints]] = []
@@ -42,7 +43,9 @@ def read_body(
     rows = _whole_rows(table, head.first_line, body)
     while block := list(islice(rows, _BLOCK_ROWS)):
         values = np.array([_floats(table, _column(block, index)) for index in signals])
-        is_whole = ~np.isnan(values).any(axis=0)
+        sides = [_floats(table, _column(block, index), _seconds) for index in numbers]
+        filled = [side for side in sides if np.isfinite(side).mean() > 0.9]
+        is_whole = np.isfinite([*values, *filled]).all(axis=0)
         is_whole &= [_fits(row, head) for row in block]
         for index in np.flatnonzero(~is_whole).tolist():
             body.damaged.setdefault(length + int(is_whole[:index].sum()), block[index])
@@ -50,10 +53,10 @@ def read_body(
         block = [row for row, keep in zip(block, is_whole.tolist(), strict=True) if keep]
         length += len(block)
         check_values(table.path, length * len(signals))
-        _check_damage(table, body, length, signals)
+        _check_damage(table, head, body, length, signals)
         with np.errstate(over="ignore"):
             parts: list[Floats | Ints] = [values[:, is_whole].astype(np.float32)]
-        parts += [_floats(table, _column(block, index), _seconds) for index in numbers]
+        parts += [side[is_whole] for side in sides]
         for index in texts:
             coded = [codes.setdefault(cell, len(codes)) for cell in _column(block, index)]
             parts.append(np.array(coded, np.int32))
@@ -111,7 +114,7 @@ def _floats(
     table: TextTable, cells: list[str], otherwise: Callable[[str], float | None] | None = None
 ) -> Floats:
     try:
-        if not table.has_decimal_comma:
+        if table.decimal_marks == {"."}:
             return np.array(cells, float)
         if not any("." in cell for cell in cells):
             return np.array([cell.replace(",", ".") for cell in cells], float)
@@ -124,31 +127,29 @@ def _floats(
 
 
 def _seconds(cell: str) -> float | None:
-    """A date and time, or a time of day, in ISO 8601."""
+    """A moment in ISO 8601. Other dates can be ambiguous, so only their time of day is used."""
     try:
-        if cell.strip()[2:3] == ":":
-            moment = datetime.combine(
-                datetime.fromtimestamp(0, UTC), time.fromisoformat(cell.strip())
-            )
-        else:
-            moment = datetime.fromisoformat(cell.strip())
+        moment = datetime.fromisoformat(cell.strip())
     except ValueError:
-        return None
+        clock = re.search(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", cell.replace(",", "."))
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3]) if clock else None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def _check_damage(table: TextTable, body: Body, n_whole: int, signals: Sequence[int]) -> None:
+def _check_damage(
+    table: TextTable, head: Head, body: Body, n_whole: int, signals: Sequence[int]
+) -> None:
     """When most rows do not read, the file is misunderstood rather than damaged."""
     if body.n_damaged > n_whole:
-        line, cells = next(iter(body.damaged.values()))
-        signal_cells = [cells[index] if index < len(cells) else "" for index in signals]
-        bad = next((cell for cell in signal_cells if np.isnan(_floats(table, [cell])[0])), None)
-        fault = (
-            "another number of cells than the heading"
-            if bad is None
-            else f"{bad.strip()[:40]!r} where a number belongs"
-        )
+        row = next(iter(body.damaged.values()))
+        faults = [
+            f"{cell.strip()[:40]!r} where a number for {head.channels[index].name} belongs"
+            for index in signals
+            for cell in _column([row], index)
+            if not np.isfinite(_floats(table, [cell])[0])
+        ]
+        fault = faults[0] if faults else "another number of cells than the heading"
         raise UserError(
-            f"{table.path}, line {line}, has {fault}, and most rows are like it",
+            f"{table.path}, line {row.line}, has {fault}, and most rows are like it",
             "Choose the EEG columns with --channels; with decimal commas, separate cells by ;.",
         )

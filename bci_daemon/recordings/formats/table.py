@@ -57,8 +57,8 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     for row, codes in body.texts.items():
         labels = [_label(table, head.channels[row], cell) for cell in body.vocabulary]
         # Spellings of one label share a code, so that its run is not broken.
-        first_use = {label: code for code, label in reversed(list(enumerate(labels)))}
-        merged = np.array([first_use[label] for label in labels], np.int32)[codes]
+        first_use = {label.casefold(): code for code, label in reversed(list(enumerate(labels)))}
+        merged = np.array([first_use[label.casefold()] for label in labels], np.int32)[codes]
         draft.events += marked_runs(merged, rate_hz, options, labels)
     if table.is_legacy_encoded and not all(event.label.isascii() for event in draft.events):
         draft.warnings.append("not UTF-8, so read as Windows-1252; if labels look wrong, resave it")

@@ -26,6 +26,7 @@ from bci_daemon.stream import Floats
 
 _RATE = re.compile(r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|s?rate|fs)\W+(?:eeg_)?(\d+(?:\.\d+)?)")
 _LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d+)")
+_FEW_WORDS = 10
 _UNICORN_TAIL = ["-"] * 6 + ["counter", "counter", "valid"]
 
 
@@ -42,7 +43,7 @@ class Head:
     def is_emotiv(self) -> bool:
         names = {tidy_name(channel.name) for channel in self.channels}
         has_counter = Role.COUNTER in map(role_by_name, names)
-        return has_counter and names >= set(INSIGHT_CHANNELS) - {"Pz"}
+        return "EEG.Counter" in names or (has_counter and names >= set(INSIGHT_CHANNELS) - {"Pz"})
 
     @property
     def rail(self) -> float | None:
@@ -71,7 +72,7 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
         return replace(head, channels=named_by_user(table.path, unnamed, options))
     if not head.channels:
         return _unnamed(table, head, numbers)
-    return replace(head, channels=_by_content(head.channels, numbers))
+    return replace(head, channels=_by_content(head.channels, samples, numbers))
 
 
 def _split(table: TextTable) -> tuple[list[Row], list[Row]]:
@@ -96,7 +97,9 @@ def _headings(above: list[Row], width: int) -> list[Channel]:
     """The row above the samples that names most columns, with a row of units if one follows."""
 
     def known(row: Row) -> int:
-        names = [column_channel(cell.lstrip("#% ")).name for cell in row.cells if cell.strip()]
+        names = [
+            column_channel(cell.lstrip("#% ")).name for cell in row.cells if cell.strip("-/%() ")
+        ]
         return sum(role_by_name(name) is not Role.UNKNOWN for name in names)
 
     def is_heading(row: Row) -> bool:
@@ -116,13 +119,16 @@ def _headings(above: list[Row], width: int) -> list[Channel]:
     return channels
 
 
-def _by_content(channels: list[Channel], numbers: Floats) -> list[Channel]:
-    """A column whose name says nothing is no electrode if it holds text or counts up."""
+def _by_content(channels: list[Channel], samples: list[Row], numbers: Floats) -> list[Channel]:
+    """Where its name says nothing, a column of a few words is labels, and a count is no EEG."""
     judged = list(channels)
     for index, (channel, column) in enumerate(zip(channels, numbers.T, strict=False)):
-        if role_by_name(channel.name) is Role.UNKNOWN and (
-            np.isnan(column).mean() > 0.5 or counts_up(column)
-        ):
+        if role_by_name(channel.name) is not Role.UNKNOWN:
+            continue
+        if np.isnan(column).mean() > 0.5:
+            texts = {cell for row in samples for cell in row.cells[index : index + 1]}
+            judged[index] = replace(channel, kind="stim" if len(texts) < _FEW_WORDS else "misc")
+        elif counts_up(column):
             judged[index] = replace(channel, kind="misc")
     return judged
 

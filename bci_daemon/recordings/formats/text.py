@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -42,9 +43,8 @@ class TextTable:
         lines = list(islice((line for line in self._lines() if line.strip()), _SAMPLED_ROWS))
         self.separator = _separator(lines)
         self.first_rows = list(islice(self.rows(), _SAMPLED_ROWS))
-        self.has_decimal_comma = _has_decimal_comma(
-            cell for row in self.first_rows for cell in row.cells
-        )
+        later_rows = self.first_rows[len(self.first_rows) // 4 :]  # a title's dates would mislead
+        self.decimal_marks = _decimal_marks(cell for row in later_rows for cell in row.cells)
 
     def rows(self) -> Iterator[Row]:
         for number, line in enumerate(self._lines(), 1):
@@ -54,12 +54,12 @@ class TextTable:
                 yield Row(number, cells)
 
     def number(self, cell: str) -> float | None:
-        text = _GROUPING.sub("", cell).replace("−", "-")
-        decimal, grouping = ",." if self.has_decimal_comma else ".,"
-        if grouping in text and _is_grouped(text, grouping, decimal):
-            text = text.replace(grouping, "")
+        text = _compact(cell)
+        for mark in {".", ","} - self.decimal_marks:
+            if mark in text and _is_grouped(text, mark):
+                text = text.replace(mark, "")
         try:
-            return None if "_" in text else float(text.replace(decimal, "."))
+            return None if "_" in text else float(text.replace(",", "."))
         except ValueError:
             return None
 
@@ -72,7 +72,8 @@ class TextTable:
                         f"{self.path} has a line over the limit of {len(line):,} characters",
                         "Save it with one row for each sample and one column for each channel.",
                     )
-                yield line if line.isascii() and line.endswith("\n") else self._cleaned(line)
+                is_plain = line.isascii() and line.endswith("\n") and "\0" not in line
+                yield line if is_plain else self._cleaned(line)
 
     def _cleaned(self, line: str) -> str:
         try:
@@ -80,7 +81,7 @@ class TextTable:
         except UnicodeEncodeError:
             self.is_legacy_encoded = True
             line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-        return line.translate(_INVISIBLE)
+        return unicodedata.normalize("NFC", line.translate(_INVISIBLE))
 
 
 def _encoding(path: Path) -> str:
@@ -94,7 +95,7 @@ def _encoding(path: Path) -> str:
             high_bytes and not any(high_bytes) and any(start)
         ):
             return encoding
-    if b"\0" in start or start.startswith(b"PK\x03\x04"):
+    if start.count(0) > 2 or start.startswith(b"PK\x03\x04"):
         raise NotEegError(
             f"{path} is neither text nor a kind of recording that bci reads",
             "Give EDF, BDF, BrainVision, FIF, XDF or CSV; unpack archives, save workbooks as CSV.",
@@ -106,10 +107,21 @@ def _cells(line: str, separator: str) -> list[str]:
     line = line.rstrip("\n")
     if '"' in line:
         text = line.strip() if separator == " " else line
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    if "[" in line:  # a list within a cell, as loggers print one
-        return re.split(rf"{re.escape(separator)}(?![^\[]*\])", line)
-    return line.split(None if separator == " " else separator)
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(None if separator == " " else separator)
+    return _with_lists_whole(cells) if "[" in line and "]" in line else cells
+
+
+def _with_lists_whole(cells: list[str]) -> list[str]:
+    """Loggers print a list into one cell, commas and all."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and joined[-1].count("[") > joined[-1].count("]"):
+            joined[-1] += f",{cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _separator(lines: list[str]) -> str:
@@ -122,19 +134,21 @@ def _separator(lines: list[str]) -> str:
     return ","
 
 
-def _is_grouped(text: str, grouping: str, decimal: str) -> bool:
-    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{decimal}]\d*)?", text))
+def _is_grouped(text: str, mark: str) -> bool:
+    """Whether `mark` could be what separates the thousands."""
+    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}]\d*)?", text))
 
 
-def _has_decimal_comma(cells: Iterable[str]) -> bool:
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
     """Numbers that can be read one way only decide. Failing those, a lone mark is decimal."""
-    certain: Counter[str] = Counter()
-    possible: Counter[str] = Counter()
-    for cell in cells:
-        text = _GROUPING.sub("", cell).replace("−", "-")
-        if match := re.fullmatch(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?", text):
-            mark, other = match[1], ".,".replace(match[1], "")
-            if text.count(mark) == 1:
-                (possible if _is_grouped(text, mark, other) else certain)[mark] += 1
-    votes = certain or possible
-    return votes[","] > votes["."]
+    certain: set[str] = set()
+    possible: set[str] = set()
+    for text in map(_compact, cells):
+        match = re.fullmatch(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?", text)
+        if match and text.count(match[1]) == 1:
+            (possible if _is_grouped(text, match[1]) else certain).add(match[1])
+    return certain or possible or {"."}
+
+
+def _compact(cell: str) -> str:
+    return _GROUPING.sub("", cell).replace("−", "-")
