@@ -99,7 +99,7 @@ class Cleaner:
             return {}
         first_word_s: dict[Recording, float] = {}
         for recording, event in sorted(self._trials, key=lambda trial: trial[1].onset_s):
-            if is_silent_word(event):
+            if is_silent_word(recording, event):
                 first_word_s.setdefault(recording, event.onset_s)
         checks = {}
         for recording, onset_s in first_word_s.items():
@@ -122,7 +122,9 @@ class Cleaner:
         for index, (recording, event) in enumerate(self._trials):
             if reason := why_spoiled(self._recipe, recording, event):
                 dropped[index] = reason
-            elif checks and is_silent_word(event) and checks[recording].was_spoken(event):
+            elif (
+                checks and is_silent_word(recording, event) and checks[recording].was_spoken(event)
+            ):
                 dropped[index] = SPOKEN
         if dropped:
             counts = Counter(dropped.values()).most_common()

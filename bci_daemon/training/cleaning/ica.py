@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Self
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -19,6 +20,10 @@ _MOST_COMPONENTS = 24
 _INFOMAX = {"extended": False, "max_iter": 50, "block": 200, "w_change": 1e-6, "random_state": 0}
 _LEAST_CORRELATION = 0.7
 
+# ICA sees no labels, so all the permutations and methods of a fold share one fit. The fits are
+# kept by the process, since a worker gets a new copy of the method with every job.
+_matrices: dict[tuple[UUID, frozenset[int]], Floats] = {}
+
 
 class ArtefactIca:
     """Holds each trial with its witness channels, and fits on those that it is told to."""
@@ -32,7 +37,7 @@ class ArtefactIca:
     ) -> None:
         self._channel_count = len(channels)
         self._signals: dict[int, Floats] = {}  # the EEG channels, then the witnesses
-        self._matrix_by_trials: dict[frozenset[int], Floats] = {}
+        self._identity = uuid4()
         for index, (recording, event) in trials.items():
             rows = pick_channels(channels, recording.channels, str(recording.path))
             eeg = reference @ excerpts.eeg(recording, event)[rows]
@@ -43,19 +48,18 @@ class ArtefactIca:
                 self._signals[index] = signals[:, ::step].astype(np.float32)
 
     def __sklearn_clone__(self) -> Self:
-        # ICA sees no labels, so all the permutations and methods of a fold can share one fit.
-        return self
+        return self  # it never changes, and its trials are too large to copy for each fit
 
     def matrix(self, trials: Collection[int] | None) -> Floats:
         """From the channels to the same channels, cleaned, as these trials alone teach it."""
         used = frozenset(self._signals if trials is None else self._signals.keys() & set(trials))
         if not used:
             return np.eye(self._channel_count)
-        if used not in self._matrix_by_trials:
+        if (self._identity, used) not in _matrices:
             joined = np.hstack([self._signals[index] for index in sorted(used)], dtype=float)
             joined = joined[:, :: -(-joined.shape[1] // _MOST_SAMPLES)]
-            self._matrix_by_trials[used] = _removal(*np.split(joined, [self._channel_count]))
-        return self._matrix_by_trials[used]
+            _matrices[self._identity, used] = _removal(*np.split(joined, [self._channel_count]))
+        return _matrices[self._identity, used]
 
 
 def _removal(eeg: Floats, witnesses: Floats) -> Floats:

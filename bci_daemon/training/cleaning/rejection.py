@@ -40,8 +40,13 @@ def why_spoiled(recipe: Recipe, recording: Recording, event: Event) -> str | Non
     return None
 
 
-def is_silent_word(event: Event) -> bool:
-    return event.label.casefold() != REST and event.condition != "spoken"
+def is_silent_word(recording: Recording, trial: Event) -> bool:
+    """Not rest, and not from a run in which the words were meant to be spoken."""
+    middle_s = trial.onset_s + trial.duration_s / 2
+    return trial.label.casefold() != REST and not any(
+        event.condition == "spoken" and 0 <= middle_s - event.onset_s <= event.duration_s
+        for event in recording.events
+    )
 
 
 class MouthCheck:
