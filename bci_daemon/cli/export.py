@@ -29,9 +29,13 @@ def export(
     """Write recordings as a BIDS data set, to share or to analyse elsewhere."""
     from bci_daemon.recordings.export import check_destination, write_bids
 
-    sources = [*(paths or ()), *([find_person(person, config).folder] if person else ())]
-    if not sources:
+    if not paths and not person:
         raise UserError("There is nothing to export", "Give recordings, or --person NAME.")
+    sources = list(paths or ())
+    for entry in find_person(person, config) if person else ():
+        sources += entry.recordings("calibration") + entry.recordings("drive")
+    if not sources:
+        raise UserError(f"Nothing has been recorded of {person}", "Start with `bci calibrate`.")
     check_destination(out)
     options = reading.read_options(rate, unit, channels, columns, renames, condition)
     recordings = reading.read_and_warn(sources, options)

@@ -1,5 +1,6 @@
 """`bci consent` and `bci forget`."""
 
+import os
 import sys
 import textwrap
 from pathlib import Path
@@ -29,18 +30,21 @@ def consent(
     """Ask a person whether they may be recorded, and note their answer."""
     from bci_daemon.recordings.people import CONSENT_TEXT, Person
 
-    person = Person.named(pseudonym, _store(config))
-    if person.has_consented:
-        print(f"{person.name} has consented already. `bci forget {person.name}` withdraws it.")
+    entries = [Person.named(pseudonym, store) for store in _stores(config)]
+    name = entries[0].name
+    if all(person.has_consented for person in entries):
+        print(f"{name} has consented already. `bci forget {name}` withdraws it.")
         return
     print(textwrap.fill(CONSENT_TEXT, 80), end="\n\n", file=sys.stderr)
-    if not (agreed or _answers_yes(f"Does {person.name} agree?")):
+    if not (agreed or _answers_yes(f"Does {name} agree?")):
         raise UserError(
-            f"No consent was noted, so {person.name} will not be recorded",
-            f"Once they agree, run `bci consent {person.name} --yes`.",
+            f"No consent was noted, so {name} will not be recorded",
+            f"Once they agree, run `bci consent {name} --yes`.",
         )
-    person.note_consent()
-    print(f"Noted in {person.folder}. `bci forget {person.name}` withdraws it.")
+    for person in entries:
+        person.note_consent()
+        print(printable(f"Noted in {person.folder}."))
+    print(f"`bci forget {name}` withdraws it.")
 
 
 def forget(
@@ -51,39 +55,51 @@ def forget(
     """Delete a person's recordings, their models and their consent."""
     from bci_daemon.recordings.draft import counted
 
-    person = find_person(pseudonym, config)
-    elsewhere = person.models_elsewhere()
-    recordings = person.recordings("calibration") + person.recordings("drive")
-    models = [*person.folder.rglob("*.onnx"), *elsewhere]
-    what = f"{counted(len(recordings), 'recording')} and {counted(len(models), 'model')}"
-    question = f"Delete {what} of {person.name}, for good?"
-    if sys.stdin.isatty() and not is_sure and not _answers_yes(question):
+    entries = find_person(pseudonym, config)
+    places = [path for person in entries for path in (person.folder, *person.models_elsewhere())]
+    kinds = [file.suffix for person in entries for file in person.folder.rglob("*")]
+    n_models = kinds.count(".onnx") + len(places) - len(entries)
+    what = (
+        f"{counted(kinds.count('.xdf'), 'recording')} and {counted(n_models, 'model')} "
+        f"of {entries[0].name}"
+    )
+    if sys.stdin.isatty() and not is_sure and not _answers_yes(f"Delete {what}, for good?"):
         raise UserError("Nothing was deleted", "Answer y, or add --yes.")
-    person.forget()
-    print(f"Deleted {what} of {person.name}, and their consent:")
-    for path in (person.folder, *elsewhere):
+    for person in entries:
+        person.forget()
+    print(f"Deleted {what}, and their consent:")
+    for path in places:
         print(printable(f"  {path}"))
     print("Exports, reports and copies made by hand are yours to delete.")
 
 
-def find_person(pseudonym: str, config: Path | None) -> "Person":
+def find_person(pseudonym: str, config: Path | None) -> list["Person"]:
+    """Their entry in each store that has one."""
     from bci_daemon.recordings.people import Person, everyone
 
-    store = _store(config)
-    person, known = Person.named(pseudonym, store), everyone(store)
-    if person not in known:
-        names = ", ".join(other.name for other in known) or "nobody"
+    stores = _stores(config)
+    known = [person for store in stores for person in everyone(store)]
+    entries = [person for store in stores if (person := Person.named(pseudonym, store)) in known]
+    if not entries:
+        names = ", ".join(person.name for person in known) or "nobody"
         raise UserError(
-            f"There is no {person.name} in {person.folder.parent}; it has {printable(names)}",
+            printable(
+                f"There is no {pseudonym} in {' or '.join(map(str, stores))}; it has {names}"
+            ),
             "Check the pseudonym, or give --config the file whose recording.folder has them.",
         )
-    return person
+    return entries
 
 
-def _store(config: Path | None) -> Path | None:
+def _stores(config: Path | None) -> list[Path]:
     from bci_daemon.config.loading import chosen_config, load_settings
+    from bci_daemon.recordings.people import stores
 
-    return load_settings(chosen_config(config)).recording.folder
+    first, *others = stores(load_settings(chosen_config(config)).recording.folder)
+    closed = [store for store in others if not os.access(store, os.W_OK)]
+    for store in closed:
+        print(f"warning: the service keeps its own in {store}; repeat with sudo", file=sys.stderr)
+    return [first, *(store for store in others if store not in closed)]
 
 
 def _answers_yes(question: str) -> bool:

@@ -24,7 +24,8 @@ _KNOWN = {*_PLACE_IN_TRIAL, *_CONDITIONS, *_UNUSED, *range(_BASELINE_START, _RUN
 _BASELINE_S, _CUE_S, _ACTION_S, _LONGEST_REST_S = 15.0, 0.5, 2.5, 2.0
 _SLACK_S = 0.2
 
-_Tag = tuple[float, int]
+_Tag = tuple[float, int]  # the time and the code
+_Repairs = Counter[tuple[str, str]]  # by what was found, and what was done
 
 
 @dataclass
@@ -55,21 +56,10 @@ def words(
 ) -> tuple[list[Event], list[str]]:
     """Each word over its action interval, the rests and the baseline; and what was repaired."""
     tags = _genuine(_tags(events))
-    repairs = Counter({"spurious tag|ignored": spurious + len(_tags(events)) - len(tags)})
+    repairs = Counter({("spurious tag", "ignored"): spurious + len(_tags(events)) - len(tags)})
     runs = _runs(tags)
     trials = [trial for run in runs for trial in run.trials]
-    cue_s = _usual(
-        [t.times_s[_ACTION] - t.cues[-1][0] for t in trials if t.cues and _ACTION in t.times_s],
-        _CUE_S,
-    )
-    action_s = _usual(
-        [
-            t.times_s[_RELAX] - t.times_s[_ACTION]
-            for t in trials
-            if {_ACTION, _RELAX} <= set(t.times_s)
-        ],
-        _ACTION_S,
-    )
+    cue_s, action_s = _usual_intervals(trials)
     for trial in trials:
         _settle(trial, cue_s, action_s, repairs)
     _restore_conditions(runs, repairs)
@@ -79,9 +69,7 @@ def words(
         for trial in run.trials:
             found += _events(trial, run.condition, action_s, tags, options)
     return found, [
-        f"{counted(count, what.partition('|')[0])} {what.partition('|')[2]}"
-        for what, count in repairs.items()
-        if count
+        f"{counted(count, what)} {how}" for (what, how), count in repairs.items() if count
     ]
 
 
@@ -124,11 +112,15 @@ def _add_to_trial(trials: list[_Trial], time_s: float, code: int) -> None:
         trials[-1].times_s[code] = time_s
 
 
-def _usual(intervals_s: list[float], nominal_s: float) -> float:
-    return median(intervals_s) if intervals_s else nominal_s
+def _usual_intervals(trials: list[_Trial]) -> tuple[float, float]:
+    """From cue to action and from action to relax, as this file has them."""
+    acted = [(trial, trial.times_s[_ACTION]) for trial in trials if _ACTION in trial.times_s]
+    cues_s = [at_s - trial.cues[-1][0] for trial, at_s in acted if trial.cues]
+    actions_s = [trial.times_s[_RELAX] - at_s for trial, at_s in acted if _RELAX in trial.times_s]
+    return median(cues_s or [_CUE_S]), median(actions_s or [_ACTION_S])
 
 
-def _settle(trial: _Trial, cue_s: float, action_s: float, repairs: Counter[str]) -> None:
+def _settle(trial: _Trial, cue_s: float, action_s: float, repairs: _Repairs) -> None:
     """A cue counts only if it comes when the trial's other tags say that it should."""
     trial.action_s = trial.times_s.get(_ACTION)
     expected_s = trial.action_s
@@ -139,17 +131,19 @@ def _settle(trial: _Trial, cue_s: float, action_s: float, repairs: Counter[str])
         for time_s, code in trial.cues
         if expected_s is not None and abs(time_s + cue_s - expected_s) < 2 * _SLACK_S
     ]
-    repairs["spurious tag|ignored"] += len(trial.cues) - len(timely)
+    repairs["spurious tag", "ignored"] += len(trial.cues) - len(timely)
     if len({code for _, code in timely}) == 1:
         trial.word = timely[0][1]
         if trial.action_s is None:
             trial.action_s = timely[0][0] + cue_s
-            repairs["missing action tag|restored from the cue's time"] += 1
+            repairs["missing action tag", "restored from the cue's time"] += 1
         elif _RELAX not in trial.times_s:
-            repairs["missing relax tag|restored from the usual length"] += 1
+            repairs["missing relax tag", "restored from the usual length"] += 1
+    elif trial.action_s is None and not trial.cues:
+        repairs["group", "of tags without a cue or an action ignored"] += 1
 
 
-def _restore_word(run: _Run, repairs: Counter[str]) -> None:
+def _restore_word(run: _Run, repairs: _Repairs) -> None:
     """A whole run has each word equally often, so one lost cue is the word that is short."""
     acted = [trial for trial in run.trials if trial.action_s is not None]
     nameless = [trial for trial in acted if trial.word is None]
@@ -157,12 +151,12 @@ def _restore_word(run: _Run, repairs: Counter[str]) -> None:
     short = [code for code in _WORDS if counts[code] != len(acted) / len(_WORDS)]
     if run.has_ended and len(nameless) == len(short) == 1:
         nameless[0].word = short[0]
-        repairs["missing cue|restored from the balance of its run"] += 1
+        repairs["missing cue", "restored from the balance of its run"] += 1
     else:
-        repairs["trial|left out, because the word is in doubt"] += len(nameless)
+        repairs["trial", "left out, because the word is in doubt"] += len(nameless)
 
 
-def _restore_conditions(runs: list[_Run], repairs: Counter[str]) -> None:
+def _restore_conditions(runs: list[_Run], repairs: _Repairs) -> None:
     if not any(run.condition for run in runs):
         return
     is_usual = len(runs) == len(_RUN_ORDER) and all(
@@ -171,18 +165,18 @@ def _restore_conditions(runs: list[_Run], repairs: Counter[str]) -> None:
     for index, run in enumerate(runs):
         if not run.condition and is_usual:
             run.condition = _RUN_ORDER[index]
-            repairs["missing run type|restored from the order of runs"] += 1
+            repairs["missing run type", "restored from the order of runs"] += 1
         elif not run.condition:
-            repairs["run|left out, because its type is in doubt"] += 1
+            repairs["run", "left out, because its type is in doubt"] += 1
             run.trials.clear()
 
 
-def _baseline(tags: list[_Tag], repairs: Counter[str]) -> list[Event]:
+def _baseline(tags: list[_Tag], repairs: _Repairs) -> list[Event]:
     times_s = {code: time_s for time_s, code in tags}
     if _BASELINE_START not in times_s:
         return []
     start_s = times_s[_BASELINE_START]
-    repairs["missing end of baseline|restored"] += _BASELINE_END not in times_s
+    repairs["missing end of baseline", "restored"] += _BASELINE_END not in times_s
     first_run_s = min(time_s for time_s, code in tags if code in _PLACE_IN_TRIAL)
     end_s = times_s.get(_BASELINE_END, min(start_s + _BASELINE_S, first_run_s))
     return [Event(start_s, max(end_s - start_s, 0.0), "baseline")]

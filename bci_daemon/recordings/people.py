@@ -108,6 +108,15 @@ def everyone(store: Path | None = None) -> list[Person]:
         return [Person(path) for path in found if path.is_dir()]
 
 
+def stores(configured: Path | None) -> list[Path]:
+    """The store that was chosen, or else this user's and, where there is one, the service's."""
+    own = folders.data_folder()
+    is_redirected = os.environ.get("XDG_DATA_HOME") or os.environ.get("STATE_DIRECTORY")
+    if configured or is_redirected or not folders.SYSTEM_STATE_FOLDER.is_dir():
+        return [configured or own]
+    return [own, folders.SYSTEM_STATE_FOLDER]
+
+
 def note_model(model: Path, recordings: Iterable[Path]) -> None:
     """Make a newly written model private, and known to `forget` for whoever it was trained on."""
     model = model.resolve()
@@ -130,7 +139,7 @@ def _explained(path: Path) -> Iterator[None]:
     except OSError as error:
         raise UserError(
             f"Cannot use {error.filename or path}: {error.strerror}",
-            "Check its owner and the free space, or set recording.folder to another place.",
+            "Check its owner and the free space; the service's files need sudo.",
         ) from error
 
 

@@ -8,6 +8,8 @@ import mne_bids
 import numpy as np
 import pytest
 
+from bci_daemon import folders
+from bci_daemon.cli.privacy import consent, forget
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.export import write_bids
 from bci_daemon.recordings.people import Person, note_model
@@ -114,6 +116,17 @@ def test_forget_removes_one_person_with_models_kept_elsewhere(bci, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["reused"]
     again = bci("forget", "p01", input="")
     assert (again.returncode, "it has p02" in again.stderr) == (1, True)
+
+
+def test_consent_and_forgetting_reach_the_services_store(tmp_path, monkeypatch):
+    monkeypatch.delenv("XDG_DATA_HOME")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(folders, "SYSTEM_STATE_FOLDER", tmp_path)
+    entries = [Person.named("p01"), Person.named("p01", tmp_path)]
+    consent("p01", agreed=True)
+    assert all(person.has_consented for person in entries)
+    forget("p01", is_sure=True)
+    assert not any(person.folder.exists() for person in entries)
 
 
 @pytest.mark.parametrize("name", ["..", "a/b", "", "Ann Lee"])
