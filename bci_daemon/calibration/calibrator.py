@@ -7,14 +7,14 @@ from typing import Any
 
 import structlog
 
-from bci_daemon.calibration.job import INHIBITION, Job
+from bci_daemon.calibration.job import Job
 from bci_daemon.calibration.orders import Order, checked
 from bci_daemon.calibration.plan import Plan
 from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.quality import FAULTS
-from bci_daemon.practice.puppet import person_behind
 from bci_daemon.service.daemon import Daemon
+from bci_daemon.sources.simulated import person_behind
 
 log = structlog.get_logger()
 
@@ -100,8 +100,7 @@ class Calibrator:
 
     def _signal_view(self, job: Job) -> dict[str, Any]:
         if job.tap is None:
-            trouble = (self._daemon.pipeline.gate.trouble or "").replace(f"{INHIBITION}; ", "")
-            return {"trouble": trouble, "advice": []}
+            return {"trouble": self._daemon.pipeline.signal_trouble, "advice": []}
         advice = dict.fromkeys(FAULTS[fault][1] for fault in job.tap.faults.values())
         return {"trouble": job.tap.trouble, "advice": list(advice)}
 

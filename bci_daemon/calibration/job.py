@@ -13,13 +13,12 @@ from bci_daemon.calibration.tap import Tap
 from bci_daemon.calibration.trainer import alike_sittings, train
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
-from bci_daemon.practice.puppet import person_behind
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.daemon import Daemon
+from bci_daemon.sources.simulated import person_behind
 from bci_daemon.stream import StreamInfo
 from bci_daemon.vocabulary import REST
 
-INHIBITION = "calibrating"
 _LOOK_S = 0.1
 _LONGEST_IDLE_S = 30 * 60  # or a forgotten sitting would keep the car still for ever
 
@@ -42,7 +41,7 @@ class Job:
         try:
             # As an operator would, so that auto_arm does not start the car on a new model.
             daemon.operate("disarm", "calibration")
-            daemon.inhibit("calibration", INHIBITION)
+            daemon.inhibit("calibration", "calibrating")
             info = await self._headset()
             recording = await self._sit(info)
             sittings = await asyncio.to_thread(alike_sittings, plan.person, plan.scheme, info)

@@ -7,10 +7,10 @@ from random import Random
 from typing import Any, Self
 
 from bci_daemon.calibration import flicker
+from bci_daemon.calibration.instructions import briefing
 from bci_daemon.calibration.orders import Order, checked
 from bci_daemon.calibration.presets import Block, plan_blocks, seconds_of
 from bci_daemon.calibration.scheme import Scheme, choose_scheme
-from bci_daemon.calibration.words import briefing
 from bci_daemon.config.calibration import CalibrationSettings
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError

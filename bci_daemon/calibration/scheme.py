@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bci_daemon.calibration.flicker import USUAL_REFRESH_HZ, check_display, suitable_hz
-from bci_daemon.calibration.words import WORDS, hint
+from bci_daemon.calibration.instructions import hint
 from bci_daemon.config.calibration import CalibrationSettings, Language, Manner
 from bci_daemon.errors import UserError
-from bci_daemon.vocabulary import MOVES, SELECT, Paradigm
+from bci_daemon.vocabulary import MOVES, SELECT, WORDS, Paradigm
 
 _PRESET_LANGUAGES: dict[str, Language] = {"areeg": "ar", "nieto": "es"}
 _FEWEST_TO_STEER = ("left", "right", "forward")
@@ -46,14 +46,9 @@ def choose_scheme(settings: CalibrationSettings, refresh_hz: float | None = None
             "Use the preset default, or the paradigm inner-speech.",
         )
     commands = _commands(settings)
-    built_in = WORDS[settings.language or _PRESET_LANGUAGES.get(settings.preset, "en")]
+    built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
     words = {command: known.get(command, command) for command in commands}
-    if len({word.casefold() for word in words.values()}) < len(words):
-        raise UserError(
-            f"Two commands have the same word: {', '.join(words.values())}",
-            "Give each its own in calibration.words.",
-        )
     flicker_hz = _flicker(settings, commands, refresh_hz) if paradigm is Paradigm.SSVEP else {}
     manner = settings.manner if paradigm is Paradigm.INNER_SPEECH else "inner"
     return Scheme(paradigm, manner, words, flicker_hz)

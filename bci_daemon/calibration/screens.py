@@ -10,6 +10,7 @@ from rich.layout import Layout
 from rich.padding import Padding
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
 
 from bci_daemon.terminal.keys import ARROWS
@@ -61,16 +62,15 @@ def full_screen(view: View) -> RenderableType:
     )
     plan = view["plan"]
     left = "" if view["remaining_s"] is None else f", {_minutes(view['remaining_s'])} left"
-    footer = Group(
-        ProgressBar(plan["trials"], view["kept"], complete_style="cyan"),
-        Text(f"{view['kept']} of {plan['trials']} trials, {view['spoiled']} spoiled{left}", "dim"),
-        Text(_KEYS, "dim"),
-    )
+    footer = Table.grid(expand=True)
+    footer.add_row(ProgressBar(plan["trials"], view["kept"], complete_style="cyan"))
+    footer.add_row(f"{view['kept']} of {plan['trials']} trials, {view['spoiled']} spoiled{left}")
+    footer.add_row(_KEYS, style="dim")
     title = f"{plan['person']}: {plan['paradigm']}{', simulated EEG' if plan['simulated'] else ''}"
     layout = Layout()
     layout.split_column(
         Layout(Panel(Align(middle, "center", vertical="middle"), title=Text(title))),
-        Layout(footer, size=4),
+        Layout(footer, size=3),
     )
     return layout
 

@@ -33,6 +33,7 @@ class Tap(Listener):
         self._recorder = recorder
         self._clock = clock
         self._changed = changed
+        self._judge = self._fresh_judge(info)
         self._leads_s: deque[float] = deque(maxlen=_CHUNKS_KEPT)
 
     def now_s(self) -> float:
@@ -40,7 +41,7 @@ class Tap(Listener):
         return self._clock() + max(self._leads_s) if self._leads_s else self._recorder.time_s
 
     def connected(self, info: StreamInfo) -> None:
-        self._judge = EegDecoder(info, None, self._daemon.settings.signal, 0.0)
+        self._judge = self._fresh_judge(info)
         if info != self._info:
             self._sitting.end(self._recorder.time_s)
             self._changed()
@@ -69,6 +70,9 @@ class Tap(Listener):
         if recorder.trouble:
             sitting.end(recorder.time_s)
         self._changed()
+
+    def _fresh_judge(self, info: StreamInfo) -> EegDecoder:
+        return EegDecoder(info, None, self._daemon.settings.signal, now_s=0.0, samples_seen=0)
 
     def _skip(self) -> None:
         self._recorder.gap()

@@ -16,10 +16,11 @@ from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.pipeline.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.quality import FAULTS, SETTLING
-from bci_daemon.practice.puppet import Puppet, person_behind
+from bci_daemon.practice.puppet import Puppet
 from bci_daemon.practice.referee import Referee
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
+from bci_daemon.sources.simulated import person_behind
 from bci_daemon.stream import Chunk, Floats, StreamInfo
 
 _HEARTBEAT_S = 0.25
@@ -148,14 +149,12 @@ class Feed(Listener):
         for figure in ("battery_percent", "contact_percent"):  # JSON has no NaN
             if not math.isfinite(status["headset"].get(figure) or 0):
                 status["headset"][figure] = None
-        trouble = pipeline.reading.quality.trouble if pipeline.reading else pipeline.gate.trouble
         return {
             "kind": "state",
             "now": self._published_s,
             **status,
             "electrodes": pipeline.info.channels if pipeline.decoder and pipeline.info else (),
-            "signal_trouble": trouble,
-            "settling": trouble == SETTLING,
+            "settling": pipeline.signal_trouble == SETTLING,
             "meanings": self._puppet.meanings,
             "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
             "leds": daemon.settings.calibration.leds,

@@ -13,10 +13,11 @@ from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.gate import State
 from bci_daemon.practice.course import FLAGS, WALLS, Attempt, move_towards
-from bci_daemon.practice.puppet import Puppet, person_behind
+from bci_daemon.practice.puppet import Puppet
 from bci_daemon.practice.referee import Referee
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.status_text import gate_line
+from bci_daemon.sources.simulated import person_behind
 from bci_daemon.terminal.dashboard import dashboard
 from bci_daemon.terminal.floor import Floor
 from bci_daemon.terminal.keys import keys_to

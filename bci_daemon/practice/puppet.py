@@ -6,16 +6,10 @@ from bci_daemon.pipeline.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
-from bci_daemon.sources.base import Source
-from bci_daemon.sources.person import SimulatedPerson
-from bci_daemon.sources.simulated import SimulatedSource
+from bci_daemon.sources.simulated import person_behind
 from bci_daemon.vocabulary import REST
 
 _THOUGHT_S = 3.0  # enough to win one vote, and too short to buy a second step
-
-
-def person_behind(source: Source) -> SimulatedPerson | None:
-    return source.person if isinstance(source, SimulatedSource) else None
 
 
 class Puppet(Listener):

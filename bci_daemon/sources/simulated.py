@@ -32,3 +32,7 @@ class SimulatedSource(Source):
 
     async def close(self) -> None:
         """There is no device to release."""
+
+
+def person_behind(source: Source) -> SimulatedPerson | None:
+    return source.person if isinstance(source, SimulatedSource) else None

@@ -3,11 +3,14 @@
 import asyncio
 import tempfile
 import threading
+from functools import partial
 from pathlib import Path
 
 from bci_daemon.calibration.hurried import HurriedSource
 from bci_daemon.config.schema import Settings
 from bci_daemon.console.desk import Desk
+from bci_daemon.folders import own_socket
+from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
 from tests.support.daemon import wait_for
 
@@ -54,7 +57,11 @@ class Console:
                     latch_folder=Path(latch_folder),
                     clock=self.source.clock,
                 )
-                await self.daemon.run(self.desk.run)
+                with claimed_socket(own_socket()) as listening:
+                    control = partial(
+                        serve_control, listening=listening, handlers=self.desk.handlers
+                    )
+                    await self.daemon.run(self.desk.run, control)
             except Exception as error:
                 self._failure = error
 

@@ -57,7 +57,7 @@ async function start() {
   stage.fillScreen();
 }
 
-form.addEventListener("change", preview);
+form.addEventListener("input", (event) => event.target === fields.person || preview());
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   start().catch(refuse);

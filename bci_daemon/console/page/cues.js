@@ -96,12 +96,12 @@ function cueScene({ cue, plan }) {
 }
 
 function standstillScene(state) {
-  const { stage: name, note, trouble, advice, plan } = state.calibration;
-  const buttons = [BUTTONS.finish, BUTTONS.quit];
+  const { stage: name, note, trouble, advice, plan, kept } = state.calibration;
+  const buttons = kept ? [BUTTONS.finish, BUTTONS.quit] : [BUTTONS.quit];
   if (name === "training") return { text: "Training", hint: "This takes up to a minute.", buttons: [BUTTONS.quit] };
   if (name === "paused") return { text: "Paused", hint: sentence(note), answers: [BUTTONS.resume], buttons };
   drawHead($("stage-head"), judgeElectrodes(state).conditions);
-  const lines = [sentence(note), sentence(trouble || "the signal is good"), ...advice, plan.briefing];
+  const lines = [sentence(note), sentence(trouble || "the signal is good"), ...advice, trouble ? "" : `Next: ${plan.briefing}`];
   return { text: "Checking the signal", hint: lines.filter(Boolean).join("\n"), head: true, buttons: [BUTTONS.pause, ...buttons] };
 }
 

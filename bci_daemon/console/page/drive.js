@@ -123,7 +123,9 @@ function drawCar({ pose, practice, car }) {
 }
 
 const lightsOf = ({ flicker_hz: byWord, meanings }) =>
-  Object.fromEntries(Object.entries(byWord).map(([name, hz]) => [meanings[name] ?? name, hz]));
+  Object.fromEntries(Object.entries(byWord)
+    .map(([name, hz]) => [meanings[name] ?? name, hz])
+    .filter(([command]) => command !== "rest"));
 
 async function showLights() {
   if (!(await lights.prepare()) || !link.state || $("drive").hidden) return;

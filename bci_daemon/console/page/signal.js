@@ -41,10 +41,11 @@ export const signal = {
   },
 };
 
-function verdict({ headset, electrodes, settling, signal_trouble: trouble }, faults) {
+function verdict({ headset, electrodes, settling }, faults) {
+  const { trouble } = headset;
   if (!headset.connected) return ["bad", sentence(trouble ?? "The headset is not connected")];
   if (!electrodes.length) return ["quiet", "This headset sends its own commands, not EEG."];
-  if (faults.length) return ["bad", `${faults.length} of ${electrodes.length} electrodes need attention.`];
+  if (faults.length) return ["bad", `Attend to ${faults.length} of ${electrodes.length} electrodes.`];
   if (trouble) return [settling ? "quiet" : "warn", sentence(trouble)];
   const judged = headset.channels.length;
   const which = judged < electrodes.length ? `The ${judged} electrodes that the model uses` : `All ${judged} electrodes`;

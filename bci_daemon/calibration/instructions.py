@@ -1,28 +1,7 @@
-"""The built-in words, and what the person is told to do."""
+"""What the person is told to do."""
 
-from bci_daemon.config.calibration import Language, Manner
+from bci_daemon.config.calibration import Manner
 from bci_daemon.vocabulary import Paradigm
-
-# Both published sets say "up" and "down" for forward and backward.
-WORDS: dict[Language, dict[str, str]] = {
-    "en": {},
-    "ar": {
-        "forward": "فوق",
-        "backward": "تحت",
-        "left": "شمال",
-        "right": "يمين",
-        "stop": "قف",
-        "select": "اختر",
-    },
-    "es": {
-        "forward": "arriba",
-        "backward": "abajo",
-        "left": "izquierda",
-        "right": "derecha",
-        "stop": "alto",
-        "select": "elegir",
-    },
-}
 
 _MANNERS: dict[Manner, str] = {
     "inner": "Say the word in your mind, again and again. Keep your lips and tongue still.",

@@ -1,0 +1,221 @@
+"""The page in Chromium."""
+
+import os
+import threading
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from bci_daemon.recordings.people import Person
+from tests.support.browser import CHROMIUM, LAPTOP, TABLET, chromium
+from tests.support.console import Console
+from tests.support.daemon import wait_for
+from tests.support.toy import toy_model
+
+ARMING = {"auto_arm": True, "auto_arm_after_s": 1}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def page(browser):
+    """Any script error, and any breach of the content security policy, fails the test."""
+    faults = []
+    with browser.new_context(viewport=LAPTOP) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+        yield page
+    assert faults == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def visit(page, name):
+    page.get_by_role("link", name=name).click()
+
+
+def test_from_the_signal_check_through_calibration_to_driving_and_stopping(page):
+    words = {"شمال": "left", "<b>go</b>": "forward"}
+    with Console(calibration={"words": words, "trials": 6}) as console:
+        console.source.flat = {"C3"}
+        page.goto(console.url)
+        expect(page.locator("#advice")).to_contain_text("C3: flat. Check that the electrode")
+        expect(page.locator(".electrode.faulty")).to_have_text(["C3"])
+        console.source.flat = set()
+        expect(page.locator("#signal-verdict")).to_have_text("All 8 electrodes are sound.")
+        expect(page.locator("#bands .value").first).to_contain_text("µV²")
+        expect(page.locator("#warnings")).to_have_text("The EEG is simulated.")
+
+        visit(page, "Calibrate")
+        page.get_by_label("Pseudonym").fill("p01")
+        press(page, "Start calibrating")
+        expect(page.get_by_role("alertdialog")).to_contain_text("record your brain signals")
+        assert not Person.named("p01").has_consented
+        page.evaluate("""() => {
+          const cue = document.getElementById("cue");
+          window.cues = {};
+          const note = () => (cues[cue.textContent] = getComputedStyle(cue).direction);
+          new MutationObserver(note).observe(cue, { childList: true });
+        }""")
+        press(page, "I agree")
+        expect(page.locator("#count")).not_to_contain_text("0 of 12")
+        page.keyboard.press("p")
+        expect(page.locator("#cue")).to_have_text("Paused")
+        assert "calibrating" in console.status()["reason"]
+        press(page, "Resume")
+        expect(page.locator(".verdict")).to_have_text("Fit to drive, on simulated EEG")
+        assert page.evaluate("cues").items() >= {"شمال": "rtl", "<b>go</b>": "ltr"}.items()
+        expect(page.locator("td.correct")).to_have_count(3)
+        expect(page.get_by_role("meter", name="Guessing")).to_have_attribute("aria-valuenow", "33")
+        expect(page.locator("#result")).to_contain_text(f"model: {Person.named('p01').folder}")
+
+        press(page, "Go to Drive")
+        expect(page.locator("#drive-reason")).to_contain_text("eady to be armed")
+        press(page, "Practice course")
+        press(page, "Arm")
+        expect(page.locator("#gate")).to_have_text("armed")
+        press(page, "<b>go</b>")
+        wait_for(lambda: console.status()["command"] == "forward")
+        page.keyboard.press("Space")
+        console.until("stopped", "from the console")
+        pose = console.daemon.car.pose
+        assert pose.x_m > 0 and (pose.left, pose.right) == (0, 0)
+        expect(page.locator("#map svg")).to_have_accessible_name(
+            f"The car is at x {pose.x_m:.1f} m, y 0.0 m, turned 0° to the left."
+        )
+        expect(page.locator("#flags")).to_have_text("0 of 3")
+        expect(page.locator("b")).to_have_count(0)
+        press(page, "Reset")
+        console.until("disarmed")
+
+
+@pytest.mark.parametrize("size", [LAPTOP, TABLET], ids=["laptop", "tablet"])
+def test_stop_is_in_sight_and_the_space_bar_presses_it_in_every_view(page, size):
+    page.set_viewport_size(size)
+    with Console(toy_model()) as console:
+        page.goto(console.url)
+        for view, focused in [
+            ("Signal", "#scale"),
+            ("Calibrate", "[name=person]"),
+            ("Drive", "#reset"),
+        ]:
+            visit(page, view)
+            expect(page.locator("#gate")).to_have_text("disarmed")
+            expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+            assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth")
+            page.focus(focused)
+            page.keyboard.down("Space")
+            expect(page.locator("#gate")).to_have_text("stopped")
+            page.keyboard.up("Space")
+            page.wait_for_timeout(300)  # time for Reset to act, had the key pressed that too
+            assert console.status()["gate"] == "stopped"
+            console.call(console.daemon.operate, "reset", "a test")
+
+
+def test_a_frozen_daemon_is_shown_as_lost_and_gets_the_stop_when_it_thaws(page):
+    with Console(toy_model()) as console:
+        page.goto(console.url)
+        expect(page.locator("#gate")).to_have_text("disarmed")
+        thaw = threading.Event()
+        frozen = threading.Thread(target=console.call, args=[thaw.wait])
+        frozen.start()
+        try:
+            expect(page.locator("#lost")).to_contain_text("The daemon is lost")
+            expect(page.locator("#gate")).to_have_text("unknown")
+            page.keyboard.press("Space")
+            expect(page.locator("#refusal")).to_contain_text("STOP has not reached the car")
+        finally:
+            thaw.set()
+            frozen.join()
+        expect(page.locator("#gate")).to_have_text("stopped")
+        expect(page.locator("#lost")).to_be_hidden()
+    expect(page.locator("#lost")).to_be_visible()
+
+
+def test_the_page_asks_for_the_token(page, tmp_path):
+    (tmp_path / "token").write_text("correct-horse-battery")
+    with Console(console={"host": "127.0.0.2", "token_file": tmp_path / "token"}) as console:
+        page.goto(console.url)
+        page.fill("#token", "wrong")
+        press(page, "Connect")
+        expect(page.locator("#token-refused")).to_have_text("That is not the token.")
+        page.fill("#token", "correct-horse-battery")
+        press(page, "Connect")
+        expect(page.locator(".electrode")).to_have_count(8)
+
+
+def test_nothing_flickers_before_the_warning_is_accepted_nor_after_stop(page):
+    slow = {"left": 6, "right": 7}  # which even a loaded machine's frame rate can show
+    with Console(calibration={"paradigm": "ssvep", "flicker_hz": slow, "trials": 200}) as console:
+        page.goto(f"{console.url}#calibrate")
+        Person.named("sim").note_consent()
+        press(page, "Start calibrating")
+        expect(page.get_by_role("alertdialog")).to_contain_text("seizure")
+        press(page, "No")
+        assert console.order("watch")["stage"] == "idle"
+        press(page, "Start calibrating")
+        expect(page.locator(".light")).to_have_count(0)
+        press(page, "Nobody here is at risk")
+        expect(page.locator(".light")).to_have_text(["← left", "→ right"])
+        expect(page.locator("#frames")).to_contain_text("% of frames dropped")
+        page.keyboard.press("Space")
+        assert page.locator(".light").count() == 0
+        expect(page.locator("#hint")).to_have_text("STOP was pressed.")
+
+
+def test_scanning_offers_are_shown_and_sounded(page):
+    switch = toy_model(commands=("rest", "select", "select", "select"))
+    page.add_init_script("""
+      window.pitches = [];
+      const start = OscillatorNode.prototype.start;
+      OscillatorNode.prototype.start = function (at) {
+        pitches.push(this.frequency.value);
+        start.call(this, at);
+      };""")
+    with Console(
+        switch, safety=ARMING, steering={"scan": ["left", "right"], "scan_s": 1.5}
+    ) as console:
+        page.goto(f"{console.url}#drive")
+        press(page, "Turn the sound on")
+        for offer in ("← left", "→ right"):
+            expect(page.locator("#offers [aria-current=true]")).to_have_text(offer)
+        assert page.evaluate("pitches")[:3] == [440, 698, 698]
+
+
+def test_the_pages_arithmetic(page):
+    with Console() as console:
+        page.goto(console.url)
+        found = page.evaluate("""async () => {
+          const { FrameClock, brightness, refreshHzOf } = await import("./flicker.js");
+          const { Waves } = await import("./waves.js");
+          const { position } = await import("./head.js");
+          const frames = Array.from({ length: 600 }, (_, i) => i).filter((i) => i % 50 !== 7);
+          const timesMs = frames.map((i) => 5000 + (1000 * i) / 60 + Math.sin(i));
+          const clock = new FrameClock(refreshHzOf(timesMs));
+          const light = timesMs.map((ms) => brightness(13, clock.tick(ms)) ** 2.2);
+          const waves = new Waves(1, 250);
+          const wave = (hz, i) => Math.sin((2 * Math.PI * hz * i) / 250);
+          const sample = (_, i) => 2e5 + 20 * wave(10, i) + 300 * wave(50, i);
+          const raw = Array.from({ length: 2000 }, sample);
+          raw[100] = NaN;
+          waves.add(Float32Array.from([1, ...raw]));
+          const places = ["Cz", "T7", "C4", "Oz", "Fp1", "EXG1"].map(position);
+          return { frames, light, clock: { ...clock }, bands: waves.bandPowers(), places };
+        }""")
+    assert found["clock"] == {"refreshHz": 60, "shown": 588, "dropped": 12}
+    sine = 0.5 + 0.5 * np.sin(2 * np.pi * 13 * np.array(found["frames"]) / 60)
+    assert found["light"] == pytest.approx(sine, abs=1e-9)
+    assert found["bands"] == pytest.approx([0, 0, 20**2 / 2, 0, 0], abs=4)
+    *placed, unknown = found["places"]
+    assert np.round(placed).tolist() == [[0, 0], [-80, 0], [40, 0], [0, 80], [-25, -76]]
+    assert unknown is None
