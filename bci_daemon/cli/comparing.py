@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
@@ -15,6 +14,7 @@ from bci_daemon.training.cleaning.recipe import HELP, parse_recipe
 from bci_daemon.training.comparison.options import CompareOptions, Split
 from bci_daemon.training.methods.registry import NAMES, check_name
 from bci_daemon.training.options import Progress
+from bci_daemon.training.terminal import STDERR
 from bci_daemon.vocabulary import Paradigm
 
 Paths = Annotated[
@@ -70,9 +70,8 @@ def compare_options(
 @contextmanager
 def shown_progress() -> Iterator[Progress]:
     """A bar on a terminal, and otherwise a line for each stage."""
-    console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Bar(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Bar(*columns, console=STDERR, transient=True, disable=not STDERR.is_terminal) as bar:
         task = bar.add_task("Reading", total=1.0)
         seen = set()
 
@@ -81,12 +80,12 @@ def shown_progress() -> Iterator[Progress]:
                 seen.add(stage)
                 bar.reset(task)
                 # A stage that is over as it begins would never be seen on the bar.
-                if not console.is_terminal or share == 1.0:
-                    console.out(stage, highlight=False)
+                if not STDERR.is_terminal or share == 1.0:
+                    STDERR.out(stage, highlight=False)
             bar.update(task, description=stage, completed=share)
 
         try:
             yield show
         except KeyboardInterrupt:
-            console.out("Interrupted. The same command resumes from here.", highlight=False)
+            STDERR.out("Interrupted. The same command resumes from here.", highlight=False)
             raise

@@ -8,12 +8,14 @@ from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.chance import balanced_accuracy
+from bci_daemon.training.comparison.cautions import cautions
 from bci_daemon.training.comparison.design import describe_design
-from bci_daemon.training.comparison.options import ALPHA, CompareOptions
+from bci_daemon.training.comparison.options import ALPHA, CompareOptions, Split
 from bci_daemon.training.comparison.preparation import Material, prepare
 from bci_daemon.training.comparison.result import Comparison, Score
-from bci_daemon.training.comparison.splits import Folding, cautions, choose_folding
+from bci_daemon.training.comparison.splits import Folding, choose_folding
 from bci_daemon.training.comparison.statistics import confidence_interval, holm
+from bci_daemon.training.comparison.takes import untimed_takes_drift
 from bci_daemon.training.comparison.validation import Validation
 from bci_daemon.training.comparison.workers import Workers
 from bci_daemon.training.options import Progress, silent
@@ -37,11 +39,19 @@ def judge(material: Material, options: CompareOptions, workers: Workers) -> Comp
     validation = Validation(material.entrants, folding, workers, options.clean)
     tests = [validation.p_value(entrant) for entrant in material.entrants]
     corrected = holm([p_value for p_value, _ in tests])
+    in_doubt = folding.split is not Split.PEOPLE and untimed_takes_drift(
+        material.kept, folding.design, material.task.channels
+    )
     scores = [
-        _score(entrant.name, folding, validation, *test, p_corrected)
+        _score(entrant.name, folding, validation, *test, p_corrected, in_doubt)
         for entrant, test, p_corrected in zip(material.entrants, tests, corrected, strict=True)
     ]
     warnings = [*material.warnings, *cautions(folding, len(scores))]
+    if in_doubt:
+        warnings.append(
+            "The signal drifts from take to take and their order is unknown, so the labels may be "
+            "confounded with time, and no method is called significant."
+        )
     if all(score.confidence_interval[1] < score.chance for score in scores):
         warnings.append(
             "Every method scores far below chance. Check that the labels mean the same in every "
@@ -59,6 +69,7 @@ def _score(
     p_value: float,
     permutations: int,
     p_corrected: float,
+    in_doubt: bool,
 ) -> Score:
     labels, guesses = folding.design.labels, validation.probabilities[name].argmax(axis=1)
     accuracy, chance = balanced_accuracy(labels, guesses), 1 / len(folding.design.words)
@@ -71,7 +82,7 @@ def _score(
         chance=chance,
         p_value=p_value,
         p_corrected=p_corrected,
-        significant=p_corrected < ALPHA and accuracy > chance,
+        significant=p_corrected < ALPHA and accuracy > chance and not in_doubt,
         permutations=permutations,
         precision=float(macro[0]),
         recall=float(macro[1]),

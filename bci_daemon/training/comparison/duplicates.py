@@ -1,6 +1,7 @@
 """Finds trials that hold the same signal, even in another format, unit or file."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _SPAN_S = 2.0
 _BAND_HZ = (2.0, 40.0)
 _MOST_CHANNELS = 8
 _SAME = 0.9  # unrelated trials stay below 0.5
+_ECHO_S = 0.5
 
 
 def _fingerprint(trial: Trial, channels: Sequence[str]) -> Floats:
@@ -31,23 +33,22 @@ def _fingerprint(trial: Trial, channels: Sequence[str]) -> Floats:
 
 def find_duplicates(trials: Sequence[Trial], channels: Sequence[str]) -> dict[int, str]:
     """The trials to leave out, with the reason. A first copy stays unless its word is in doubt."""
-    if not trials:
-        return {}
+    reasons = {
+        at: "a marker sent twice"
+        for at, pair in enumerate(pairwise(trials))
+        if _is_sent_twice(*pair)
+    }
+    others = [at for at in range(len(trials)) if at not in reasons]
     spread = channels[:: -(-len(channels) // _MOST_CHANNELS)]
-    prints = np.array([_fingerprint(trial, spread) for trial in trials])
-    reasons = {}
-    for index, trial in enumerate(trials):
-        same = prints[:index] @ prints[index] > _SAME
-        if index and _overlap(trials[index - 1], trial):
-            same[-1] = True
-        for earlier in np.flatnonzero(same).tolist():
-            if trials[earlier].word != trial.word:
-                reasons[earlier] = reasons[index] = "duplicate: the same signal under two words"
-            reasons.setdefault(index, f"duplicate of a trial in {trials[earlier].recording.path}")
+    prints = np.array([_fingerprint(trials[at], spread) for at in others])
+    for row, later in enumerate(others):
+        for earlier in (others[at] for at in np.flatnonzero(prints[:row] @ prints[row] > _SAME)):
+            if trials[earlier].word != trials[later].word:
+                reasons[earlier] = reasons[later] = "the same signal under two words"
+            reasons.setdefault(later, f"a copy of a trial in {trials[earlier].recording.path}")
     return reasons
 
 
-def _overlap(earlier: Trial, later: Trial) -> bool:
-    """A marker sent twice: most of the later trial lies inside the earlier."""
-    shared_s = earlier.event.onset_s + earlier.event.duration_s - later.event.onset_s
-    return earlier.recording is later.recording and shared_s > later.event.duration_s / 2
+def _is_sent_twice(earlier: Trial, later: Trial) -> bool:
+    alike = earlier.recording is later.recording and earlier.word == later.word
+    return alike and later.event.onset_s - earlier.event.onset_s < _ECHO_S

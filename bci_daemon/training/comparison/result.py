@@ -59,8 +59,8 @@ class Comparison:
         best, count = self.best, len(self.scores)
         if not best.significant:
             return (
-                f"No method beats chance on these recordings. The highest score, "
-                f"{percent(best.balanced_accuracy)} by {best.method}, is within reach of luck."
+                "No method is shown to beat chance on these recordings. The highest score, "
+                f"{percent(best.balanced_accuracy)} by {best.method}, could be luck or drift."
             )
         winners = sum(score.significant for score in self.scores)
         if count == 1:

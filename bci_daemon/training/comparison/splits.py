@@ -148,15 +148,15 @@ def _checked_parts(design: Design, split: Split) -> Ints:
     folding = Folding(design, split, part)
     for scope in folding.scopes():
         _check_scope(folding, scope)
-    for fold in folding.folds():
-        if missing := folding.unlearned(fold):
-            raise _Impossible(f"one part holds every trial of {', '.join(missing)}")
-    # People's takes are the one exception: days apart, they share an order but hardly a drift.
+    # People's takes are the one exception: all that such a study offers. They get a caution.
     if design.repeats_one_order() and not (split is Split.PEOPLE and design.of_takes.all()):
         raise _Impossible(
             "the labels are confounded with time, since every run has the words in blocks "
             "in the same order"
         )
+    for fold in folding.folds():
+        if missing := folding.unlearned(fold):
+            raise _Impossible(f"one part holds every trial of {', '.join(missing)}")
     if not folding.can_reach(ALPHA):
         raise _Impossible(
             f"{len(design.firsts)} separate trials or blocks are too few for any score to beat luck"
@@ -173,7 +173,7 @@ def _check_scope(folding: Folding, scope: Ints) -> None:
     if absent := [word for word, n in zip(design.words, counts, strict=True) if n == 0]:
         raise _Impossible(f"there is no trial of {', '.join(absent)}{who}")
     if once := [word for word, n in zip(design.words, counts, strict=True) if n == 1]:
-        kind = "take" if design.of_takes[scope].all() else "block" if design.blocked else "trial"
+        kind = "block" if design.blocked else "take" if design.of_takes[scope].all() else "trial"
         raise _Impossible(
             f"there is only one {kind} of {'each of ' * (len(once) > 1)}{', '.join(once)}{who}, "
             "so the labels are confounded with time"
@@ -181,31 +181,3 @@ def _check_scope(folding: Folding, scope: Ints) -> None:
     if len(set(folding.part[scope])) < 2:
         one = "person" if folding.split is Split.PEOPLE else folding.split.removesuffix("s")
         raise _Impossible(f"there is only one {one}{who}")
-
-
-def cautions(folding: Folding, methods: int) -> list[str]:
-    """What a reader must know about the design before trusting the figures."""
-    design = folding.design
-    found = {
-        f"Labels are confounded with time: the words come in blocks. Each of the "
-        f"{len(design.firsts)} blocks counts as one trial, so shuffled cues would prove more.": (
-            design.blocked
-        ),
-        "Labels are confounded with time: everybody took the words in much the same order, so "
-        "whatever changes alike in all people during a sitting can pass for a word.": (
-            design.repeats_one_order()
-        ),
-        "The words always follow each other in the same order, so a trace of the last word or "
-        "the expectation of the next can pass for this one.": (
-            design.cycles() and not design.repeats_one_order()
-        ),
-        "The files do not say when each take was recorded. If one word's takes were recorded "
-        "together, or always first, drift can pass for a word.": not design.timed.all(),
-        "Some runs lack some words, so part of the accuracy may come from telling the runs "
-        "apart. The p-value allows for that.": any(
-            len(set(run)) < len(design.words) for run in design.sequences()
-        ),
-        f"There are too few separate trials for any of {methods} methods to be significant. "
-        "Record more, or name one method with --methods.": not folding.can_reach(ALPHA / methods),
-    }
-    return [*folding.passed_over, *(text for text, holds in found.items() if holds)]
