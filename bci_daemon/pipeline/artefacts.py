@@ -18,7 +18,10 @@ _USUAL_FLOOR_UV = 1.0
 _MUSCLE_RATIO = 3.0  # tension that is cut out of the window, though too weak to be the brake
 _TWO_ELECTRODE_FACTOR = 2.5  # the jaw may show only at the temples, and then far more strongly
 _BLINK_RATIO = 5.0
-_BLINK_UV = 50.0
+_BLINK_UV = 50.0  # of its slow swing
+_BLINK_EDGE_UV = 20.0
+_EDGE_HZ = 4.0  # a model that reads only above this sees a blink's edges, but not its swing
+_LEAST_CLENCH_UV = 15.0  # on very quiet electrodes, a mere twitch is many times the usual
 _ONE_ELECTRODE_FACTOR = 4.0  # blinks are large at the forehead, and must not stop the car
 _MAX_MUSCLE_UV = 100.0  # noise this strong never counts as usual
 
@@ -31,22 +34,35 @@ class Artefacts:
 
 
 def _cascades(rate_hz: float) -> list[list[Biquad]]:
-    """Slow swings, muscle, and each mains frequency that the rate can show."""
+    """Slow swings, the edges of blinks, muscle, and each mains frequency that the rate can show."""
     lines_hz = [hz for hz in (50, 60, 100, 120) if hz < rate_hz / 2]
     high_pass = butterworth(6, 30, rate_hz, high=True)
     return [
         butterworth(2, 1, rate_hz, high=True) + butterworth(4, 4.5, rate_hz, high=False),
+        butterworth(4, 3, rate_hz, high=True) + butterworth(4, 6, rate_hz, high=False),
         high_pass + [resonator(hz, 4, rate_hz, notch=True) for hz in lines_hz],
         *([*high_pass, resonator(hz, 1, rate_hz, notch=False)] for hz in lines_hz[:2]),
     ]
 
 
+def _second(values: list[float]) -> float:
+    """The second largest: one bad electrode is no jaw."""
+    return sorted(values)[-2:][0]
+
+
+def _stands_out(levels_uv: list[float], ratios: list[float], least_uv: float) -> bool:
+    pairs = zip(levels_uv, ratios, strict=True)
+    return any(uv > least_uv and ratio > _BLINK_RATIO for uv, ratio in pairs)
+
+
 class ArtefactMeter:
-    def __init__(self, info: StreamInfo, limits: SignalSettings) -> None:
+    def __init__(self, info: StreamInfo, limits: SignalSettings, lowest_hz: float) -> None:
+        """`lowest_hz` is the lowest frequency that the model reads."""
+        self._swings_matter = lowest_hz < _EDGE_HZ
         self._limits = limits
         self._filters = FilterBank(_cascades(info.rate_hz), len(info.channels))
         self._offset_uv: Floats | None = None
-        self._levels_uv = Ring((2, len(info.channels), ticks(_USUAL_S)))
+        self._levels_uv = Ring((3, len(info.channels), ticks(_USUAL_S)))
         self._usual_uv: Floats | None = None
         self._blocks_learned = 0
 
@@ -61,21 +77,22 @@ class ArtefactMeter:
             self._offset_uv = block_uv[:, :1]
         parts = self._filters.apply(block_uv - self._offset_uv)
         levels_uv = np.sqrt(np.einsum("pcs,pcs->pc", parts, parts) / parts.shape[2])
-        slow_uv, muscle_uv, *hums_uv = levels_uv.tolist()
+        slow_uv, edge_uv, muscle_uv, *hums_uv = levels_uv.tolist()
         faults = self._faults(slow_uv, muscle_uv, hums_uv)
         usual_uv = self._usual_uv
         if learn and not faults:
-            self._learn(levels_uv[:2])
+            self._learn(levels_uv[:3])
         if usual_uv is None:
             return Artefacts(faults)
 
-        slow_ratios, muscle_ratios = (levels_uv[:2] / usual_uv).tolist()
-        second_strongest = sorted(muscle_ratios)[-2:][0]
-        muscle = max(median(muscle_ratios), second_strongest / _TWO_ELECTRODE_FACTOR)
+        slow_ratios, edge_ratios, muscle_ratios = (levels_uv[:3] / usual_uv).tolist()
+        muscle = max(median(muscle_ratios), _second(muscle_ratios) / _TWO_ELECTRODE_FACTOR)
         if muscle > _MUSCLE_RATIO:
-            return Artefacts(faults, muscle > self._limits.clench_ratio, "muscle")
-        swings = zip(slow_uv, slow_ratios, strict=True)
-        blink = any(uv > _BLINK_UV and ratio > _BLINK_RATIO for uv, ratio in swings)
+            strong = _second(muscle_uv) > _LEAST_CLENCH_UV
+            return Artefacts(faults, strong and muscle > self._limits.clench_ratio, "muscle")
+        blink = _stands_out(edge_uv, edge_ratios, _BLINK_EDGE_UV) or (
+            self._swings_matter and _stands_out(slow_uv, slow_ratios, _BLINK_UV)
+        )
         return Artefacts(faults, brief="blink" if blink else None)
 
     def _faults(

@@ -69,8 +69,9 @@ class FrontEnd:
         self.channels = spec.channels if spec else info.channels
         self._rows = np.array(pick_channels(self.channels, info.channels, info.name))
         self._cutter = BlockCutter(info.rate_hz, len(self.channels), samples_seen)
+        lowest_hz = min(low_hz for low_hz, _ in spec.bands_hz) if spec else math.inf
         self._judge = QualityJudge(
-            replace(info, channels=self.channels), limits or SignalSettings()
+            replace(info, channels=self.channels), limits or SignalSettings(), lowest_hz
         )
         self._windows = _Windows(spec, info.rate_hz) if spec else None
 

@@ -44,10 +44,10 @@ def _describe(faults: dict[str, str]) -> str | None:
 
 
 class QualityJudge:
-    def __init__(self, info: StreamInfo, limits: SignalSettings) -> None:
+    def __init__(self, info: StreamInfo, limits: SignalSettings, lowest_hz: float) -> None:
         self._channels = info.channels
         self._electrodes = ElectrodeChecks(info)
-        self._meter = ArtefactMeter(info, limits)
+        self._meter = ArtefactMeter(info, limits, lowest_hz)
         self._settling_ticks = ticks(START_S)
         self._brief: str | None = None
         self._brief_ticks = self._ringing_ticks = 0

@@ -7,12 +7,12 @@ from typing import Any
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.cues import Trials, word_for
+from bci_daemon.training.lights import RANGE_HZ, find_lights, flicker_text
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.vocabulary import SELECT, Paradigm
 
 _HIGHEST_RATE_HZ = 256.0  # nothing is decoded above 50 Hz, so faster streams are resampled
-_FLICKER_RANGE_HZ = (5.0, 45.0)
 
 
 def completed(options: TrainOptions, recordings: Sequence[Recording]) -> TrainOptions:
@@ -64,6 +64,15 @@ def plan_task(
     flicker_hz = {}
     if paradigm is Paradigm.SSVEP and options.flicker_hz:
         flicker_hz = _lights(trials, options.flicker_hz)
+    elif paradigm is Paradigm.SSVEP:
+        flicker_hz = find_lights(recordings, trials, channels)
+        warnings.append(
+            f"--flicker was left out; the recordings show {flicker_text(flicker_hz)}. "
+            "Check that against your lights."
+            if flicker_hz
+            else "--flicker was left out, and the recordings show no clear frequency for every "
+            "word. Give them, as in --flicker left=13,forward=17: the model will be far better."
+        )
     elif options.flicker_hz and not any(r.metadata.get("flicker_hz") for r in recordings):
         raise UserError(f"--flicker means nothing for {paradigm}", "Add --paradigm ssvep.")
     if paradigm is not Paradigm.EYES_CLOSED and trials.classes[1:] == (SELECT,):
@@ -86,7 +95,7 @@ def _lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:
                 f"--flicker gives no frequency for {word}",
                 f"Give one for each of {', '.join(trials.classes[1:])}.",
             )
-        low_hz, high_hz = _FLICKER_RANGE_HZ
+        low_hz, high_hz = RANGE_HZ
         if not low_hz <= hz <= high_hz:
             raise UserError(
                 f"--flicker has {word}={hz:g}", f"Use lights of {low_hz:g} to {high_hz:g} Hz."

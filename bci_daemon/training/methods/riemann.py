@@ -13,13 +13,14 @@ from bci_daemon.training.methods.discriminant import class_means, discriminant
 from bci_daemon.training.methods.matrix_log import PRODUCTS, add_shrunk_log, shrunk_log
 from bci_daemon.vocabulary import Paradigm
 
+# Which limb is imagined shows in upper alpha; lower alpha only says that one is.
+_RHYTHMS_HZ = ((7, 10), (10, 13), (13, 18), (18, 26), (26, 36))
 # Nothing below 4 Hz: that is where gaze shows, and a cue draws the gaze.
 _BANDS_HZ = {
     Paradigm.INNER_SPEECH: ((4, 8), (8, 13), (13, 20), (20, 30)),
-    # Which limb is imagined shows in upper alpha; lower alpha only says that one is.
-    Paradigm.MOTOR_IMAGERY: ((7, 10), (10, 13), (13, 18), (18, 26), (26, 36)),
+    Paradigm.MOTOR_IMAGERY: _RHYTHMS_HZ,
     Paradigm.SSVEP: ((6, 11), (11, 15), (15, 19), (19, 30)),
-    Paradigm.EYES_CLOSED: ((7, 13), (13, 25)),
+    Paradigm.EYES_CLOSED: _RHYTHMS_HZ,
 }
 _MOST_COMPONENTS = 16
 _PENALTY = 2.0
