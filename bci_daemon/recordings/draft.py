@@ -51,9 +51,8 @@ class Draft:
             if is_outside and start == stop and not is_near:
                 lost += 1
                 continue
-            start = min(start, len(times_s) - 1)
-            duration_s = max(stop - start, 0) / self.rate_hz
-            events.append(Event(start / self.rate_hz, duration_s, event.label))
+            onset_s = min(start, len(times_s) - 1) / self.rate_hz
+            events.append(Event(onset_s, max(stop - start, 0) / self.rate_hz, event.label))
         if lost:
             self.warnings.append(f"left out {counted(lost, 'event')} at times without samples")
         return events

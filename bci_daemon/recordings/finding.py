@@ -106,7 +106,23 @@ def identified(
                 sitting=found.path.stem if recording.person else sitting,
             )
         )
-    return labelled
+    return _in_recorded_order(labelled) if all(words) else labelled
+
+
+def _in_recorded_order(takes: list[Recording]) -> list[Recording]:
+    """Sorted by name, shuffled words would look like blocks, which cannot be told from drift."""
+    by_sitting: dict[tuple[str, str], list[Recording]] = {}
+    for take in takes:
+        by_sitting.setdefault((take.person, take.sitting), []).append(take)
+    ordered = []
+    for group in by_sitting.values():
+        starts = [(take.started_s,) if take.started_s else () for take in group]
+        numbers = [tuple(map(float, re.findall(r"\d+", take.path.stem))) for take in group]
+        # Numbers give the order only if they run on across words, as in 01_left, 02_up.
+        telling = (keys for keys in (starts, numbers) if all(keys) and len(set(keys)) == len(keys))
+        keys = next(telling, [()] * len(group))
+        ordered += [group[index] for index in sorted(range(len(group)), key=keys.__getitem__)]
+    return ordered
 
 
 def _unnumbered(name: str) -> str:

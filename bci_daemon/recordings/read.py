@@ -36,7 +36,7 @@ def read_recording(path: Path | str, options: ReadOptions = _AS_WRITTEN) -> Reco
 def read_recordings(
     paths: Iterable[Path | str], options: ReadOptions = _AS_WRITTEN
 ) -> list[Recording]:
-    """Files as they are given, and the recordings in folders in the order of their names."""
+    """Files as given and folders by name, but takes in the order recorded, if that is known."""
     given = sidecars.without_sidecars(list(map(Path, paths)))
     files = [found for path in given for found in find_files(path)]
     if len(files) > 1:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from bci_daemon.errors import UserError
@@ -21,7 +22,7 @@ TAKE = noise_recording(seconds=1, events=[])
         {
             "left/take2.edf": "study||left",
             "left/take10.edf": "study||left",
-            "up/1.edf": "study||up",
+            "up/take2.edf": "study||up",
         },
         {"ann/day1/left_3/eeg.edf": "ann|day1|left", "bo/monday/rest/1.edf": "bo|monday|rest"},
         {"left/ann/1.edf": "ann||left", "up/par.2 up_EPOCX_7.md.edf": "par.2||up"},
@@ -46,6 +47,15 @@ def test_names_give_person_sitting_and_word(tmp_path, expected):
         for one in read_recordings([study])
     ]
     assert found == list(expected.items())
+
+
+def test_takes_come_in_the_order_recorded(tmp_path):
+    for word, second in (("left", 30), ("right", 10), ("up", 20)):
+        indices = np.arange(250) + 250 * second
+        write_emotiv_csv(TAKE, tmp_path / f"timed/{word}.csv", indices)
+        write_edf(TAKE, tmp_path / f"numbered/{word}_{second}.edf")
+    words = [take.events[0].label for take in read_recordings([tmp_path])]
+    assert words == ["right", "up", "left"] * 2
 
 
 def test_a_take_is_one_cue_from_end_to_end_under_its_new_name(tmp_path):

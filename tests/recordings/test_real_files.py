@@ -48,6 +48,7 @@ def test_xdf_examples(data):
     minimal = read_recording(folder / "minimal.xdf")
     assert minimal.samples_uv[:, 1].tolist() == [12, 22, 32]
     assert (minimal.events[1].onset_s, minimal.events[1].label) == (0.2, "Hello")
+    assert not any(event.duration_s for event in minimal.events)
     reset = read_recording(folder / "clock_resets.xdf")
     assert 12876 in reset.breaks
     assert len(reset.events) == 175
@@ -56,7 +57,7 @@ def test_xdf_examples(data):
 
 def test_takes_of_words(data):
     takes = read_recordings([data / "words/s001", data / "words/s002/left.csv"])
-    assert [(take.person, *(event.label for event in take.events)) for take in takes] == [
+    assert sorted((take.person, *(event.label for event in take.events)) for take in takes) == [
         ("s001", "down"),
         ("s001", "left"),
         ("s001", "right"),
@@ -64,4 +65,6 @@ def test_takes_of_words(data):
         ("s002", "left"),
     ]
     assert {(take.rate_hz, len(take.channels), take.warnings) for take in takes} == {(128, 14, ())}
-    assert takes[0].samples_uv[0, 0] == pytest.approx(4143.974)
+    assert takes[0].started_s < takes[1].started_s < takes[2].started_s
+    down = next(take for take in takes if take.path.stem == "down")
+    assert down.samples_uv[0, 0] == pytest.approx(4143.974)

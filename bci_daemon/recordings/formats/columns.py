@@ -45,8 +45,8 @@ def read_body(
         values = np.array([_floats(table, _column(block, index)) for index in signals])
         sides = [_floats(table, _column(block, index), _seconds) for index in numbers]
         filled = [side for side in sides if np.isfinite(side).mean() > 0.9]
-        is_whole = np.isfinite([*values, *filled]).all(axis=0)
-        is_whole &= [_fits(row, head) for row in block]
+        is_whole = np.array([_fits(row, head) for row in block])
+        is_whole &= np.isfinite([*values, *filled]).all(axis=0)
         for index in np.flatnonzero(~is_whole).tolist():
             body.damaged.setdefault(length + int(is_whole[:index].sum()), block[index])
             body.n_damaged += 1
