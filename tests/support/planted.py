@@ -1,8 +1,8 @@
 """Simulated windows with a known signal in them, and a method's export to run them through."""
 
 import numpy as np
-import onnxruntime
 
+from bci_daemon.pipeline.model import open_graph, run_graph
 from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Task
 from bci_daemon.vocabulary import Paradigm
@@ -43,11 +43,13 @@ def planted_windows(method, labels, kind="rhythm", seed=0):
     return np.fft.irfft(spectra, len(time_s)).astype(np.float32)
 
 
-def exported_probabilities(method, windows):
+def exported(method, windows):
     graph = Graph()
     output = method.to_graph(graph, "window")
     model = graph.finish({"window": (1, *windows.shape[1:])}, {"probabilities": output})
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(model.SerializeToString(), options)
-    return np.concatenate([session.run(None, {"window": window[None]})[0] for window in windows])
+    return model.SerializeToString()
+
+
+def exported_probabilities(method, windows):
+    session = open_graph(exported(method, windows))
+    return np.array([run_graph(session, window) for window in windows])
