@@ -59,6 +59,10 @@ class Pilot:
     def offer(self) -> str | None:
         return self._steering.offer
 
+    def progress(self) -> list[float]:
+        """How near each class is to winning the vote, from 0 to 1."""
+        return self._vote.progress()
+
     def vote_on(self, probabilities: Floats) -> bool:
         """Update the intent, and tell whether rest has won."""
         winner = self._vote.update(probabilities)
