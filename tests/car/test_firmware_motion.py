@@ -136,6 +136,13 @@ def test_an_obstacle_or_a_dead_sonar_forbids_only_forward(make_rig, distance_cm,
     assert (State.OBSTACLE in rig.report.state) == (distance_cm in (23, None))
 
 
+def test_the_sonar_is_pinged_at_its_own_pace_and_only_when_built_in(make_rig):
+    with_sonar, without = make_rig(WITH_OPTIONS), make_rig()
+    with_sonar.run(0.53)
+    assert (with_sonar.pings, with_sonar.echo_pulled_up) == (10, True)
+    assert (without.pings, without.echo_pulled_up) == (0, False)
+
+
 def test_a_sonar_that_is_slow_over_empty_space_lets_the_car_drive(make_rig):
     rig = make_rig(WITH_OPTIONS)
     rig.set_distance(200_000 / 58)

@@ -194,6 +194,13 @@ def test_reports_come_often_and_leave_room_on_a_9600_baud_line(make_rig):
     assert len(rig.reports) * rig.frame_s < 0.7
 
 
+def test_noise_provokes_no_reports(rig):
+    rig.reports.clear()
+    rig.send(bytes(range(256)) * 4)
+    rig.run(0.1)
+    assert 3 <= len(rig.reports) <= 4
+
+
 def test_a_flood_of_orders_never_delays_the_clock_that_is_reported(make_rig):
     rig = make_rig(Firmware(baud=9600)).arm()
     for _ in range(30):

@@ -13,7 +13,7 @@ DEFINE_FIFO(uint8_t, uart_fifo);
 
 enum { CYCLES_PER_US = 16, SPARE_FLASH = 0x7000 };
 enum { WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, ERASED = 0xFFFF };
-enum { DDRB = 0x24, PORTB, DDRD = 0x2A, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
+enum { DDRB = 0x24, PORTB, PORTC = 0x28, DDRD = 0x2A, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
 enum { TCCR1B = 0x81, TCCR2B = 0xB1, UCSR0A = 0xC0, UBRR0L = 0xC4 };
 enum { BUTTON_BIT = 2, ECHO_BIT = 4, TRIGGER_BIT = 5, PINS = 11, LINE_BYTES = 1 << 16 };
 
@@ -27,8 +27,8 @@ typedef struct {
   avr_uart_t *uart;
   Line to_chip, from_chip;
   uint8_t levels[PINS];  // of pins D0 to D10, from 0 to 255; an undriven pin is 0
-  avr_cycle_count_t sampled;
-  int dozes, echo_high, echo_us;
+  avr_cycle_count_t sampled, triggered;
+  int dozes, echo_high, echo_us, pings;
 } Chip;
 
 static void never_wait(avr_t *avr, avr_cycle_count_t cycles) {}
@@ -53,7 +53,10 @@ static avr_cycle_count_t toggle_echo(avr_t *avr, avr_cycle_count_t when, void *p
 
 static void on_trigger(avr_irq_t *irq, uint32_t high, void *param) {
   Chip *chip = param;
-  if (irq->value && !high && chip->echo_us && !chip->echo_high)
+  if (high) chip->triggered = chip->avr->cycle;
+  if (high || !irq->value || chip->avr->cycle - chip->triggered < 10 * CYCLES_PER_US) return;
+  chip->pings++;
+  if (chip->echo_us && !chip->echo_high)
     avr_cycle_timer_register_usec(chip->avr, 450, toggle_echo, chip);
 }
 
@@ -161,6 +164,8 @@ int chip_receive(Chip *chip, uint8_t *bytes) {
 }
 
 void chip_echo(Chip *chip, int echo_us) { chip->echo_us = echo_us; }
+int chip_pings(Chip *chip) { return chip->pings; }
+int chip_echo_pulled_up(Chip *chip) { return chip->avr->data[PORTC] >> ECHO_BIT & 1; }
 uint64_t chip_now_us(Chip *chip) { return chip->avr->cycle / CYCLES_PER_US; }
 const uint8_t *chip_levels(Chip *chip) { return chip->levels; }
 

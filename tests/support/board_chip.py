@@ -96,6 +96,15 @@ class Chip:
         return 16e6 / self._c.chip_cycles_per_bit(self._chip)
 
     @property
+    def pings(self):
+        """Trigger pulses long enough for an HC-SR04."""
+        return self._c.chip_pings(self._chip)
+
+    @property
+    def echo_pulled_up(self):
+        return bool(self._c.chip_echo_pulled_up(self._chip))
+
+    @property
     def wheels(self):
         """What the motor driver makes of the pins: left and right, from -1 to 1."""
         return self.history[-1][1:] if self.history else (0.0, 0.0)
