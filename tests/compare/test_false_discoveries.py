@@ -41,7 +41,13 @@ def test_drift_that_does_fool_a_method_is_not_believed_when_takes_have_no_clock(
     assert "their order is unknown" in comparison.warnings[-1]
 
 
-@pytest.mark.parametrize("layout", ["five runs, each in blocks", "six people, one take a word"])
-def test_a_real_signal_is_still_found_under_the_same_drift(layout):
+@pytest.mark.parametrize(
+    ("layout", "method"),
+    [
+        ("five runs, each in blocks", "rhythm-similarity"),
+        ("six people, one take a word", "csp-lda"),
+    ],
+)
+def test_a_real_signal_is_still_found_under_the_same_drift(layout, method):
     recordings = map(with_rhythms, LAYOUTS[layout](np.random.default_rng(0)))
-    assert compare_methods(list(recordings), QUICK).best.significant
+    assert compare_methods(list(recordings), CompareOptions((method,), jobs=1)).best.significant

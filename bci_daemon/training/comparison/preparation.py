@@ -19,8 +19,9 @@ from bci_daemon.training.methods.base import Method, Task
 from bci_daemon.training.methods.registry import default_names
 from bci_daemon.training.windows import Windows, design_signal
 
-_WINDOWS_IN_ALL = 580  # overlapping windows add little, and every shuffle refits on all of them
-_WINDOWS_A_TRIAL = (2, 12)
+# The windows' lengths added up. Overlap adds little, and every shuffle refits on all of them.
+_SECONDS_IN_ALL = 1160.0
+_SECONDS_A_TRIAL = (4.0, 24.0)
 _LEAST_STEP = 4  # decisions from one window to the next
 
 
@@ -91,7 +92,7 @@ def _cut_all(
     trials: dict[int, Trial], methods: dict[str, Method], workers: Workers
 ) -> dict[str, dict[int, Floats | str]]:
     """By method and trial, its prepared windows or why there are none."""
-    most = int(np.clip(_WINDOWS_IN_ALL // max(1, len(trials)), *_WINDOWS_A_TRIAL))
+    most_s = float(np.clip(_SECONDS_IN_ALL / max(1, len(trials)), *_SECONDS_A_TRIAL))
     alike: dict[object, dict[str, Method]] = {}
     for name, method in methods.items():
         alike.setdefault(method.plan(), {})[name] = method
@@ -99,7 +100,7 @@ def _cut_all(
     for index, trial in trials.items():
         onset_s, end_s = trial.event.onset_s, trial.event.onset_s + trial.event.duration_s
         spans.setdefault(trial.recording, {})[index] = cues.Trial(0, onset_s, end_s, 0)
-    jobs = [(r, spans[r], group, most) for r in spans for group in alike.values()]
+    jobs = [(r, spans[r], group, most_s) for r in spans for group in alike.values()]
     pieces: dict[str, dict[int, Floats | str]] = {name: {} for name in methods}
     for cut in workers.map("Filtering", _cut, jobs):
         for (name, index), piece in cut.items():
@@ -108,11 +109,12 @@ def _cut_all(
 
 
 def _cut(
-    recording: Recording, spans: dict[int, cues.Trial], methods: dict[str, Method], most: int
+    recording: Recording, spans: dict[int, cues.Trial], methods: dict[str, Method], most_s: float
 ) -> dict[tuple[str, int], Floats | str]:
     """`methods` share one plan, and so one pass through the front end that drives."""
     first = next(iter(methods.values()))
     windows = Windows([recording], design_signal(first.task, first.plan()))
+    most = max(2, int(most_s / first.plan().window_s))
     cut: dict[tuple[str, int], Floats | str] = {}
     for index, span in spans.items():
         rows = windows.rows_of(span, first.plan())

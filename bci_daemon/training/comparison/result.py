@@ -67,8 +67,8 @@ class Comparison:
             return f"{best.method} beats chance, with {percent(best.balanced_accuracy)}."
         return (
             f"{winners} of {count} methods {'beats' if winners == 1 else 'beat'} chance. "
-            f"The best is {best.method} with {percent(best.balanced_accuracy)}, which, as the best "
-            f"of {count} tries, may be a little flattering."
+            f"The best is {best.method} with {percent(best.balanced_accuracy)}; being the best "
+            f"of {count} tries flatters it a little."
         )
 
     @property

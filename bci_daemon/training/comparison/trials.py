@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Event, Recording
@@ -77,7 +77,11 @@ def select_trials(recordings: Sequence[Recording], options: CompareOptions) -> S
         trials.append(Trial(recording, event))
     words = [trial for trial in trials if trial.word != REST]
     rest = [trial for trial in trials if trial.word == REST]
-    if len({trial.word for trial in words}) > 1:
+    meanings = dict(zip(found.classes, found.commands, strict=True))
+    names = sorted({trial.word for trial in words})
+    names = names if len(names) > 1 else sorted([*names, REST])
+    task = replace(task, commands=tuple(meanings[name] for name in names))
+    if REST not in names:
         about_cues = [warning for warning in found.warnings if "taken as rest" not in warning]
         return Selection(task, words, rest, about_cues + warnings)
     if not rest:

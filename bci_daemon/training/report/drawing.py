@@ -49,7 +49,7 @@ def spectra(hz: Floats, curves: Iterable[tuple[str, Floats]]) -> str:
 
 def waves(time_s: Floats, curves: Iterable[tuple[str, Floats, Floats]], reach_uv: float) -> str:
     """`curves` are a colour, a mean in µV and its standard error."""
-    figure, axes = _figure(2.5, 1.7, "s after the cue", "µV")
+    figure, axes = _figure(2.9, 2.0, "s after the cue", "µV")
     for colour, mean_uv, error_uv in curves:
         axes.fill_between(time_s, mean_uv - error_uv, mean_uv + error_uv, fc=colour, alpha=0.12)
         axes.plot(time_s, mean_uv, color=colour, linewidth=0.9)

@@ -9,6 +9,7 @@ from scipy import signal
 from bci_daemon.electrodes import pick_channels
 from bci_daemon.stream import Floats
 from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.vocabulary import REST
 
 BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 46)}
 SPECTRUM_HZ = np.arange(1, 46)
@@ -79,7 +80,7 @@ def _wave(around_uv: Floats, rate_hz: float) -> Floats | None:
 def grouped(epochs: Iterable[Epoch]) -> dict[str, dict[str, list[Epoch]]]:
     """By condition, then by word."""
     groups: dict[str, dict[str, list[Epoch]]] = {}
-    for epoch in sorted(epochs, key=lambda epoch: epoch.trial.word):
+    for epoch in sorted(epochs, key=lambda epoch: (epoch.trial.word == REST, epoch.trial.word)):
         words = groups.setdefault(epoch.trial.event.condition, {})
         words.setdefault(epoch.trial.word, []).append(epoch)
     return dict(sorted(groups.items()))

@@ -1,6 +1,7 @@
 """Gathers the parts of the report and writes the page. A part that fails says why, in its place."""
 
 import os
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import jinja2
+from markupsafe import Markup, escape
 
 from bci_daemon import __version__
 from bci_daemon.errors import UserError
@@ -136,6 +138,11 @@ def _short_names(recordings: Sequence[Recording]) -> list[str]:
     return [str(path.relative_to(shared)) for path in paths]
 
 
+def _with_code(text: str) -> Markup:
+    """Messages mark commands with backticks, for the terminal."""
+    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -144,7 +151,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["percent"] = percent
+    environment.filters |= {"percent": percent, "with_code": _with_code}
     constants = {"version": __version__, "bands": BANDS_HZ, "reliance_columns": COLUMNS}
     return environment.get_template("page.html", globals=constants)
 
