@@ -9,7 +9,7 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.cleaning import excerpts
 from bci_daemon.training.cleaning.cleaned import Cleaned
 from bci_daemon.training.cleaning.ica import ArtefactIca
-from bci_daemon.training.cleaning.linear import TOP_SHARE, reference_matrix
+from bci_daemon.training.cleaning.linear import reference_matrix
 from bci_daemon.training.cleaning.recipe import Recipe, parse_recipe
 from bci_daemon.training.cleaning.rejection import SPOKEN, MouthCheck, is_silent_word, why_spoiled
 from bci_daemon.training.methods.base import Method, Task
@@ -44,9 +44,9 @@ class Cleaner:
         low_hz = min(low for low, _ in method.plan().bands_hz)
         high_hz = max(high for _, high in method.plan().bands_hz)
         reads = f"{name} reads {low_hz:g}–{high_hz:g} Hz"
-        if self._rate_hz and high_hz > TOP_SHARE * method.task.rate_hz:
+        if self._rate_hz and high_hz > self._rate_hz / 2:
             raise UserError(
-                f"--clean decimate leaves a rate of {method.task.rate_hz:g} Hz, and {reads}",
+                f"--clean decimate leaves a rate of {self._rate_hz:g} Hz, and {reads}",
                 "Decimate less.",
             )
         if (band := self._recipe.band) and (band[1] <= low_hz or high_hz <= band[0]):
@@ -70,7 +70,7 @@ class Cleaner:
                 f"Cleaning decimates by {most}, not {factor}: the rate is {rate_hz:g} Hz."
             )
             factor = most
-        return rate_hz / factor
+        return rate_hz / factor if factor > 1 else None
 
     def _ica_witnesses(self) -> list[str]:
         named = self._recipe.ica

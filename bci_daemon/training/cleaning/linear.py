@@ -12,8 +12,7 @@ from bci_daemon.training.cleaning.recipe import AVERAGE, Recipe
 
 Sections = tuple[tuple[float, ...], ...]
 
-TOP_SHARE = 0.45  # of the sampling rate: the highest frequency that a filter is set to
-
+_TOP_SHARE = 0.45  # of the sampling rate: the highest frequency that a filter is set to
 _DC_CORNER_HZ = 0.2
 _TRACKER_S = 1.0
 _NOTCH_QUALITY = 30.0
@@ -34,13 +33,13 @@ def design_filters(recipe: Recipe, rate_hz: float) -> Sections:
         )
     if recipe.band:
         low_hz, high_hz = recipe.band
-        if low_hz >= TOP_SHARE * rate_hz:
+        if low_hz >= _TOP_SHARE * rate_hz:
             raise UserError(
                 f"--clean band starts at {low_hz:g} Hz, too high for a rate of {rate_hz:g} Hz",
                 "Give a lower band, such as band=0.5-30.",
             )
         sections += [*signal.butter(2, low_hz, "highpass", fs=rate_hz, output="sos")]
-        if high_hz < TOP_SHARE * rate_hz:
+        if high_hz < _TOP_SHARE * rate_hz:
             sections += [*signal.butter(4, high_hz, "lowpass", fs=rate_hz, output="sos")]
     return tuple(tuple(map(float, section)) for section in sections)
 
