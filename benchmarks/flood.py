@@ -31,7 +31,7 @@ def flood_messages(url):
     with PageClient(url) as page:
         page.socket.sendall(frame({"do": "traces", "on": True}))
         while True:
-            page.socket.sendall(frame({"do": "alive", "seen": time.monotonic()}) * 1000)
+            page.socket.sendall(frame({"do": "alive"}) * 1000)
 
 
 def flood_requests(url):
@@ -47,6 +47,11 @@ CLIENTS = {
     "Four that flood messages and never read": [flood_messages] * 4,
     "Four that flood connections and requests": [flood_requests] * 4,
 }
+
+
+def begin(kind, url, ready):
+    ready.release()
+    kind(url)
 
 
 def time_turns(turns_ms):
@@ -73,10 +78,15 @@ def main():
         with Console(load_model(asset_path("models/demo.onnx"))) as console:
             console.call(time_turns, turns_ms)
             for name, kinds in CLIENTS.items():
-                clients = [processes.Process(target=kind, args=[console.url]) for kind in kinds]
+                ready = processes.Semaphore(0)
+                clients = [
+                    processes.Process(target=begin, args=[k, console.url, ready]) for k in kinds
+                ]
                 for client in clients:
                     client.start()
-                time.sleep(SECONDS)
+                for _ in clients:
+                    ready.acquire()
+                time.sleep(2)
                 turns_ms.clear()
                 time.sleep(SECONDS)
                 p99, longest = np.percentile(turns_ms, [99, 100])

@@ -49,6 +49,8 @@ def choose_scheme(settings: CalibrationSettings, refresh_hz: float | None = None
     built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
     words = {command: known.get(command, command) for command in commands}
+    if paradigm is Paradigm.EYES_CLOSED:
+        words = {SELECT: "Eyes closed"}
     flicker_hz = _flicker(settings, commands, refresh_hz) if paradigm is Paradigm.SSVEP else {}
     manner = settings.manner if paradigm is Paradigm.INNER_SPEECH else "inner"
     return Scheme(paradigm, manner, words, flicker_hz)

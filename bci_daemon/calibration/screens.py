@@ -102,7 +102,8 @@ def verdict(result: View, *, lasting: bool) -> Iterator[str]:
         yield f"The daemon does not use it: {result['not_in_use']}"
     else:
         yield "The daemon uses it until it restarts or reloads; `bci arm` lets it drive."
-    yield "To drive with it from now on, put this line in your config:"
+    aim = "drive with it from now on" if result["fit"] else "keep it for the simulated car"
+    yield f"To {aim}, put this line in your config:"
     yield f"  model: {result['model']}"
 
 

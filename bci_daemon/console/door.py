@@ -12,7 +12,8 @@ from typing import NoReturn, cast
 
 from bci_daemon.errors import UserError
 
-_READ_BYTES = 512
+_STRANGER_READ_BYTES = 512
+_PAGE_READ_BYTES = 2048  # more, since a stop may wait behind the rest
 _PAUSE_S = 0.002  # after each new connection, and after a full read for each that is open
 _MOST_STRANGERS = 32
 _STRANGER_S = 10.0
@@ -26,11 +27,12 @@ class Visitor(asyncio.BufferedProtocol):
         self.admitted = False
         self._inner = inner
         self._visitors = visitors
-        self._buffer = bytearray(_READ_BYTES)
+        self._buffer = bytearray(_STRANGER_READ_BYTES)
         self._received = 0
 
     def admit(self) -> None:
         self.admitted = True
+        self._buffer = bytearray(_PAGE_READ_BYTES)
         self._deadline.cancel()
 
     def throw_out(self) -> None:
@@ -57,7 +59,7 @@ class Visitor(asyncio.BufferedProtocol):
             return
         self._inner.data_received(bytes(self._buffer[:nbytes]))
         self._transport.pause_reading()
-        pause_s = _PAUSE_S * max(1.0, len(self._visitors) * nbytes / _READ_BYTES)
+        pause_s = _PAUSE_S * max(1.0, len(self._visitors) * nbytes / len(self._buffer))
         asyncio.get_running_loop().call_later(pause_s, self._transport.resume_reading)
 
     def pause_writing(self) -> None:

@@ -155,6 +155,7 @@ class Feed(Listener):
             **status,
             "electrodes": pipeline.info.channels if pipeline.decoder and pipeline.info else (),
             "settling": pipeline.signal_trouble == SETTLING,
+            "evidence": pipeline.pilot.progress() if pipeline.pilot else [],
             "meanings": self._puppet.meanings,
             "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
             "leds": daemon.settings.calibration.leds,

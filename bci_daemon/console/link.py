@@ -42,7 +42,7 @@ async def converse(
     socket: web.WebSocketResponse, visitor: Visitor, access: Access, feed: Feed
 ) -> None:
     with suppress(ConnectionError):
-        hello = await _receive(socket)
+        hello = _parse(await _receive(socket))
         if hello is None or hello.do != "hello" or not access.allows_token(hello.token):
             await socket.send_json({"kind": "refused", "why": "token"})
         elif len(feed.outboxes) >= _MOST_PAGES:
@@ -54,13 +54,16 @@ async def converse(
         await socket.close()
 
 
-async def _receive(socket: web.WebSocketResponse) -> Message | None:
-    """None for nonsense. Raises ConnectionError at the end."""
+async def _receive(socket: web.WebSocketResponse) -> str:
     frame = await socket.receive()
-    if frame.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
+    if frame.type is not WSMsgType.TEXT:
         raise ConnectionError
+    return frame.data
+
+
+def _parse(text: str) -> Message | None:
     try:
-        return Message.model_validate_json(frame.data)
+        return Message.model_validate_json(text)
     except ValidationError:
         return None
 
@@ -74,8 +77,8 @@ class _Link:
         self._name = secrets.token_hex(8)
         self._outbox = Outbox()
         self._orders: asyncio.Queue[Message] = asyncio.Queue(_MOST_PER_S)
-        self._heard_s: deque[float] = deque(maxlen=_MOST_PER_S)
-        self._seen_s = time.monotonic()
+        self._allowed_s: deque[float] = deque(maxlen=_MOST_PER_S)
+        self._heard_s = time.monotonic()
 
     async def run(self) -> None:
         self._outbox.tell(self._feed.greeting() | {"client": self._name})
@@ -100,13 +103,15 @@ class _Link:
                 await self._socket.send_bytes(frame)
 
     async def _outlive(self) -> None:
-        while (left_s := self._seen_s + _DEAD_S - time.monotonic()) > 0:
+        while (left_s := self._heard_s + _DEAD_S - time.monotonic()) > 0:
             await asyncio.sleep(left_s)
 
     async def _read(self) -> None:
         while True:
-            message = await _receive(self._socket)
-            if message and (message.do == "stop" or self._within_limit()):
+            text = await _receive(self._socket)
+            self._heard_s, allowed = time.monotonic(), self._within_limit()
+            message = _parse(text) if allowed or "stop" in text else None
+            if message and (allowed or message.do == "stop"):
                 try:
                     self._obey(message)
                 except UserError as error:
@@ -114,14 +119,13 @@ class _Link:
 
     def _within_limit(self) -> bool:
         now_s = time.monotonic()
-        if len(self._heard_s) == _MOST_PER_S and now_s - self._heard_s[0] < 1:
+        if len(self._allowed_s) == _MOST_PER_S and now_s - self._allowed_s[0] < 1:
             return False
-        self._heard_s.append(now_s)
+        self._allowed_s.append(now_s)
         return True
 
     def _obey(self, message: Message) -> None:
         feed, now_s = self._feed, time.monotonic()
-        self._seen_s = max(self._seen_s, min(message.seen, now_s))
         match message.do:
             case "stop" if feed.daemon.pipeline.gate.state is State.STOPPED:
                 pass

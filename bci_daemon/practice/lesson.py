@@ -64,9 +64,7 @@ class Lesson:
         while True:
             await asyncio.sleep(_LOOK_S)
             person, decision = person_behind(daemon.source), daemon.decision
-            if decision.command != STOP:
-                self._puppet.let_go()
-            elif person and person.thinking == decision.intent == REST:
+            if person and person.thinking == decision.intent == REST and decision.command == STOP:
                 flag = FLAGS[min(self._attempt.flags_reached, len(FLAGS) - 1)]
                 move = move_towards(self._car.pose, flag)
                 if decision.gate is State.ARMED and decision.offer in (None, move):

@@ -7,9 +7,9 @@ from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.sources.simulated import person_behind
-from bci_daemon.vocabulary import REST
+from bci_daemon.vocabulary import REST, STOP
 
-_THOUGHT_S = 3.0  # enough to win one vote, and too short to buy a second step
+_THOUGHT_S = 3.0  # or until it has bought a step
 
 
 class Puppet(Listener):
@@ -18,6 +18,7 @@ class Puppet(Listener):
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._ticks_left = 0
+        self._command = STOP
 
     @property
     def meanings(self) -> dict[str, str]:
@@ -38,7 +39,10 @@ class Puppet(Listener):
         self._ticks_left = 0
 
     def decided(self, decision: Decision, reading: Reading) -> None:
-        if self._ticks_left == 1:
+        began = self._command == STOP != decision.command
+        self._command = decision.command
+        stepped = began and self._daemon.settings.steering.mode == "step"
+        if self._ticks_left == 1 or (self._ticks_left and stepped):
             self.let_go()
         elif self._ticks_left:
             self._ticks_left -= 1

@@ -84,6 +84,8 @@ def test_from_the_signal_check_through_calibration_to_driving_and_stopping(page)
         press(page, "Practice course")
         press(page, "Arm")
         expect(page.locator("#gate")).to_have_text("armed")
+        evidence = page.get_by_role("meter", name="<b>go</b>")
+        expect(evidence).to_have_attribute("aria-valuenow", "0")
         press(page, "<b>go</b>")
         wait_for(lambda: console.status()["command"] == "forward")
         page.keyboard.press("Space")
@@ -93,6 +95,9 @@ def test_from_the_signal_check_through_calibration_to_driving_and_stopping(page)
         expect(page.locator("#map svg")).to_have_accessible_name(
             f"The car is at x {pose.x_m:.1f} m, y 0.0 m, turned 0° to the left."
         )
+        press(page, "<b>go</b>")  # evidence is shown, and moves nothing
+        expect(evidence).to_have_attribute("aria-valuenow", "100")
+        assert console.daemon.car.pose == pose
         expect(page.locator("#flags")).to_have_text("0 of 3")
         expect(page.locator("b")).to_have_count(0)
         press(page, "Reset")

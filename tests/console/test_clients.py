@@ -39,7 +39,7 @@ def test_the_loop_never_has_more_than_a_little_of_a_flood_to_parse(console, monk
     with PageClient(console.url) as page:
         page.socket.sendall(frame({"do": "alive"}) * 3000 + frame({"do": "stop"}))
         page.until(gate="stopped")
-    assert sum(reads) > 60_000 and max(reads) <= 512
+    assert sum(reads) > 60_000 and max(reads) <= 2048
 
 
 def test_idle_and_garbled_connections_do_not_lock_the_operator_out(console, capfd):

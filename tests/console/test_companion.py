@@ -75,4 +75,5 @@ def test_the_demo_serves_the_page_and_gives_way_to_it():
                 page.until(command="right")
         finally:
             demo.terminate()
+            demo.communicate()
     assert demo.returncode == 0

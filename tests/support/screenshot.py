@@ -3,6 +3,7 @@
 import io
 import os
 import tempfile
+import time
 from pathlib import Path
 
 from PIL import Image
@@ -17,6 +18,7 @@ from tests.support.daemon import wait_for
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs/images/console.png"
 ROUTE = ["Up", "Up", "Up", "Left", "Up", "Up"]
+BREATH_S = 2.5
 
 
 def main():
@@ -29,9 +31,11 @@ def main():
         page.locator("#practise").blur()
         console.until("armed")
         for key in ROUTE:
-            wait_for(lambda: console.status()["probabilities"].get("rest", 0) > 0.9)
+            wait_for(lambda: console.status()["command"] == "stop")
+            time.sleep(BREATH_S)
             page.keyboard.press(f"Arrow{key}")
-            expect(page.locator("#order")).not_to_have_text("Standing still")
+            wait_for(lambda: console.status()["command"] != "stop")
+        expect(page.locator("#order")).to_contain_text("forward")
         picture = Image.open(io.BytesIO(page.screenshot()))
     picture.quantize(128, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
 

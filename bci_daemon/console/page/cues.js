@@ -86,7 +86,7 @@ function cueScene({ cue, plan }) {
   const answers = cue.picture === "question" ? choices : [["Continue", () => give("press")]];
   lights.point(cue.command);
   return {
-    text: plan.paradigm === "eyes-closed" && cue.action ? "Eyes closed" : text,
+    text,
     picture: cue.picture,
     hint: cue.hint,
     answers: cue.keyed ? answers : [],

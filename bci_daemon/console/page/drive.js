@@ -69,7 +69,7 @@ function drawGate(state) {
   $("show-lights").hidden = state.leds || !Object.keys(state.flicker_hz).length;
 }
 
-function drawEvidence({ meanings, probabilities, intent, model, headset }) {
+function drawEvidence({ meanings, evidence, intent, model, headset }) {
   const names = Object.keys(meanings);
   const row = (name) => {
     const meaning = meanings[name] !== name && html("span", { class: "quiet" }, ` ${meanings[name]}`);
@@ -77,12 +77,12 @@ function drawEvidence({ meanings, probabilities, intent, model, headset }) {
   };
   rebuild($("evidence"), meanings, () => names.map(row));
   names.forEach((name, index) => {
-    const share = probabilities[name];
+    const share = evidence[index];
     const bar = setBar($("evidence").children[index], share, share === undefined ? "–" : percent(share));
     bar.className = meanings[name] === "rest" ? "resting" : meanings[name] === intent ? "winning" : "";
   });
   const absent = model && !headset.connected ? "Waiting for the headset." : "There is no model yet. Calibrate to make one.";
-  setText($("evidence-note"), names.length ? "" : absent);
+  setText($("evidence-note"), names.length ? "A command wins the vote when its bar is full." : absent);
   setText($("model"), model ? `${model.paradigm} model, ${model.fit ? "fit" : "NOT FIT"}` : "");
   $("model").className = model?.fit ? "quiet" : "warn";
 }

@@ -66,10 +66,11 @@ function confusion({ classes, confusion: rows }) {
 function explanation(result) {
   const sittings = `Trained on ${result.sittings} sitting${result.sittings === 1 ? "" : "s"}.`;
   const use = result.not_in_use ? `It is not in use: ${result.not_in_use}` : "It is in use until the daemon restarts or reloads";
+  const keeping = result.fit ? "To drive with it from now on" : "To keep it for the simulated car";
   return [
     html("p", { class: "quiet" }, [...result.explanation, sittings].join(" ")),
     ...result.warnings.map((warning) => html("p", { class: "warn" }, warning)),
     ...result.advice.map((advice) => html("p", {}, advice.text, command(advice.command))),
-    html("p", {}, `${sentence(use)} To drive with it from now on, put this in the config:`, command(`model: ${result.model}`)),
+    html("p", {}, `${sentence(use)} ${keeping}, put this in the config:`, command(`model: ${result.model}`)),
   ];
 }
