@@ -126,6 +126,15 @@ def test_each_weak_design_gets_its_caution(rng, make, caution):
     assert [caution in text for text in found] == [True] * bool(caution)
 
 
+def test_an_order_that_some_people_bend_is_still_noticed(rng):
+    orders = ["abcd", "acdb", "bacd"] * 4
+    names = dict(zip("abcd", ("left", "right", "backward", "forward"), strict=True))
+    people = [
+        takes(rng, [names[k] for k in order], 3, person=f"p{n}") for n, order in enumerate(orders)
+    ]
+    assert folding_of([take for own in people for take in own]).design.repeats_one_order()
+
+
 def test_rest_is_compared_only_with_a_single_word(rng):
     assert folding_of([cued(rng, rounds(rng, 6))]).design.words == WORDS
     assert folding_of([cued(rng, ["select"] * 12)]).design.words == ("rest", "select")

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 import numpy as np
+from scipy import stats
 
 from bci_daemon.stream import Ints
 from bci_daemon.training.comparison.trials import Trial
 
-_BLOCKED_P = 0.01
+_UNSHUFFLED_P = 0.01
 _SHUFFLES = 999
 
 
@@ -58,7 +59,8 @@ class Design:
                 )
                 chance = 1 / len(set(first))
                 excess.append((same - chance) / (1 - chance))
-        return bool(excess) and float(np.mean(excess)) > 0.5
+        whole = [run for run in runs if len(set(run)) == len(self.words)]
+        return bool(excess and np.mean(excess) > 0.5) or _some_words_come_early(whole)
 
     def cycles(self) -> bool:
         """Whether each word was always followed by the same other word."""
@@ -87,7 +89,19 @@ def _comes_in_blocks(runs: Sequence[Ints]) -> bool:
         row[:] = np.count_nonzero(np.diff(orders), axis=1)
     together = changes.sum(axis=0)
     alone = (changes[:, 1:] <= changes[:, :1]).mean(axis=1) * len(runs)
-    return bool(min([np.mean(together <= together[0]), *alone]) < _BLOCKED_P)
+    return bool(min([np.mean(together <= together[0]), *alone]) < _UNSHUFFLED_P)
+
+
+def _some_words_come_early(runs: Sequence[Ints]) -> bool:
+    """Friedman's test on the words' places, which shows a shared order that some runs bend."""
+    if not runs:
+        return False
+    ranks = [
+        stats.rankdata(np.bincount(run, np.arange(len(run))) / np.bincount(run)) for run in runs
+    ]
+    words = len(ranks[0])
+    spread = 12 * len(runs) * np.var(np.mean(ranks, axis=0)) / (words + 1)
+    return bool(stats.chi2.sf(spread, words - 1) < _UNSHUFFLED_P)
 
 
 def _order_of_recordings(trials: Sequence[Trial], labels: Ints, pool: Ints) -> tuple[Ints, Ints]:
