@@ -88,16 +88,16 @@ def test_a_terminal_asks_for_consent_and_shows_a_headsets_trouble(tmp_path):
 
 def test_a_sitting_outlives_a_lost_terminal_and_is_taken_up_again():
     with Console() as console:
-        with Terminal("calibrate", "--consent", "--preset", "areeg", "--trials", 50) as terminal:
+        with Terminal("calibrate", "--consent", "--language", "ar", "--trials", 50) as terminal:
             terminal.expect("شمال (left)")
-            terminal.expect("Rest")
+            terminal.expect("1 of 200 trials")
         console.source.hurries = False
         wait_for(lambda: console.order("watch")["stage"] == "paused")
         console.source.hurries = True
         kept = console.order("watch")["kept"]
         with Terminal("calibrate") as terminal:
             terminal.expect("Taking up the paused sitting of sim")
-            terminal.expect(f"{kept + 1} of 250 trials")
+            terminal.expect(f"{kept + 1} of 200 trials")
             terminal.type("q")
             assert terminal.status() == 1
         assert "calibrating" not in console.status()["reason"]

@@ -67,11 +67,13 @@ def test_from_the_signal_check_through_calibration_to_driving_and_stopping(page)
           const note = () => (cues[cue.textContent] = getComputedStyle(cue).direction);
           new MutationObserver(note).observe(cue, { childList: true });
         }""")
+        console.source.flat = {"Oz"}
         press(page, "I agree")
-        expect(page.locator("#count")).not_to_contain_text("0 of 12")
+        expect(page.locator("#hint")).to_contain_text("Oz flat.\nCheck that the electrode")
         page.keyboard.press("p")
         expect(page.locator("#cue")).to_have_text("Paused")
         assert "calibrating" in console.status()["reason"]
+        console.source.flat = set()
         press(page, "Resume")
         expect(page.locator(".verdict")).to_have_text("Fit to drive, on simulated EEG")
         assert page.evaluate("cues").items() >= {"شمال": "rtl", "<b>go</b>": "ltr"}.items()
