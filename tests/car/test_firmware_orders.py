@@ -197,13 +197,16 @@ def test_reports_come_often_and_leave_room_on_a_9600_baud_line(make_rig):
 def test_noise_provokes_no_reports(rig):
     rig.reports.clear()
     rig.send(bytes(range(256)) * 4)
-    rig.run(0.1)
-    assert 3 <= len(rig.reports) <= 4
+    rig.run(0.3)
+    assert 9 <= len(rig.reports) <= 10
 
 
-def test_a_flood_of_orders_never_delays_the_clock_that_is_reported(make_rig):
+def test_a_report_never_waits_behind_another_while_its_tick_ages(make_rig):
     rig = make_rig(Firmware(baud=9600)).arm()
-    for _ in range(30):
-        rig.send(rig.frame(Kind.PING).encode())
-        rig.run(rig.frame_s * 0.8)
-    assert rig.now_s - rig.report.tick_ms / 1000 < 3 * rig.frame_s
+    for step in range(250):
+        if step % 17 == 0:
+            rig.send(rig.frame(Kind.PING).encode())
+        heard = len(rig.reports)
+        rig.run(0.002)
+        if len(rig.reports) > heard:
+            assert rig.now_s - rig.report.tick_ms / 1000 < 1.5 * rig.frame_s

@@ -69,7 +69,7 @@ class Rig(Chip):
 
     def tap_button(self):
         self.set_button(True)
-        self.run_until(self.now_s + 0.00005)  # shorter than a turn of the loop
+        self.run_until(self.now_s + 0.000003)  # too short for the loop to see
         self.set_button(False)
 
     def off_since_s(self):
