@@ -36,8 +36,8 @@ class Demo:
     def summary(self) -> str:
         followed = sum(word == move for word, move in zip(self._route, self._moves, strict=False))
         return (
-            f"The car followed {followed} of {len(self._moves)} words. This EEG was simulated, "
-            "and is far easier to decode than real inner speech."
+            f"The car followed {followed} of {len(self._moves)} words.\n"
+            "This EEG was simulated, and is far easier to decode than real inner speech."
         )
 
     async def speak(self, daemon: Daemon) -> None:

@@ -13,6 +13,7 @@ Point = tuple[float, float]  # x and y, in metres
 _DOT_BITS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
 _ARROWS = "→↗↑↖←↙↓↘"
 _TRAIL_POINTS = 2000
+_LONGEST_STRIDE_M = 0.15  # between two drawings; any further, and the car was carried
 
 
 class Floor:
@@ -31,8 +32,10 @@ class Floor:
         marks: Iterable[tuple[Point, str]] = (),
     ) -> Text:
         here = (pose.x_m, pose.y_m)
-        if not self._trail or self._trail[-1] != here:
-            self._trail.append(here)
+        last = self._trail[-1] if self._trail else None
+        if last != here:
+            driven = math.dist(last or here, here) < _LONGEST_STRIDE_M
+            self._trail.extend(self._along(last or here, here) if driven else [here])
         if self._dot(here) is None:
             self._centre = here
         cells = self._dotted(self._trail, "cyan")
