@@ -6,8 +6,9 @@ from bci_daemon.vocabulary import Paradigm
 
 Band = tuple[float, float]
 
-# The studies classify whole trials. A driver cannot wait that long, and a take lasts only 2 s.
-WINDOW_S = 2.0
+# The studies classify whole trials. A driver cannot wait that long, and a clear thought lingers
+# for as long as it is in the window: at 2 s it buys a step that nobody asked for.
+WINDOW_S = 1.5
 
 _RHYTHMS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0))
 _NARROWEST_HZ = 2.0
