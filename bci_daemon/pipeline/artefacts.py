@@ -86,7 +86,8 @@ class ArtefactMeter:
             return Artefacts(faults)
 
         slow_ratios, edge_ratios, muscle_ratios = (levels_uv[:3] / usual_uv).tolist()
-        muscle = max(median(muscle_ratios), _second(muscle_ratios) / _TWO_ELECTRODE_FACTOR)
+        second = _second(muscle_ratios)
+        muscle = max(min(median(muscle_ratios), second), second / _TWO_ELECTRODE_FACTOR)
         if muscle > _MUSCLE_RATIO:
             strong = _second(muscle_uv) > _LEAST_CLENCH_UV
             return Artefacts(faults, strong and muscle > self._limits.clench_ratio, "muscle")

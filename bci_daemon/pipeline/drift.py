@@ -5,44 +5,52 @@ that is the same as re-centring the features.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from bci_daemon.pipeline.blocks import ticks
 from bci_daemon.pipeline.card import DriftSpec
+from bci_daemon.pipeline.vote import Belief
 from bci_daemon.stream import Floats
 
 _LEAST_PROBABILITY = 1e-30
-_RECENT_WEIGHT = 0.1
-_HELD_PROBABILITY = 0.7
-_LEVEL_MEMORY = ticks(15.0)
-_BALANCE_MEMORY = ticks(25.0)
-_HEAD_START = 0.2  # calibration counts as this share of a memory, so the first seconds weigh more
+_SURE = 0.9  # the belief in a command that begins a hold, and in rest that ends it
+_PROBATION = ticks(0.5)  # a window teaches only if no hold is recognised within this time
+_FIRST_GLANCE = ticks(0.5)
+_MEMORY = ticks(25.0)
+_HEAD_START = ticks(5.0)  # calibration counts for this much, so the first seconds weigh more
+_LIFT_SHARE = 0.75  # of the way from rest's level to the usual one
 _MOST_LIFT = 1.0  # in log-odds
 _DEEP_REST = 2.0  # in gaps between the usual level and rest's
 
 
-class HeldCommand:
-    """Tells when one command clearly leads the last second of log-odds."""
+class Unclaimed:
+    """Passes on, a little late, the windows that belong to no held command."""
 
     def __init__(self, n_classes: int, rest: int) -> None:
         self._rest = rest
-        self._recent = [0.0] * n_classes
-        self._has_rested = False
+        self._belief = Belief(n_classes, rest)
+        self._held = False
+        self._waiting: deque[list[float]] = deque()
+        self._resting_windows = 0
 
-    def update(self, log_odds: list[float]) -> bool:
-        self._recent = [
-            old + _RECENT_WEIGHT * (new - old)
-            for old, new in zip(self._recent, log_odds, strict=True)
-        ]
-        best = max(self._recent)
-        if best == self._recent[self._rest]:
-            self._has_rested = True
-            return False
-        # What looks like a command from the first window on is drift: everyone starts at rest.
-        share = 1 / sum(math.exp(value - best) for value in self._recent)
-        return self._has_rested and share > _HELD_PROBABILITY
+    def update(self, probabilities: list[float], window: list[float]) -> list[float] | None:
+        # What looks like a command from the first window on is drift: people start at rest.
+        if self._resting_windows < _FIRST_GLANCE:
+            self._resting_windows += probabilities[self._rest] == max(probabilities)
+            return window
+        self._belief.update(probabilities)
+        shares = self._belief.shares
+        surest = max(share for k, share in enumerate(shares) if k != self._rest)
+        # A weak command wavers, so only a sure return to rest ends its hold.
+        self._held = surest > _SURE or (self._held and shares[self._rest] < _SURE)
+        if self._held:
+            self._waiting.clear()
+            return None
+        self._waiting.append(window)
+        return self._waiting.popleft() if len(self._waiting) > _PROBATION else None
 
 
 class Recentring:
@@ -59,7 +67,7 @@ class Recentring:
         self._rest_level = min(spec.rest_level, self._usual_level)
         self._level = (self._usual_level + self._rest_level) / 2
         self._balance = [0.0] * len(self._usual)
-        self._held = HeldCommand(len(self._usual), rest)
+        self._unclaimed = Unclaimed(len(self._usual), rest)
         self._learned = 0
 
     def apply(self, probabilities: Floats) -> Floats:
@@ -71,11 +79,13 @@ class Recentring:
         centred, lift = list(raw), self._lift()
         for k in self._commands:
             centred[k] += lift - self._balance[k]
-        if not self._held.update(centred):
-            self._learn(raw)
         best = max(centred)
         odds = [math.exp(value - best) for value in centred]
-        return np.array(odds) / sum(odds)
+        total = sum(odds)
+        adjusted = [value / total for value in odds]
+        if lesson := self._unclaimed.update(adjusted, raw):
+            self._learn(lesson)
+        return np.array(adjusted)
 
     def _lift(self) -> float:
         """What to add to every command.
@@ -86,20 +96,17 @@ class Recentring:
         gap = self._usual_level - self._rest_level
         if self._level > self._usual_level:
             return self._usual_level - self._level
-        wary = min(_MOST_LIFT, self._rest_level + gap / 2 - self._level)
+        wary = min(_MOST_LIFT, self._rest_level + _LIFT_SHARE * gap - self._level)
         return max(0.0, wary, self._rest_level - _DEEP_REST * gap - self._level)
 
     def _learn(self, raw: list[float]) -> None:
         self._learned += 1
         level = self._mean(raw)
-        self._level += self._rate(_LEVEL_MEMORY) * (level - self._level)
-        rate = self._rate(_BALANCE_MEMORY)
+        rate = 1 / min(_MEMORY, _HEAD_START + self._learned)
+        self._level += rate * (level - self._level)
         for k in self._commands:
             lead = raw[k] - level - (self._usual[k] - self._usual_level)
             self._balance[k] += rate * (lead - self._balance[k])
-
-    def _rate(self, memory: int) -> float:
-        return 1 / min(memory, _HEAD_START * memory + self._learned)
 
     def _mean(self, log_odds: Sequence[float]) -> float:
         return sum(log_odds[k] for k in self._commands) / len(self._commands)

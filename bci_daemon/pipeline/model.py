@@ -12,7 +12,7 @@ from bci_daemon.pipeline.card import METADATA_KEY, VERSION, Card
 from bci_daemon.pipeline.drift import Recentring
 from bci_daemon.pipeline.vote import EvidenceVote, MajorityVote, Vote
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST
+from bci_daemon.vocabulary import REST, Paradigm
 
 
 def open_graph(content: bytes) -> onnxruntime.InferenceSession:
@@ -51,8 +51,10 @@ class Model:
     def _check_shapes(self) -> None:
         signal = self.card.signal
         shape = [1, len(signal.filters), len(signal.channels), signal.window_samples]
-        if self._session.get_inputs()[0].shape != shape:
-            raise ValueError("the graph does not take the window that the card describes")
+        (window,), (probabilities,) = self._session.get_inputs(), self._session.get_outputs()
+        widths = [size for size in probabilities.shape[-1:] if isinstance(size, int)]
+        if window.shape != shape or widths not in ([], [len(self.card.classes)]):
+            raise ValueError("the graph is not the one that the card describes")
 
     def start(self) -> Callable[[Floats], Floats]:
         """Maps each clean window of one connection, in order, to its probabilities."""
@@ -66,7 +68,8 @@ class Model:
         rest = self.card.classes.index(REST)
         if kind == "majority":
             return MajorityVote(rest, point.threshold)
-        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch)
+        jumps = self.card.paradigm is Paradigm.SSVEP
+        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch, jumps=jumps)
 
     def reach_s(self, settings: VoteSettings) -> float:
         """How far back the signal behind one ballot lies; evidence carries over a second more."""

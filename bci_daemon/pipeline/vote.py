@@ -53,57 +53,75 @@ class MajorityVote:
         self._ballots.clear()
 
 
-class EvidenceVote:
+class Belief:
     """The forward filter of a hidden Markov model, whose states are rest and the commands.
 
-    A command wins once the log-odds of the belief in it reach the threshold. It is released as
-    soon as the last few windows favour anything else, however much evidence came before. A switch
-    moves nothing while it is pressed, and must not bounce, so it waits for belief in rest instead.
+    One thought gives way to another through rest, but a gaze `jumps` from light to light.
     """
 
-    def __init__(self, rest: int, threshold: float, *, is_switch: bool = False) -> None:
+    def __init__(self, n_classes: int, rest: int, *, jumps: bool = False) -> None:
+        self._rest = rest
+        self._jumps = jumps
+        self.shares = [float(k == rest) for k in range(n_classes)]
+
+    def update(self, probabilities: list[float]) -> None:
+        resting = self.shares[self._rest]
+        arriving = _CHANGE * (1 if self._jumps else resting) / (len(self.shares) - 1)
+        expected = [(1 - _CHANGE) * share + arriving for share in self.shares]
+        expected[self._rest] = (1 - _CHANGE) * resting + _CHANGE * (1 - resting)
+        weights = [
+            prior * max(p, _LEAST_PROBABILITY) ** _FRESH_SHARE
+            for prior, p in zip(expected, probabilities, strict=True)
+        ]
+        total = sum(weights)
+        self.shares = [weight / total for weight in weights]
+
+
+class EvidenceVote:
+    """A command wins once the log-odds of the belief in it reach the threshold.
+
+    It is released as soon as the last few windows favour anything else, however much evidence came
+    before. A switch moves nothing while pressed and must not bounce, so it waits for sure rest.
+    """
+
+    def __init__(
+        self, rest: int, threshold: float, *, is_switch: bool = False, jumps: bool = False
+    ) -> None:
         self._rest = rest
         self._needed = 1 / (1 + math.exp(-threshold))
         self._is_switch = is_switch
+        self._jumps = jumps
         self.reset()
 
+    def reset(self) -> None:
+        self._windows = 0
+        self._belief: Belief | None = None
+        self._recent: list[float] = []
+        self._winner: int | None = None
+
     def update(self, probabilities: Floats) -> int | None:
-        self._weigh([math.log(max(p, _LEAST_PROBABILITY)) for p in probabilities.tolist()])
+        given = probabilities.tolist()
+        logs = [math.log(max(p, _LEAST_PROBABILITY)) for p in given]
+        if self._belief is None:
+            self._belief, self._recent = Belief(len(given), self._rest, jumps=self._jumps), logs
+        self._windows += 1
+        self._belief.update(given)
+        self._recent = [
+            old + _RECENT_WEIGHT * (log - old) for old, log in zip(self._recent, logs, strict=True)
+        ]
         leader = self._recent.index(max(self._recent))
-        belief = self._belief[leader]
+        belief = self._belief.shares[leader]
         if self._is_switch and self._winner not in (None, self._rest):
-            if self._belief[self._rest] > _SWITCH_OPEN:
+            if self._belief.shares[self._rest] > _SWITCH_OPEN:
                 self._winner = self._rest
         elif leader == self._rest:
             self._winner = leader if belief > 0.5 and self._windows >= _WINDOWS_FOR_REST else None
         elif belief >= self._needed:
             self._winner = leader
-        elif self._winner != leader or belief < 0.5:
+        elif self._winner != leader or belief < min(0.5, self._needed):
             self._winner = None
         return self._winner
 
-    def _weigh(self, logs: list[float]) -> None:
-        if not self._windows:
-            self._belief = [float(k == self._rest) for k in range(len(logs))]
-            self._recent = logs
-        self._windows += 1
-        # One command gives way to another through rest.
-        resting = self._belief[self._rest]
-        arriving = _CHANGE * resting / (len(logs) - 1)
-        expected = [(1 - _CHANGE) * belief + arriving for belief in self._belief]
-        expected[self._rest] = (1 - _CHANGE) * resting + _CHANGE * (1 - resting)
-        weights = [p * math.exp(_FRESH_SHARE * log) for p, log in zip(expected, logs, strict=True)]
-        total = sum(weights)
-        self._belief = [weight / total for weight in weights]
-        self._recent = [
-            old + _RECENT_WEIGHT * (log - old) for old, log in zip(self._recent, logs, strict=True)
-        ]
-
     def progress(self) -> list[float]:
-        return [min(1.0, belief / self._needed) for belief in self._belief]
-
-    def reset(self) -> None:
-        self._windows = 0
-        self._belief: list[float] = []
-        self._recent: list[float] = []
-        self._winner: int | None = None
+        shares = self._belief.shares if self._belief else []
+        return [min(1.0, share / self._needed) for share in shares]

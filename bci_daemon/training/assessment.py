@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from bci_daemon.pipeline.card import Card, DriftSpec, Figures, HeldOut
-from bci_daemon.pipeline.drift import HeldCommand
+from bci_daemon.pipeline.drift import Unclaimed
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training import chance
 from bci_daemon.training.confidence import fit_confidence
 from bci_daemon.training.cues import Trial
-from bci_daemon.training.examples import Examples
+from bci_daemon.training.examples import Examples, Mask
 from bci_daemon.training.folds import Split
 from bci_daemon.training.options import Progress
 from bci_daemon.training.rehearsal import Run, make_runs
@@ -46,15 +47,16 @@ class Validation:
             }
         )
 
-    def runs(self, among: Ints | None = None) -> list[Run]:
+    def runs(self, among: Mask | None = None) -> list[Run]:
         """The recordings with held-out probabilities; `among` masks the trials to keep."""
         labels = self.scheme.labels if among is None else np.where(among, self.scheme.labels, -1)
         return make_runs(self.card, self.examples, labels, self._probabilities)
 
 
 def _drift(log_odds: Floats, resting: Floats) -> DriftSpec | None:
-    held = HeldCommand(log_odds.shape[1], 0)
-    usual = log_odds[[not held.update(row) for row in log_odds.tolist()]]
+    unclaimed = Unclaimed(log_odds.shape[1], 0)
+    passed = map(unclaimed.update, softmax(log_odds, axis=1).tolist(), log_odds.tolist())
+    usual = np.array([window for window in passed if window])
     if not (len(resting) and len(usual)):
         return None
     return DriftSpec(usual_log_odds=usual.mean(axis=0).tolist(), rest_level=resting[:, 1:].mean())
@@ -98,7 +100,7 @@ def _best(scores: Floats, labels: Ints) -> Ints:
 
 
 def _test(
-    scores: Floats, labels: Ints, chosen: Ints, split: Split, trials: Sequence[Trial]
+    scores: Floats, labels: Ints, chosen: Mask, split: Split, trials: Sequence[Trial]
 ) -> tuple[float, bool]:
     """The p-value, and whether the score lies far below chance."""
     labels = labels[chosen]

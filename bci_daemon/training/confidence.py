@@ -52,4 +52,8 @@ def fit_confidence(scores: Floats, labels: Ints) -> Confidence:
         return -np.sum(targets * log_softmax(log_odds, axis=1))
 
     best = minimize(loss, [0.5, 0.5, 0.0], bounds=[_GAINS, _GAINS, (-5, 5)]).x
-    return Confidence(*best) if known[0] else Confidence(0.0, best[1], _BIAS_WITHOUT_REST)
+    rest_gain, word_gain, bias = best
+    if not known[0]:
+        return Confidence(0.0, word_gain, _BIAS_WITHOUT_REST)
+    # Each word has few trials, so what they say of their gain is drawn towards rest's.
+    return Confidence(rest_gain, (word_gain + rest_gain) / 2, bias)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import clone
 
 from bci_daemon.stream import Floats, Ints
@@ -12,6 +13,8 @@ from bci_daemon.training.cues import Trial
 from bci_daemon.training.methods.base import Method
 from bci_daemon.training.options import Progress, silent
 from bci_daemon.training.windows import Windows
+
+Mask = NDArray[np.bool_]
 
 _STRIDE = 3  # neighbouring windows are nearly the same
 _BATCH_BYTES = 2**24
@@ -109,7 +112,7 @@ class Examples:
             scores[rows] = self.predict(fitted, rows, n_classes)
         return scores
 
-    def rows_in(self, chosen: Ints) -> Ints:
+    def rows_in(self, chosen: Mask) -> Ints:
         """The usable rows that go with the trials of a mask."""
         return np.flatnonzero(chosen[self.owner] & self.windows.usable)
 

@@ -56,8 +56,9 @@ def _blocks(labels: Ints, person: Ints) -> Ints:
     """Rest between the trials of one word does not part them, unless there is no other word."""
     several_words = len(set(labels[labels > 0])) > 1
     block = np.arange(len(labels))
-    last = last_word = None
-    for index in np.flatnonzero(labels >= 0):
+    last: int | None = None
+    last_word = last
+    for index in np.flatnonzero(labels >= 0).tolist():
         before = last_word if labels[index] and several_words else last
         if before is not None and (labels[before], person[before]) == (
             labels[index],

@@ -1,10 +1,12 @@
 """Reads the lights' frequencies from an ssvep calibration, for a user who did not give them."""
 
 from collections.abc import Mapping, Sequence
+from statistics import median_low
 
 import numpy as np
 from scipy import signal
 from scipy.ndimage import median_filter
+from scipy.stats import median_abs_deviation
 
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
@@ -15,8 +17,8 @@ _STEP_HZ = 0.05
 _GRID_HZ = np.arange(1.0, 50.0, _STEP_HZ)
 _REACTION_S = 1.0
 _SURROUNDINGS_HZ = 3.0
-_AGREEMENT_HZ = 0.25
-_FUNDAMENTAL_SHARE = 0.3  # a peak this tall at half the frequency is the light itself
+_LEAST_DEVIATIONS = 6.0
+_HARMONIC_WEIGHT = 0.8
 
 
 def flicker_text(flicker_hz: Mapping[str, float]) -> str:
@@ -28,22 +30,22 @@ def find_lights(
 ) -> dict[str, float]:
     """Every word's frequency, or none at all.
 
-    A frequency counts only if each half of the word's trials shows it alone. So no held-out trial
-    is needed to find it, and luck hardly can.
+    Most peaks must be far taller than the tallest that luck gives, so that the search does not
+    flatter the validation that follows.
     """
     peaks = np.array([_peaks(recordings[t.recording], t, channels) for t in trials.items])
     labels = np.array(trials.labels)
-    lights = {}
-    for label, word in enumerate(trials.classes[1:], 1):
-        own = peaks[labels == label]
-        if len(own) < 2 or np.all(labels == label):
-            return {}
-        own = own - peaks[labels != label].mean(axis=0)
-        hz, *halves_hz = (_light_hz(part.mean(axis=0)) for part in (own, own[::2], own[1::2]))
-        if any(min(abs(k * hz - half) for k in (1, 2)) > _AGREEMENT_HZ for half in halves_hz):
-            return {}
-        lights[word] = hz
-    return lights if len(set(lights.values())) == len(lights) else {}
+    if len(set(labels)) < 2:
+        return {}
+    words = trials.classes[1:]
+    found = [
+        _light(peaks[labels == k].mean(axis=0) - peaks[labels != k].mean(axis=0))
+        for k in range(1, len(trials.classes))
+    ]
+    lights_hz, deviations = zip(*found, strict=True)
+    if median_low(deviations) < _LEAST_DEVIATIONS or len(set(lights_hz)) < len(words):
+        return {}
+    return dict(zip(words, lights_hz, strict=True))
 
 
 def _peaks(recording: Recording, trial: Trial, channels: Sequence[str]) -> Floats:
@@ -60,13 +62,10 @@ def _peaks(recording: Recording, trial: Trial, channels: Sequence[str]) -> Float
     return logs - median_filter(logs, round(_SURROUNDINGS_HZ / _STEP_HZ))
 
 
-def _light_hz(peaks: Floats) -> float:
-    allowed = (RANGE_HZ[0] <= _GRID_HZ) & (RANGE_HZ[1] >= _GRID_HZ)
-    top = np.argmax(np.where(allowed, peaks, -np.inf))
-    hz = _GRID_HZ[top]
-    if (
-        hz / 2 >= RANGE_HZ[0]
-        and np.interp(hz / 2, _GRID_HZ, peaks) > _FUNDAMENTAL_SHARE * peaks[top]
-    ):
-        hz /= 2
-    return round(float(hz), 1)
+def _light(peaks: Floats) -> tuple[float, float]:
+    """The likeliest frequency, and how many deviations it and its double stand out by."""
+    hz = np.arange(*RANGE_HZ, _STEP_HZ)
+    own, double = (np.interp(k * hz, _GRID_HZ, peaks, right=0) for k in (1, 2))
+    heights = own + _HARMONIC_WEIGHT * double
+    spread = median_abs_deviation(heights, scale="normal") + 1e-9
+    return round(float(hz[np.argmax(heights)]), 1), heights.max() / spread

@@ -1,6 +1,5 @@
 """Drives the real pipeline on held-out probabilities, to see what each threshold would do."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -24,12 +23,11 @@ from bci_daemon.vocabulary import SELECT, STOP
 
 # From strict to loose, in log-odds: of the belief in a command, or of one window's probability.
 _LADDERS: dict[VoteKind, list[float]] = {
-    "evidence": np.linspace(5.4, 0, 28).tolist(),
+    "evidence": np.linspace(5.4, -0.4, 30).tolist(),
     "majority": [9, 7, 5.5, 4.5, 3.7, 3, 2.5, 2, 1.6, 1.3, 1, 0.75, 0.5, 0.25, 0, -0.3, -0.6],
 }
-# A few minutes of calibration cannot show that unwanted moves are rare. However few they hold, a
-# threshold is expected to give this many a minute at even odds, and fewer as the odds rise.
-_AT_EVEN_ODDS_PER_MIN: dict[VoteKind, float] = {"evidence": 3.3, "majority": 1.3}
+# A majority is six windows above the floor, and so surer than any one of them.
+_DOUBT: dict[VoteKind, float] = {"evidence": 1.0, "majority": 0.4}
 
 
 def untried_vote(kind: VoteKind = "evidence", threshold: float = 1.0) -> VoteSpec:
@@ -110,16 +108,21 @@ def operating_points(
 ) -> tuple[OperatingPoint, ...]:
     """Every threshold that might suit a budget of up to `most_per_min`.
 
-    Only unwanted moves decide which point meets a budget. Hits have no say, so that those reported
-    are not the best of many tries.
+    More hits never make a threshold look better, so those reported are not the best of many tries.
     """
     rungs: list[tuple[float, float, Figures]] = []
+    moves_per_min = 0.0
     for log_odds in _LADDERS[kind]:
-        least_per_min = _AT_EVEN_ODDS_PER_MIN[kind] * math.exp(-log_odds)
+        threshold = round(log_odds if kind == "evidence" else expit(log_odds), 5)
+        score = rehearse(card, runs, kind, threshold)
+        # A few minutes cannot show that mistakes are rare. However few they hold, moves made at
+        # some odds are expected to be wrong at those odds.
+        moves = len(score.latencies_s) + score.unwanted
+        moves_per_min = max(moves_per_min, 60 * moves / score.seconds)
+        least_per_min = _DOUBT[kind] * moves_per_min * expit(-log_odds)
         if rungs and least_per_min > most_per_min:
             break
-        threshold = round(log_odds if kind == "evidence" else expit(log_odds), 5)
-        rungs.append((threshold, least_per_min, rehearse(card, runs, kind, threshold).figures()))
+        rungs.append((threshold, least_per_min, score.figures()))
     seen_per_min = [figures.unwanted_per_min for *_, figures in rungs]
     # A looser threshold that made fewer unwanted moves was lucky.
     trend_per_min = isotonic_regression(seen_per_min).x

@@ -30,10 +30,8 @@ def make_scheme(trials: Trials, words: Sequence[str] = (), *, as_switch: bool = 
     recorded = trials.classes[1:]
     named = {find_word(trials, name) for name in words if word_for(name) != REST}
     kept = tuple(word for word in recorded if word in named or not named)
-    if as_switch:
-        classes = commands = (REST, SELECT)
-    else:
-        classes = (REST, *kept)
+    classes = commands = (REST, *([SELECT] if as_switch else kept))
+    if not as_switch:
         commands = tuple(trials.commands[trials.classes.index(word)] for word in classes)
     new_label = [
         0,

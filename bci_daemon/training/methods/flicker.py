@@ -15,18 +15,20 @@ from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Method, Task, WindowPlan
 from bci_daemon.training.methods.discriminant import class_means, discriminant
+from bci_daemon.vocabulary import REST
 
-_WINDOW_S = 2.0
-_LENGTHS_S = (1.0, _WINDOW_S)  # the newest second reacts quickly; the whole window is surer
-_HARMONICS = (1, 2)
+_WINDOW_S = 1.5
+_LENGTHS_S = (0.75, _WINDOW_S)  # the newer half reacts quickly; the whole window is surer
+_HARMONICS = (1, 2, 3)
 _NEIGHBOURS = 16
 _CLEARANCE_HZ = 0.9  # between a neighbour and any line
 _TOP_SHARE = 0.45  # of the rate
-_COMPONENTS = 2
+_COMPONENTS = 3
 _SHARING = 0.3  # every light shows on much the same electrodes
 _SHRINKAGE = 0.01
 _PENALTY = 0.3
 _LEAST_RISE = 0.05  # in log signal-to-noise, for a light to belong to a class
+_UNLIT_LOG_ODDS = -5.0  # a command whose light never showed must not tie with rest
 _TINY = 1e-9
 
 
@@ -53,7 +55,7 @@ class Flicker(Method):
     def plan(self) -> WindowPlan:
         lines_hz = [hz for *_, hz in self._lines()]
         band_hz = (0.7 * min(lines_hz), max(lines_hz) + 5)
-        return WindowPlan((band_hz,), _WINDOW_S, order=2, least_share=0.85)
+        return WindowPlan((band_hz,), _WINDOW_S, order=2, least_share=0.9)
 
     def _waves(self) -> Floats:
         """(lines, samples, waves): cosine and sine of each length, then of each neighbour."""
@@ -88,7 +90,9 @@ class Flicker(Method):
         signal = prepared[..., 2 * len(_LENGTHS_S) - 2 : 2 * len(_LENGTHS_S)]
         noise = _scatter(prepared[..., 2 * len(_LENGTHS_S) :])
         noise += (_SHRINKAGE + _TINY) * np.eye(prepared.shape[2])
-        owner = _owners(signal, noise, labels, lights)[lights]
+        alike = np.abs(lines_hz[:, None] - lines_hz) < _CLEARANCE_HZ
+        telling = ~np.any(alike & (harmonics[:, None] > harmonics), axis=1)
+        owner = _owners(signal[:, telling], noise[telling], labels, lights[telling])[lights]
         lit = np.array(
             [_scatter(signal[labels == max(k, 0)])[line] * (k >= 0) for line, k in enumerate(owner)]
         )
@@ -103,11 +107,11 @@ class Flicker(Method):
         features = self._features(prepared)
         self.weights_ = np.zeros((features.shape[1], len(self.classes_)))
         self.offsets_ = np.zeros(len(self.classes_))
+        if len(self.task.commands) == len(self.classes_):
+            self.offsets_[np.array(self.task.commands) != REST] = _UNLIT_LOG_ODDS
         for label in set(owner.tolist()) - {-1}:
             # A light at another's harmonic can be told from it only by looking at both.
-            shared = (
-                np.abs(lines_hz[:, None] - lines_hz[owner == label]).min(axis=1) < _CLEARANCE_HZ
-            )
+            shared = alike[:, owner == label].any(axis=1)
             used = np.repeat(np.isin(lights, lights[shared]), features.shape[1] // len(lights))
             means, within = class_means(features[:, used], (labels == label).astype(int))
             weights, offsets = discriminant(means, within, _PENALTY * np.eye(len(within)))
