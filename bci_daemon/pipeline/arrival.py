@@ -10,8 +10,8 @@ from itertools import pairwise
 
 SILENT_S = 0.3
 MAX_AGE_S = 0.25
+CLOCK_DRIFT = 0.01  # how much slower than ours a headset's clock may run
 
-_CLOCK_DRIFT = 0.01  # how much slower than ours a headset's clock may run
 _GROSS_RATE_ERROR = 0.1  # in each of the last two seconds
 _FINE_RATE_ERROR = 0.02  # over all the seconds kept
 _SECONDS_KEPT = 30
@@ -54,7 +54,7 @@ class Arrival:
             self._marks.clear()
         self._measure_rate(now_s)
         lag_s = now_s - self._samples / self._rate_hz
-        self._floor_s = min(lag_s, self._floor_s + _CLOCK_DRIFT * min(waited_s, SILENT_S))
+        self._floor_s = min(lag_s, self._floor_s + CLOCK_DRIFT * min(waited_s, SILENT_S))
         if lag_s - self._floor_s <= MAX_AGE_S:
             self.last_prompt_s = now_s
         return lag_s - self._floor_s

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from bci_daemon.config.control import SignalSettings
-from bci_daemon.pipeline.arrival import Arrival
+from bci_daemon.pipeline.arrival import MAX_AGE_S, Arrival
 from bci_daemon.pipeline.blocks import DECISIONS_PER_S, Block
 from bci_daemon.pipeline.continuity import Continuity
 from bci_daemon.pipeline.front_end import FrontEnd
@@ -24,7 +24,7 @@ class Reading:
     """All that the signal says for one decision."""
 
     t_s: float  # on the samples' clock
-    sampled_s: float | None  # the same moment on the caller's clock, if there is one
+    sampled_s: float | None  # what its age counts from, on the caller's clock, if there is one
     quality: Quality = field(default_factory=lambda: Quality({}))
     trouble: str | None = None
     probabilities: Floats | None = None  # None in trouble, and during a blink
@@ -72,7 +72,11 @@ class EegDecoder:
             self.arrival.restart()
         newest_s = now_s - max(chunk.age_s, self.arrival.age_s(length, now_s))
         clock_offset_s = newest_s - self._front_end.samples_seen / self._rate_hz
-        return [partial(self._analyse, block, block.end_s + clock_offset_s) for block in blocks]
+        # Only the last block's order is carried out, so a long chunk is as fresh as that is.
+        ends_s = [block.end_s for block in blocks]
+        ends_s = [ends_s[-1] if ends_s[-1] - end_s < MAX_AGE_S else end_s for end_s in ends_s]
+        pairs = zip(blocks, ends_s, strict=True)
+        return [partial(self._analyse, block, end_s + clock_offset_s) for block, end_s in pairs]
 
     def _analyse(self, block: Block, sampled_s: float | None) -> Reading:
         tick = self._front_end.step(block)

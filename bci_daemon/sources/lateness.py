@@ -2,7 +2,8 @@
 
 import math
 
-_DRIFT = 0.01  # how much slower than ours a device's clock may run
+from bci_daemon.pipeline.arrival import CLOCK_DRIFT
+
 _LEAP_SETTLE_S = 1.0
 _FOREIGN_EPOCH_S = 600.0
 
@@ -36,7 +37,7 @@ class Lateness:
 
     def _follow(self, stamp_s: float, now_s: float, last_stamp_s: float, last_now_s: float) -> None:
         waited_s = now_s - last_now_s
-        self._fresh_lag_s += _DRIFT * min(waited_s, _LEAP_SETTLE_S)
+        self._fresh_lag_s += CLOCK_DRIFT * min(waited_s, _LEAP_SETTLE_S)
         if stamp_s < last_stamp_s:
             self._leapt_at_s = now_s
         elif self._leapt_at_s is not None:
