@@ -37,7 +37,9 @@ class Pilot:
         card = model.card
         meanings = dict(zip(card.classes, card.commands, strict=True))
         vote = model.make_vote(settings.vote)
-        return cls(meanings, vote, settings, model.reach_s(settings.vote), model.delay_s(settings.vote))
+        return cls(
+            meanings, vote, settings, model.reach_s(settings.vote), model.delay_s(settings.vote)
+        )
 
     @classmethod
     def for_headset_commands(cls, classes: Sequence[str], settings: Settings) -> "Pilot":
@@ -58,6 +60,10 @@ class Pilot:
     @property
     def offer(self) -> str | None:
         return self._steering.offer
+
+    @property
+    def capped(self) -> bool:
+        return self._steering.capped
 
     def progress(self) -> list[float]:
         """How near each class is to winning the vote, from 0 to 1."""

@@ -7,6 +7,7 @@ from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.arrival import MAX_AGE_S, SILENT_S
 from bci_daemon.pipeline.decoders import Analysis, EegDecoder, HeadsetCommandDecoder, Reading
+from bci_daemon.pipeline.electrode_checks import poor_contact
 from bci_daemon.pipeline.gate import Event, Gate, State
 from bci_daemon.pipeline.model import Model
 from bci_daemon.pipeline.pilot import Pilot
@@ -74,7 +75,7 @@ class Pipeline:
         self.signal_trouble: str | None = reason
         self._undecided_since_s = math.inf
 
-    def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
+        """Start afresh, on a new stream or the same. Raises ConfigError if it is unsuitable."""
         """Start afresh, on a new stream or the same. Raises ConfigError if it does not suit the model."""
         if info.headset_commands:
             self.decoder = HeadsetCommandDecoder(info, now_s)
@@ -87,7 +88,6 @@ class Pipeline:
         self.reading = None
         self.signal_trouble = SETTLING
         self._read_s = self._polled_s = now_s
-        self._undecided_since_s = math.inf
 
     def set_trouble(self, origin: str, reason: str | None) -> None:
         """Trouble that only the caller can see, such as the car's. None withdraws it."""
@@ -147,6 +147,10 @@ class Pipeline:
         pilot = self.pilot
         return Decision(reading.t_s, State.ARMED, "", pilot.intent, order, wheels, pilot.offer)
 
+    def discard(self) -> None:
+        """In place of `decide`, for an analysis that came back after a new `connect`."""
+        self._undecided_since_s = math.inf
+
     def poll(self, now_s: float) -> Decision | None:
         """Let time pass without samples. Gives a decision, never a move, unless all is well."""
         if self.decoder and now_s - self.decoder.arrival.last_s > SILENT_S:
@@ -195,10 +199,8 @@ class Pipeline:
             return arrival.trouble
         if now_s is not None and now_s - (reading.sampled_s or now_s) > MAX_AGE_S:
             return "the samples are stale"
-        needed = self.settings.signal.min_contact_percent
-        if self.contact_percent is not None and not self.contact_percent > needed:
-            return f"contact is {self.contact_percent:.0f} %, and must be above {needed:g} %"
-        return reading.trouble or (None if now_s is None else arrival.trouble)
+        contact = poor_contact(self.contact_percent, self.settings.signal)
+        return contact or reading.trouble or (None if now_s is None else arrival.trouble)
 
     def _trouble(self) -> str | None:
         troubles = [*self._outside.values(), self.signal_trouble]
