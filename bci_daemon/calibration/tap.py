@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.pipeline.decoders import EegDecoder, Reading
+from bci_daemon.pipeline.electrode_checks import poor_contact
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
@@ -82,7 +83,4 @@ class Tap(Listener):
         pipeline = self._daemon.pipeline
         if pipeline.decoder and pipeline.decoder.arrival.wrong_rate:
             return pipeline.decoder.arrival.trouble
-        needed = pipeline.settings.signal.min_contact_percent
-        if chunk.contact_percent is not None and not chunk.contact_percent > needed:
-            return f"contact is {chunk.contact_percent:.0f} %, and must be above {needed:g} %"
-        return reading.trouble
+        return poor_contact(chunk.contact_percent, pipeline.settings.signal) or reading.trouble

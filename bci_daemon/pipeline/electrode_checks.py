@@ -1,13 +1,21 @@
-"""Faults that show in the raw samples: non-finite, railed, flat, duplicated, repeated."""
+"""Faults that need no filter: poor contact, and non-finite, railed, flat or copied samples."""
 
 import numpy as np
 
+from bci_daemon.config.control import SignalSettings
 from bci_daemon.pipeline.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 
 _FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight
 _RAIL_SHARE = 0.999
 _MEMORY_S = 30.0  # how far back a repeat is recognised
+
+
+def poor_contact(percent: float | None, limits: SignalSettings) -> str | None:
+    """What is wrong with the headset's own figure, if it has one."""
+    if percent is None or percent > limits.min_contact_percent:
+        return None
+    return f"contact is {percent:.0f} %, and must be above {limits.min_contact_percent:g} %"
 
 
 class ElectrodeChecks:

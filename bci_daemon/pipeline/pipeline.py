@@ -75,8 +75,8 @@ class Pipeline:
         self.signal_trouble: str | None = reason
         self._undecided_since_s = math.inf
 
+    def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
         """Start afresh, on a new stream or the same. Raises ConfigError if it is unsuitable."""
-        """Start afresh, on a new stream or the same. Raises ConfigError if it does not suit the model."""
         if info.headset_commands:
             self.decoder = HeadsetCommandDecoder(info, now_s)
             self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)

@@ -16,6 +16,10 @@ class Steering(Protocol):
     def offer(self) -> str | None:
         """The command that a switch would now select."""
 
+    @property
+    def capped(self) -> bool:
+        """Whether a vote to move is being refused for having lasted too long."""
+
     def update(self, intent: str, *, may_start: bool = True) -> str:
         """A move, or stop."""
 
@@ -28,6 +32,7 @@ class Stepping:
     """A vote buys one action. The same one is bought again only by signal newer than that vote."""
 
     offer = None
+    capped = False
 
     def __init__(self, settings: SteeringSettings, window_s: float) -> None:
         self._settings = settings
@@ -60,15 +65,21 @@ class Holding:
         self._moved_ticks = 0
         self._order = STOP
 
+    @property
+    def capped(self) -> bool:
+        return self._moved_ticks > self._cap_ticks
+
     def update(self, intent: str, *, may_start: bool = True) -> str:
         self._moved_ticks = self._moved_ticks + 1 if intent in MOVES else 0
-        allowed = 0 < self._moved_ticks <= self._cap_ticks and (may_start or intent == self._order)
+        allowed = intent in MOVES and not self.capped and (may_start or intent == self._order)
         self._order = intent if allowed else STOP
         return self._order
 
 
 class Scanning:
     """Offers each command in turn to one switch. While the car moves, the switch stops it."""
+
+    capped = False
 
     def __init__(self, settings: SteeringSettings, delay_s: float) -> None:
         self._settings = settings

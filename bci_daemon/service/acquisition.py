@@ -29,7 +29,7 @@ class Acquisition:
         self._clock = clock
         self._act = act
         self._listeners = listeners
-        self._has_connected = False
+        self._starting = True
 
     async def run(self, source: Source) -> None:
         """Returns only when a recording has played to its end."""
@@ -47,16 +47,19 @@ class Acquisition:
         finally:
             worker.close()
 
+    def outlast_mistakes(self) -> None:
+        """A mistake ends the run at its start, but not after a connection or a reload."""
+        self._starting = False
+
     def _is_fatal(self, error: UserError) -> bool:
-        """A mistake ends the run at its start, but never a service that has worked."""
-        return isinstance(error, ConfigError) and not self._has_connected
+        return isinstance(error, ConfigError) and self._starting
 
     async def _connection(self, source: Source, backoff: Backoff, worker: Worker) -> NoReturn:
         reason = "the headset's stream has ended"
         try:
             info = await source.open()
             self._pipeline.connect(info, self._clock())
-            self._has_connected = True
+            self.outlast_mistakes()
             backoff.connected(name=info.name, rate_hz=info.rate_hz, channels=info.channels)
             for listener in self._listeners.copy():
                 listener.connected(info)
@@ -99,6 +102,7 @@ class Acquisition:
             return
         readings = await worker.run(analyses)
         if pipeline.decoder is not decoder:  # the settings were reloaded meanwhile
+            pipeline.discard()
             return
         decisions = [pipeline.decide(reading, self._clock()) for reading in readings]
         # Only the newest order is carried out, but no reason to stop goes untold.

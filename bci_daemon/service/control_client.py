@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import time
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +42,13 @@ def ask(request: str, **arguments: Any) -> dict[str, Any]:
 
 
 def _exchange(path: Path, request: dict[str, Any]) -> dict[str, Any]:
+    # A frozen daemon reads its requests when it thaws, long after we have reported failure.
+    envelope = {"version": PROTOCOL_VERSION, "expires_s": time.monotonic() + _TIMEOUT_S}
     try:
         with socket.socket(socket.AF_UNIX) as link:
             link.settimeout(_TIMEOUT_S)
             link.connect(str(path))
-            link.sendall(json.dumps({"version": PROTOCOL_VERSION, **request}).encode() + b"\n")
+            link.sendall(json.dumps(envelope | request).encode() + b"\n")
             with link.makefile("rb") as replies:
                 reply = json.loads(replies.readline())
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):

@@ -8,6 +8,7 @@ import fcntl
 import json
 import os
 import socket
+import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -59,6 +60,8 @@ async def serve_control(
     async def answer(line: bytes) -> dict[str, Any]:
         request = _parse(line)
         name = request["request"]
+        if name in ("arm", "reset") and _has_expired(request):
+            raise UserError("That order arrived late, and was ignored", "Give it again.")
         if handlers and name in handlers:
             return await handlers[name](request)
         if name in OPERATIONS:
@@ -84,6 +87,11 @@ async def serve_control(
         await asyncio.Event().wait()
     finally:
         server.close()
+
+
+def _has_expired(request: dict[str, Any]) -> bool:
+    expires_s = request.get("expires_s")
+    return isinstance(expires_s, float) and time.monotonic() > expires_s
 
 
 def _parse(line: bytes) -> dict[str, Any]:

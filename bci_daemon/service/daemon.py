@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -144,6 +145,7 @@ class Daemon:
             self.poll()
             for name in ["headset"] * new_source + ["car"] * new_car:
                 await self._tasks.cancel(name)
+            self._acquisition.outlast_mistakes()
             pipeline.configure(model, settings, real_car=not car.simulated)
             if new_source:
                 self.source = source
@@ -190,7 +192,8 @@ class Daemon:
     def _stop_for_good(self) -> None:
         self._actuator.retire()
         self._ending = True
-        self.inhibit("ending", _ENDING)
+        with suppress(OSError):  # the log may be what has failed
+            self.inhibit("ending", _ENDING)
 
     def _check(self, settings: Settings, model: Model | None, *, against_stream: bool) -> None:
         trial = Pipeline(model, settings)
@@ -208,27 +211,21 @@ class Daemon:
         if decision:
             self._actuator.apply(decision)
             self.decision = decision
-            self._announcer.command(decision.command, decision.t_s)
         state, reason = pipeline.gate.state, self._reason()
+        self._latch.store(state is State.STOPPED)  # before the log, which can block or fail
+        self._announcer.command(self.decision.command, self.decision.t_s)
         if self._announcer.gate(state, reason):
-            self._store_latch(state is State.STOPPED)
             for listener in self._listeners.copy():
                 listener.gate_changed(str(state), reason)
 
     def _reason(self) -> str:
         if self._ending:
             return _ENDING
-        blocked = self.decision.command == "forward" and self._actuator.status().obstacle
-        return self.pipeline.gate.reason or (status.OBSTACLE if blocked else "")
-
-    def _store_latch(self, stopped: bool) -> None:
-        try:
-            self._latch.store(stopped)
-        except UserError as error:
-            self.warn("latch", str(error))
+        return status.reason(self.pipeline, self.decision.command, self._actuator.status())
 
     def _all_warnings(self) -> list[str]:
-        return [*status.pipeline_warnings(self.pipeline), *filter(None, self._warnings.values())]
+        others = filter(None, (*self._warnings.values(), self._latch.trouble))
+        return [*status.pipeline_warnings(self.pipeline), *others]
 
     async def _supervise(self) -> NoReturn:
         period_s, pinged_s = watchdog_period_s(), 0.0

@@ -5,8 +5,16 @@ from typing import Any
 from bci_daemon.car.base import CarStatus
 from bci_daemon.pipeline.pipeline import Pipeline
 
-OBSTACLE = "an obstacle blocks the way forward"
 _LOW_BATTERY_PERCENT = 15
+
+
+def reason(pipeline: Pipeline, command: str, car: CarStatus) -> str:
+    """Why the car does not follow the vote; empty when it does."""
+    if pipeline.gate.reason:
+        return pipeline.gate.reason
+    if pipeline.pilot and pipeline.pilot.capped:
+        return "the car has moved for steering.max_hold_s; a rest lets it go on"
+    return "an obstacle blocks the way forward" if command == "forward" and car.obstacle else ""
 
 
 def pipeline_warnings(pipeline: Pipeline) -> list[str]:

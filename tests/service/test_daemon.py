@@ -1,7 +1,9 @@
 """Operating, reconnecting and reconfiguring the daemon, on an injected clock."""
 
 import asyncio
+from contextlib import suppress
 from itertools import pairwise
+from unittest.mock import Mock
 
 import pytest
 
@@ -9,6 +11,8 @@ from bci_daemon.car.base import CarStatus
 from bci_daemon.config.control import SteeringSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.folders import state_folder
+from bci_daemon.service import announcer
+from bci_daemon.service.latch import LATCH_NAME
 from tests.support.rig import Rig
 from tests.support.toy import toy_model
 
@@ -146,3 +150,56 @@ async def test_an_unknown_request_is_refused():
     async with Rig().running() as rig:
         assert "no request 'dance'" in (await rig.ask("dance"))["cause"]
         assert "does not understand" in (await rig.ask(["arm"]))["cause"]
+
+
+async def test_the_cap_on_holding_is_a_reason_until_the_person_rests():
+    async with Rig(steering={"mode": "hold", "max_hold_s": 1}).running() as rig:
+        await rig.drive()
+        await rig.until_told("max_hold_s", within_s=1.2)
+        await rig.stays_still(3)
+        rig.think("rest")
+        await rig.until(lambda: not rig.daemon.status()["reason"], within_s=3)
+        await rig.drive()
+
+
+async def test_a_reload_never_ends_a_daemon_that_still_waits_for_its_headset():
+    rig = Rig()
+    rig.headset.present = False
+    async with rig.running():
+        await rig.until_told("switched off")
+        await rig.daemon.reconfigure(rig.settings, rig.model)
+        rig.headset.open = Mock(side_effect=ConfigError("a mistyped setting", "Correct it."))
+        await rig.until_told("mistyped")
+        assert not rig.task.done()
+
+
+async def test_a_reload_does_not_hide_hung_inference_from_systemd():
+    async with Rig().running() as rig:
+        await rig.drive()
+        rig.model.fault = "hang"
+        await rig.until_told("hung")
+        await rig.daemon.reconfigure(rig.settings, rig.model)
+        await asyncio.sleep(1)
+        rig.notifications.clear()
+        await asyncio.sleep(5)
+        assert "WATCHDOG=1" not in rig.notifications
+        assert "hung" in rig.daemon.status()["reason"]
+        rig.model.release()
+        await rig.drive()
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+async def test_a_log_that_fails_ends_the_daemon_and_loses_no_stop(monkeypatch, stopped):
+    """As when its terminal is closed, or the disk that takes its log is full."""
+    with pytest.raises(BrokenPipeError):
+        async with Rig().running() as rig:
+            await rig.drive()
+            broken = Mock(side_effect=BrokenPipeError)
+            monkeypatch.setattr(announcer, "log", Mock(info=broken, warning=broken))
+            if stopped:
+                with suppress(BrokenPipeError):
+                    rig.daemon.operate("stop", "a test")
+            rig.headset.present = False
+            await asyncio.wait([rig.task], timeout=30)
+            outcome = (rig.task.done(), rig.moving, (state_folder() / LATCH_NAME).exists())
+    assert outcome == (True, False, stopped)

@@ -12,10 +12,12 @@ import pytest
 
 from bci_daemon.assets import asset_path
 from bci_daemon.electrodes import UNICORN_CHANNELS
+from bci_daemon.errors import UserError
 from bci_daemon.folders import own_socket
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.recordings.recording import Recording
+from bci_daemon.service import control_client
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.files import write_edf
 from tests.support.toy import RATE_HZ, toy_model_bytes, toy_signal
@@ -124,3 +126,19 @@ def test_driving_is_recorded_only_once_the_person_has_consented(tmp_path):
     recorded = read_recording(path)  # the daemon was killed, not ended
     assert recorded.channels == UNICORN_CHANNELS and recorded.samples_uv.shape[1] >= 2 * RATE_HZ
     assert b'"kind":"gate"' in path.read_bytes()
+
+
+def test_a_frozen_daemon_later_obeys_a_stop_but_not_a_reset_that_was_given_up(
+    tmp_path, monkeypatch
+):
+    with RunningDaemon(tmp_path, "--arm", source="sim") as daemon:
+        daemon.process.send_signal(signal.SIGSTOP)
+        os.waitpid(daemon.process.pid, os.WUNTRACED)
+        with monkeypatch.context() as impatient:
+            impatient.setattr(control_client, "_TIMEOUT_S", 0.05)
+            for request in ("stop", "reset"):
+                with pytest.raises(UserError, match="does not answer"):
+                    control_client.ask(request)
+        daemon.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: any(entry["state"] == "stopped" for entry in daemon.log("gate")))
+        assert daemon.status()["gate"] == "stopped"
