@@ -47,7 +47,12 @@ def read_options(
     condition: str | None = None,
 ) -> ReadOptions:
     return ReadOptions(
-        rate, unit, _split(channels), _split(columns), _labels(renames), _conditions(condition)
+        rate,
+        unit,
+        comma_list(channels),
+        comma_list(columns),
+        _labels(renames),
+        _conditions(condition),
     )
 
 
@@ -62,7 +67,7 @@ def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recordin
     return recordings
 
 
-def _split(text: str | None) -> tuple[str, ...]:
+def comma_list(text: str | None) -> tuple[str, ...]:
     return tuple(part.strip() for part in (text or "").split(",") if part.strip())
 
 
@@ -70,7 +75,7 @@ def _labels(renames: list[str] | None) -> dict[str, str]:
     labels = {}
     for rename in renames or ():
         # One pair may have a comma inside its label.
-        for pair in _split(rename) if rename.count("=") > 1 else [rename]:
+        for pair in comma_list(rename) if rename.count("=") > 1 else [rename]:
             old, _, new = (part.strip() for part in pair.rpartition("="))
             if not old or not new:
                 raise UserError(f"--map {pair!r} is not OLD=NEW", "Write it as --map T1=left.")
@@ -79,7 +84,7 @@ def _labels(renames: list[str] | None) -> dict[str, str]:
 
 
 def _conditions(text: str | None) -> tuple[str, ...]:
-    names = _split((text or "inner").casefold().replace("visualized", "visualised"))
+    names = comma_list((text or "inner").casefold().replace("visualized", "visualised"))
     if names == ("all",):
         return CONDITIONS
     if not names or not set(names) <= set(CONDITIONS):

@@ -72,8 +72,8 @@ def train(
         paradigm=paradigm,
         method=method,
         flicker_hz=parse_flicker(flicker),
-        only=_words(only),
-        switch=_words(switch),
+        only=reading.comma_list(only),
+        switch=reading.comma_list(switch),
         clean=clean or "",
         command_line=_command_line(context),
         vote=voting.kind or TrainOptions.vote,
@@ -91,13 +91,9 @@ def train(
     print(json.dumps(result.as_json()) if as_json else "\n".join(map(printable, _lines(result))))
 
 
-def _words(text: str | None) -> tuple[str, ...]:
-    return tuple(filter(None, map(str.strip, (text or "").split(","))))
-
-
 def parse_flicker(text: str | None) -> dict[str, float]:
     try:
-        pairs = (pair.rsplit("=", 1) for pair in _words(text))
+        pairs = (pair.rsplit("=", 1) for pair in reading.comma_list(text))
         return {word.strip(): float(hz) for word, hz in pairs}
     except ValueError:
         raise UserError(
