@@ -1,4 +1,4 @@
-"""Judges how old samples are, by our own clock and their count alone.
+"""Judges how old samples are, by our own clock and their count.
 
 A stream at its declared rate keeps `arrival time - samples / rate` level, and its lowest value
 is a sample that came at once. Whatever lies above that has waited in some buffer.
@@ -45,8 +45,8 @@ class Arrival:
         self._rate_measured = False
         self._marks.clear()
 
-    def age_s(self, n_samples: int, now_s: float) -> float:
-        """Count a chunk in, and tell how long its newest sample has waited."""
+    def age_s(self, n_samples: int, now_s: float, known_age_s: float) -> float:
+        """Count a chunk in, and tell its newest sample's age: at least what its source knows."""
         waited_s = now_s - self.last_s
         self.last_s = now_s
         self._samples += n_samples
@@ -55,9 +55,10 @@ class Arrival:
         self._measure_rate(now_s)
         lag_s = now_s - self._samples / self._rate_hz
         self._floor_s = min(lag_s, self._floor_s + CLOCK_DRIFT * min(waited_s, SILENT_S))
-        if lag_s - self._floor_s <= MAX_AGE_S:
+        age_s = max(known_age_s, lag_s - self._floor_s)
+        if age_s <= MAX_AGE_S:
             self.last_prompt_s = now_s
-        return lag_s - self._floor_s
+        return age_s
 
     def _measure_rate(self, now_s: float) -> None:
         marks = self._marks

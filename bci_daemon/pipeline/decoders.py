@@ -70,7 +70,7 @@ class EegDecoder:
             return [partial(self._analyse, block, None) for block in blocks]
         if gaps:
             self.arrival.restart()
-        newest_s = now_s - max(chunk.age_s, self.arrival.age_s(length, now_s))
+        newest_s = now_s - self.arrival.age_s(length, now_s, chunk.age_s)
         clock_offset_s = newest_s - self._front_end.samples_seen / self._rate_hz
         # Only the last block's order is carried out, so a long chunk is as fresh as that is.
         ends_s = [block.end_s for block in blocks]
@@ -115,7 +115,7 @@ class HeadsetCommandDecoder:
         assert isinstance(guess, HeadsetCommand)
         trouble = None if guess.timestamp_s > self._timestamp_s else "the headset repeats itself"
         self._timestamp_s = guess.timestamp_s
-        sampled_s = now_s and now_s - max(guess.age_s, self.arrival.age_s(1, now_s))
+        sampled_s = now_s and now_s - self.arrival.age_s(1, now_s, guess.age_s)
         probabilities = np.zeros(len(self.classes))
         known = guess.label in self.classes and 0 <= guess.power <= 1
         probabilities[self.classes.index(guess.label) if known else 0] = guess.power if known else 1

@@ -161,3 +161,13 @@ async def test_the_watchdog_is_fed_only_while_the_control_loop_turns():
         assert "WATCHDOG=1" not in rig.notifications
         rig.model.release()
         await rig.until(lambda: "WATCHDOG=1" in rig.notifications, within_s=2)
+
+
+async def test_a_delay_that_only_the_source_can_see_is_cured_by_reconnecting():
+    """As behind a buffer that overflowed and stays full: the count of samples looks prompt."""
+    async with Rig().running() as rig:
+        await rig.drive()
+        rig.headset.tamper = lambda chunk: [replace(chunk, age_s=1.0)]
+        await rig.until_told("discard the backlog", within_s=3.5)
+        rig.headset.tamper = None
+        await rig.drive()
