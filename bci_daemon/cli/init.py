@@ -35,10 +35,12 @@ def init(
     from bci_daemon.sources.factory import make_source
 
     path = config or USUAL_CONFIG
+    flags = {"source.device": source, "car.device": car, "model": model}
+    kind, _, place = (load_settings(None, flags).source.device or "").partition(":")
     # From the root, because a relative path in the file would start from the file's folder.
-    if source and source.strip().casefold().startswith("replay:"):
-        source = f"replay:{Path(source.partition(':')[2].strip()).expanduser().absolute()}"
-    given = load_settings(None, {"source.device": source, "car.device": car, "model": model})
+    if kind == "replay":
+        flags["source.device"] = f"replay:{Path(place).absolute()}"
+    given = load_settings(None, flags)
     if given.source.device:
         make_source(given.source)
     if given.model:

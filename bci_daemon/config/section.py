@@ -14,10 +14,15 @@ class Section(BaseModel):
     )
 
 
-def _beside_config_file(path: Path, info: ValidationInfo) -> Path:
+def beside_config_file(path: Path, info: ValidationInfo) -> Path:
+    """A relative path starts from the config file's folder, wherever the daemon runs."""
+    if "\0" in str(path):
+        raise ValueError(f"{str(path)!r} is not a path")
     folder = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"{path.parts[0]!r} is nobody's home folder; yours is ~/") from None
 
 
-# A relative path in a config file starts from that file's folder, wherever the daemon runs.
-FilePath = Annotated[Path, AfterValidator(_beside_config_file)]
+FilePath = Annotated[Path, AfterValidator(beside_config_file)]

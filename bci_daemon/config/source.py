@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from bci_daemon.config.section import FilePath, Section
+from bci_daemon.config.section import FilePath, Section, beside_config_file
 
 # Each kind of source, and what must follow its colon.
 KINDS = {
@@ -162,6 +162,5 @@ class SourceSettings(Section):
             return None
         kind, argument = split_device(device)
         if kind == "replay":
-            folder = (info.context or {}).get("folder", Path())
-            argument = str(folder / Path(argument).expanduser())
+            argument = str(beside_config_file(Path(argument), info))
         return f"{kind}:{argument}" if argument else kind
