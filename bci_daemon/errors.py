@@ -23,5 +23,12 @@ class ConfigError(UserError):
     exit_status = os.EX_CONFIG
 
 
+class LateOrder(UserError):
+    """An arm or reset that waited so long that its sender may no longer mean it."""
+
+    def __init__(self) -> None:
+        super().__init__("That order arrived late, and was ignored", "Give it again.")
+
+
 class DeviceError(UserError):
     """A headset or car that is absent, lost or unwilling. The daemon keeps trying."""

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bci_daemon.console.access import Access
 from bci_daemon.console.door import Visitor
 from bci_daemon.console.feed import Feed, Outbox
-from bci_daemon.errors import UserError
+from bci_daemon.errors import LateOrder, UserError
 from bci_daemon.pipeline.gate import State
 
 _ORIGIN = "the console"
@@ -130,7 +130,7 @@ class _Link:
             case "stop" if feed.daemon.pipeline.gate.state is State.STOPPED:
                 pass
             case "arm" | "reset" if not 0 <= now_s - message.seen < _FRESH_S:
-                raise UserError("That order arrived late, and was ignored", "Give it again.")
+                raise LateOrder
             case "arm" | "disarm" | "stop" | "reset":
                 feed.daemon.operate(message.do, _ORIGIN)
             case "traces":

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from bci_daemon.errors import ConfigError, UserError
+from bci_daemon.errors import ConfigError, LateOrder, UserError
 from bci_daemon.service.control_client import PROTOCOL_VERSION
 from bci_daemon.service.daemon import OPERATIONS, Daemon
 
@@ -61,7 +61,7 @@ async def serve_control(
         request = _parse(line)
         name = request["request"]
         if name in ("arm", "reset") and _has_expired(request):
-            raise UserError("That order arrived late, and was ignored", "Give it again.")
+            raise LateOrder
         if handlers and name in handlers:
             return await handlers[name](request)
         if name in OPERATIONS:
