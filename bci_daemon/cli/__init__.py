@@ -21,8 +21,17 @@ def main() -> None:
 
             build_app(sys.argv[1:])(prog_name="bci")
     except UserError as error:
-        print("bci:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
-        sys.exit(error.exit_status)
+        _fail(error)
+    except OSError as error:
+        if error.filename is None:  # without a path it is more likely our fault than the user's
+            raise
+        cause = f"Cannot use {error.filename}: {error.strerror}"
+        _fail(UserError(cause, "Check the path, its owner and the free space."))
+
+
+def _fail(error: UserError) -> None:
+    print("bci:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+    sys.exit(error.exit_status)
 
 
 def _stop_at_once() -> None:

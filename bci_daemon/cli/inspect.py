@@ -79,7 +79,10 @@ def _show(path: Path, summary: dict[str, Any]) -> None:
     if len(rows) > _LISTED_LABELS:
         console.print(f"and {len(rows) - _LISTED_LABELS:,} more labels; --json lists all")
     if not rows:
-        console.print("\nNo events: it can be replayed, but training needs cues.")
+        console.print(
+            "\nNo events: it can be replayed, but training needs cues. Call a column `label` "
+            "with --columns, or make the file one take with --map NAME=left."
+        )
     elif not any(command for *_, command in rows):
         console.print("\nNo event names a command. Give them meanings with --map OLD=left.")
 

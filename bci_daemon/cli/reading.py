@@ -1,7 +1,7 @@
 """The flags that every command which reads recordings shares."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,10 +61,27 @@ def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recordin
     from bci_daemon.recordings.read import read_recordings
 
     recordings = read_recordings(paths, options)
+    for warning in (*_grouped_warnings(recordings), *_unused_renames(recordings, options)):
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    return recordings
+
+
+def _grouped_warnings(recordings: list["Recording"]) -> Iterator[str]:
+    """A remark on each of a hundred takes would bury the one that matters."""
+    paths: dict[str, list[Path]] = {}
     for recording in recordings:
         for warning in recording.warnings:
-            print(printable(f"warning: {recording.path}: {warning}"), file=sys.stderr)
-    return recordings
+            paths.setdefault(warning, []).append(recording.path)
+    for warning, (first, *others) in paths.items():
+        yield f"{first}{f' and {len(others):,} more' if others else ''}: {warning}"
+
+
+def _unused_renames(recordings: list["Recording"], options: ReadOptions) -> Iterator[str]:
+    labels = dict.fromkeys(event.label for one in recordings for event in one.events)
+    unused = [old for old, new in options.labels.items() if new not in labels]
+    if labels and unused:
+        listed = ", ".join(label[:40] for label in list(labels)[:12])
+        yield f"--map found no event called {', '.join(unused)}; there are {listed}"
 
 
 def comma_list(text: str | None) -> tuple[str, ...]:

@@ -29,6 +29,11 @@ class Role(Enum):
     UNKNOWN = auto()
 
 
+FLAG_ROLES = (Role.COUNTER, Role.VALID, Role.INVENTED)  # those that tell of gaps
+# What the Unicorn's programs leave unnamed. They disagree on the order of counter and battery, so
+# both are called a counter: one that does not count shows no gaps.
+UNICORN_COLUMNS = (*(f"EEG {n}" for n in range(1, 9)), *"------", "counter", "counter", "valid")
+
 _POSITION = r"([nfctpoima]|fp|af[fp]?|ff?[ct]|fcc|ftt|c[cp]?p|t[tp]?p|p[po]?o|oi|cb)(z|\d\d?h?)"
 # Matched in order against the whole name, in lower case, without punctuation or a leading "EEG".
 _ROLES = {
@@ -41,7 +46,8 @@ _ROLES = {
     r"|(sample|packet|package|frame)s?(index|counter|number|num|no|id)?",
     Role.VALID: r"valid(ation)?(indicator)?",
     Role.INVENTED: r"interpolated?",
-    Role.MARKER: r"(markers?|events?|trig(ger)?s?|stim(ulus)?)(id|code|name|value|valueint)?\d*"
+    Role.MARKER: r"(markers?|events?|trig(ger)?s?|stim(ulus)?)"
+    r"(id|code|name|label|channel|value|valueint)?\d*"
     r"|status|sti\d+|state|labels?|class|cues?|words?|commands?|target|annotations?|trialtype"
     r"|markerhardware|hardwaremarker",
     Role.OTHER: r"|unnamed\d*|[xyz]|[agm][xyz]|q\d|dt|tick|id|index|epoch|trial|run|session|subject"
@@ -77,8 +83,8 @@ class Layout:
     is_unicorn: bool = False
     warnings: tuple[str, ...] = ()
 
-    def having(self, role: Role) -> list[int]:
-        return [row for row, found in enumerate(self.roles) if found is role]
+    def having(self, *roles: Role) -> list[int]:
+        return [row for row, found in enumerate(self.roles) if found in roles]
 
 
 def column_channel(heading: str) -> Channel:
@@ -117,8 +123,11 @@ def lay_out(
     warnings = []
     if options.channels:
         offered = eeg + unknown + auxiliary
-        picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
-        eeg = [offered[index] for index in picked]
+        try:
+            picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
+        except UserError as error:
+            raise UserError(error.cause, "Give --channels some of those.") from None
+        eeg = [offered[index] for index in dict.fromkeys(picked)]
         auxiliary = [row for row in auxiliary if options.auxiliary and row not in eeg]
     elif unknown:
         listed = ", ".join(names[row] for row in unknown)

@@ -16,6 +16,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings.finishing import GAP_LABEL
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.recordings.sidecars import FORMULA_STARTS
+from bci_daemon.recordings.writing import why_unwritable
 from bci_daemon.text import printable
 
 
@@ -49,7 +50,8 @@ def write_bids(recordings: Sequence[Recording], folder: Path) -> list[Path]:
             root.replace(folder)
     except OSError as error:
         raise UserError(
-            f"Cannot write {folder}: {error.strerror}", "Check its owner and the free space."
+            f"Cannot write {folder}: {why_unwritable(folder, error)}",
+            "Check its owner and the free space.",
         ) from error
     finally:
         os.umask(earlier_mask)

@@ -41,6 +41,23 @@ def _counter_gaps(counter: Floats) -> set[int]:
     return set((jumps + 1).tolist()) if len(jumps) < len(steps) / 4 else set()
 
 
+def between_ticks(times: Floats) -> Floats:
+    """A time for each sample, where the clock is so coarse that many share one."""
+    ticks = np.flatnonzero(np.diff(times)) + 1
+    if not 3 <= len(ticks) < len(times) / 16:
+        return times
+    periods = np.diff(times[ticks]) / np.diff(ticks)
+    usual = np.median(periods)
+    # A tick that took too long for its samples holds a gap, which must not be spread over them.
+    periods = np.r_[usual, np.where(np.abs(periods - usual) < 0.1 * usual, periods, usual), usual]
+    lengths = np.diff(np.r_[0, ticks, len(times)])
+    anchors = np.repeat(np.r_[ticks[0], ticks], lengths)
+    spread: Floats = (np.arange(len(times)) - anchors) * np.repeat(periods, lengths)
+    spread += times[anchors]
+    spread -= spread[0]
+    return spread
+
+
 def timestamp_gaps(times_s: Floats, rate_hz: float) -> set[int]:
     """Jumps that last. Stamps taken on arrival jitter and stall, but then they catch up."""
     if len(times_s) < 3:

@@ -1,5 +1,6 @@
 """The way in: any file or folder becomes recordings."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,8 +11,9 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings import limits, nieto, sidecars
 from bci_daemon.recordings.channels import NotEegError
 from bci_daemon.recordings.draft import Draft
-from bci_daemon.recordings.finding import Found, find_files, identified
+from bci_daemon.recordings.finding import Found, find_files
 from bci_daemon.recordings.finishing import finish, marks_gap
+from bci_daemon.recordings.naming import identified
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Recording
 
@@ -38,7 +40,9 @@ def read_recordings(
 ) -> list[Recording]:
     """Files as given and folders by name, but takes in the order recorded, if that is known."""
     given = sidecars.without_sidecars(list(map(Path, paths)))
-    files = [found for path in given for found in find_files(path)]
+    named = [found for path in given for found in find_files(path)]
+    # A file that is named twice, perhaps once by its folder, must not count twice.
+    files = list({os.path.realpath(found.path): found for found in named}.values())
     if len(files) > 1:
         options = replace(options, needs_eeg=True)
     budget = _Budget([found.path for found in files])
@@ -122,7 +126,7 @@ def _draft(path: Path, options: ReadOptions) -> Draft:
         start = file.read(8)
     if not start:
         raise NotEegError(f"{path} is empty", "Copy or export it again.")
-    name = _READERS.get(Path(path.name.casefold().removesuffix(".gz")).suffix) or next(
+    name = _READERS.get(Path(path.name.casefold().replace(".fif.gz", ".fif")).suffix) or next(
         (name for signature, name in _SIGNATURES.items() if start.startswith(signature)), "table"
     )
     reader = import_module(f"bci_daemon.recordings.formats.{name}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bci_daemon.config.source import FORMS
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.writing import why_unwritable
 from bci_daemon.setup.yaml_text import scalar
 from bci_daemon.sources.discovery import Candidate
 from bci_daemon.text import printable
@@ -73,6 +74,7 @@ def write_config(path: Path, text: str, *, replace: bool) -> Path | None:
         if kept and os.path.lexists(kept):
             kept.replace(path)
         raise UserError(
-            f"Cannot write {path}: {error.strerror}", "Name another file with --config."
+            f"Cannot write {path}: {why_unwritable(path, error)}",
+            "Name another file with --config.",
         ) from error
     return kept

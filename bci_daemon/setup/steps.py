@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.writing import why_unwritable
 
 _COMMAND_LIMIT_S = 120  # systemd itself waits 90 s for a service to start
 
@@ -40,7 +41,7 @@ class Write:
                 Path(draft).unlink(missing_ok=True)
         except OSError as error:
             raise UserError(
-                f"Cannot write {self.path}: {error.strerror}",
+                f"Cannot write {self.path}: {why_unwritable(self.path, error)}",
                 "Check the folder's owner and the free space, and run this again.",
             ) from error
 

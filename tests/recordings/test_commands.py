@@ -16,7 +16,7 @@ from bci_daemon.recordings.people import Person, note_model
 from bci_daemon.recordings.read import read_recording, read_recordings
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk
-from tests.support.files import cues_of, noise_recording, write_edf
+from tests.support.files import cues_of, noise_recording, write_edf, write_fif, write_table
 
 NOISE = noise_recording()
 
@@ -133,3 +133,28 @@ def test_consent_and_forgetting_reach_the_services_store(tmp_path, monkeypatch):
 def test_a_pseudonym_is_never_a_path_or_a_full_name(name):
     with pytest.raises(UserError, match="pseudonym"):
         Person.named(name)
+
+
+def test_a_warning_is_given_once_for_all_the_files_it_concerns(bci, tmp_path):
+    columns = {"time": np.arange(2000) / 250, "Cz": NOISE.samples_uv[0]}
+    for number in range(3):
+        write_table(tmp_path / f"left{number}.csv", columns)
+    unit, renames = bci("inspect", tmp_path, "--map", "lfet=up").stderr.splitlines()
+    assert "left0.csv and 2 more: no unit is given" in unit
+    assert renames == "warning: --map found no event called lfet; there are left"
+
+
+def test_a_path_that_the_system_refuses_gets_one_message(bci):
+    done = bci("inspect", "a" * 300)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1)
+
+
+def test_export_names_the_file_that_is_in_its_way(tmp_path):
+    path = write_edf(NOISE, tmp_path / "a.edf")
+    with pytest.raises(UserError, match=r"a\.edf is a file, not a folder"):
+        write_bids([NOISE], path / "bids")
+
+
+def test_microvolts_saved_as_volts_in_fif_are_told_the_unit_that_fits(tmp_path):
+    path = write_fif(replace(NOISE, samples_uv=NOISE.samples_uv * 1e6), tmp_path / "a_raw.fif")
+    assert read_recording(path).warnings[0].endswith("--unit uV would fit")

@@ -28,6 +28,9 @@ TAKE = noise_recording(seconds=1, events=[])
         {"left/ann/1.edf": "ann||left", "up/par.2 up_EPOCX_7.md.edf": "par.2||up"},
         {"all/s01/left.edf": "s01||left", "all/s02/left.edf": "s02||left"},
         {"ann/water1.edf": "ann||water", "ann/يمين.edf": "ann||يمين"},
+        {"left/take1/eeg.edf": "study||left", "left/trial_2/eeg.edf": "study||left"},
+        {"LeftHand1.edf": "study||Left", "imagineRight.edf": "study||Right"},
+        {"CountDown.edf": "study||", "run1_downSampled.edf": "study||"},
         {"food/take1.edf": "study||food", "water/take1.edf": "study||water"},
         {"ann/calibration/run1.edf": "ann|calibration|", "ann/drive/run2.edf": "ann|drive|"},
         {"idle.edf": "study||", "left-right.edf": "study||", "warm-up.edf": "study||"},
@@ -102,3 +105,14 @@ def test_paths_without_one_recording_get_a_message(tmp_path):
     write_edf(TAKE, tmp_path / "b.edf")
     with pytest.raises(UserError, match="holds 2 recordings"):
         read_recording(tmp_path)
+
+
+def test_a_file_named_twice_is_read_once(tmp_path):
+    path = write_edf(TAKE, tmp_path / "left.edf")
+    assert len(read_recordings([path, tmp_path, path])) == 1
+
+
+def test_map_makes_a_take_of_a_numbered_file(tmp_path):
+    paths = [write_edf(TAKE, tmp_path / f"rec{number}.edf") for number in (1, 2)]
+    takes = read_recordings(paths, ReadOptions(labels={"rec1": "left", "rec2": "rest"}))
+    assert [take.events[0].label for take in takes] == ["left", "rest"]

@@ -1,3 +1,4 @@
+import gzip
 import re
 
 import numpy as np
@@ -212,3 +213,48 @@ def test_a_marker_file_reads_alike_from_a_european_spreadsheet(tmp_path):
     text = markers.read_text().replace(",", ";").replace(".", ",").replace("latency", "Latency")
     markers.write_text("Markers\n\n" + text, "utf-16")
     assert cues_of(read_recording(path)) == cues_of(EIGHT)
+
+
+@pytest.mark.parametrize("true_hz", [250, 250.4])
+@pytest.mark.parametrize("tick_s", [0.25, 1])
+def test_a_coarse_clock_gives_the_rate_and_no_gap(tmp_path, tick_s, true_hz):
+    times = 1.7e9 + (0.3 + INDICES / true_hz) // tick_s * tick_s
+    found = read_recording(write_table(tmp_path / "a.csv", COLUMNS | {"time": times}))
+    assert (found.rate_hz, found.breaks) == (250, ())
+
+
+def test_a_coarse_clock_still_shows_a_gap(tmp_path):
+    times = 1.7e9 + INDICES // 250 + 2 * (INDICES >= 1000)
+    found = read_recording(write_table(tmp_path / "a.csv", COLUMNS | {"time": times}))
+    assert (found.rate_hz, found.breaks) == (250, (1000,))
+
+
+@pytest.mark.parametrize("heading", ["marker_label", "Marker Channel", "y", "type"])
+def test_labels_under_other_headings(tmp_path, heading):
+    columns = {"time": INDICES / 250, **ROWS, heading: ["rest"] * 1000 + ["left"] * 1000}
+    found = read_recording(write_table(tmp_path / "a.csv", columns))
+    assert [(one.onset_s, one.label) for one in found.events] == [(0, "rest"), (4, "left")]
+
+
+def test_an_older_emotiv_export_names_its_columns_in_its_title(tmp_path):
+    columns = {"COUNTER": INDICES % 129, **dict.fromkeys(INSIGHT_CHANNELS, ROWS["Cz"] + 4200)}
+    title = f"title:a, recorded:01.01.16 10.00.00, sampling:128, labels:{' '.join(columns)}, chan:6"
+    path = write_table(tmp_path / "a.csv", columns, heading=False)
+    path.write_text(f"{title}\n{path.read_text()}")
+    found = read_recording(path)
+    assert (found.rate_hz, found.channels, found.breaks) == (128, INSIGHT_CHANNELS, ())
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.edf.gz", "model.onnx"])
+def test_a_binary_file_is_not_taken_for_a_table(tmp_path, name):
+    content = np.random.default_rng(0).integers(1, 256, 2000, np.uint8).tobytes()
+    (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
+    with pytest.raises(UserError, match="neither text nor"):
+        read_recording(tmp_path / name)
+
+
+def test_channels_that_are_repeated_or_absent(tmp_path):
+    path = write_table(tmp_path / "a.csv", COLUMNS)
+    assert read_recording(path, ReadOptions(channels=("C4", "c4", "C3"))).channels == ("C4", "C3")
+    with pytest.raises(UserError, match=r"no channel C9; it has C3, Cz, C4\. Give --channels"):
+        read_recording(path, ReadOptions(channels=("C9",)))

@@ -10,23 +10,23 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_daemon.recordings.channels import Channel, Role, lay_out, named_by_user
+from bci_daemon.recordings.channels import FLAG_ROLES, Channel, Role, lay_out, named_by_user
 from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
 from bci_daemon.recordings.gaps import flagged_gaps
 from bci_daemon.recordings.limits import check_bytes, check_values
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
+from bci_daemon.recordings.units import MICROVOLTS_IN
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST
 
 _BLOCK_VALUES = 1_000_000
-_SIDE_ROLES = (Role.COUNTER, Role.VALID, Role.INVENTED, Role.MARKER)
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
 _STATES = {REST, "wait", "warmup"}
 
 
 def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
-    is_brainvision = path.suffix.casefold() == ".vhdr"
+    is_brainvision = _is_brainvision(path)
     # At this level MNE prints nothing but warnings, which are caught: some tell of losses.
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
@@ -43,6 +43,10 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     return draft
 
 
+def _is_brainvision(path: Path) -> bool:
+    return path.suffix.casefold() == ".vhdr"
+
+
 def _open_brainvision(path: Path) -> Any:
     """A header still names the old files after all three were renamed, as they are for BIDS."""
     samples = path.with_suffix(".eeg").absolute()
@@ -52,24 +56,23 @@ def _open_brainvision(path: Path) -> Any:
 
 def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     rate_hz, types = round(raw.info["sfreq"], 6), raw.get_channel_types()
-    in_volts = np.array(
-        [one["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for one in raw.info["chs"]]
-    )
+    # MNE's scaling to volts is undone, so that units and --unit mean the numbers in the file.
+    stored = np.array([one["range"] if _is_brainvision(path) else 1.0 for one in raw.info["chs"]])
+    units = [
+        _unit_of(volts) if one["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V else "?"
+        for one, volts in zip(raw.info["chs"], stored, strict=True)
+    ]
     # Without any EEG the types tell nothing: MNE calls a channel with a garbled unit "misc".
     channels = [
-        Channel(name, "uV" if is_volts else "?", kind if "eeg" in types or kind != "misc" else "")
-        for name, kind, is_volts in zip(raw.ch_names, types, in_volts, strict=True)
+        Channel(name, unit, kind if "eeg" in types or kind != "misc" else "")
+        for name, kind, unit in zip(raw.ch_names, types, units, strict=True)
     ]
     channels = named_by_user(path, channels, options)
     layout = lay_out(path, channels, replace(options, rate_hz=rate_hz), kinds)
     check_values(path, len(layout.rows) * raw.n_times)
-    sides = [row for role in _SIDE_ROLES for row in layout.having(role)]
+    sides = layout.having(*FLAG_ROLES, Role.MARKER)
     rows = [*layout.rows, *sides]
-    # --unit says what the numbers in the file mean, so MNE's scaling to volts is then undone.
-    stored = np.array([one["range"] if path.suffix == ".vhdr" else 1.0 for one in raw.info["chs"]])
-    factors = np.where(in_volts, 1 / stored if options.unit else 1e6, 1.0)
-    factors[sides] = 1 / stored[sides]
-    values = _whole_part(raw, rows, factors[rows])
+    values = _whole_part(raw, rows, 1 / stored[rows])
     draft = Draft(rate_hz, layout, values[: len(layout.rows)])
     if started := raw.info["meas_date"]:
         draft.started_s = started.timestamp() + raw.first_time
@@ -83,6 +86,10 @@ def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str])
         else:
             draft.breaks |= flagged_gaps({layout.roles[row]: column})
     return draft
+
+
+def _unit_of(volts: float) -> str:
+    return next((unit for unit, uv in MICROVOLTS_IN.items() if np.isclose(uv, volts * 1e6)), "?")
 
 
 def _whole_part(raw: Any, rows: list[int], factors: Floats) -> Floats:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from bci_daemon.electrodes import UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.channels import Channel, Layout, Role, lay_out, named_by_user
+from bci_daemon.recordings.channels import FLAG_ROLES, Channel, Layout, Role, lay_out, named_by_user
 from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
 from bci_daemon.recordings.formats.edf_header import Header, Signal, decoded, read_header
 from bci_daemon.recordings.gaps import flagged_gaps
@@ -25,7 +25,6 @@ from bci_daemon.recordings.recording import Event
 from bci_daemon.stream import Floats
 
 _BLOCK_BYTES = 4_000_000
-_FLAGS = (Role.COUNTER, Role.VALID, Role.INVENTED)
 # An onset, perhaps a duration, and texts: EDF+ calls it a time-stamped annotations list.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
@@ -47,7 +46,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
         {
             layout.roles[row]: _whole_numbers(header.signals[row], digital)
             for row, digital in sides.items()
-            if layout.roles[row] in _FLAGS and header.signals[row].per_record == per_record
+            if layout.roles[row] in FLAG_ROLES and header.signals[row].per_record == per_record
         }
     )
     _add_annotations(draft, notes, header.record_s)
@@ -109,8 +108,7 @@ def _read_records(
     signals, width = header.signals, header.sample_bytes
     sides = {
         row: np.empty(n_records * signals[row].per_record, np.int32)
-        for role in (*_FLAGS, Role.MARKER)
-        for row in layout.having(role)
+        for row in layout.having(*FLAG_ROLES, Role.MARKER)
     }
     notes: list[bytes] = []
     step = max(_BLOCK_BYTES // header.record_bytes, 1)

@@ -10,7 +10,15 @@ import numpy as np
 from bci_daemon.electrodes import INSIGHT_RATE_HZ, UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import gaps
-from bci_daemon.recordings.channels import Channel, Layout, NotEegError, Role, lay_out, no_eeg_error
+from bci_daemon.recordings.channels import (
+    FLAG_ROLES,
+    Channel,
+    Layout,
+    NotEegError,
+    Role,
+    lay_out,
+    no_eeg_error,
+)
 from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
 from bci_daemon.recordings.formats.columns import Body, read_body
 from bci_daemon.recordings.formats.table_head import Head, read_head
@@ -18,7 +26,6 @@ from bci_daemon.recordings.formats.text import TextTable
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.stream import Floats
 
-_FLAGS = (Role.COUNTER, Role.VALID, Role.INVENTED)
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _USUAL_RATES_HZ = (20, 20_000)  # a thousand apart, so that one unit of time fits
 _NO_LABEL = ("n/a", "na", "nan", "none", "null", "[]", "-")
@@ -37,7 +44,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     elif layout.is_unicorn:
         layout = replace(layout, units=tuple(unit or "?" for unit in layout.units))
     clock = layout.having(Role.TIME)[:1]
-    flags = [row for role in _FLAGS for row in layout.having(role)]
+    flags = layout.having(*FLAG_ROLES)
     body = read_body(table, head, layout.rows, clock + flags, layout.having(Role.MARKER))
 
     times_s = (
@@ -71,6 +78,7 @@ def _in_seconds(times: Floats, column: Channel, options: ReadOptions) -> Floats 
     if len(known) <= len(times) / 2:
         return None
     times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
+    times = gaps.between_ticks(times)
     per_unit = gaps.measured_rate(times)
     if per_unit is None:
         return None

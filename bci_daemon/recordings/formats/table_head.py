@@ -9,6 +9,7 @@ import numpy as np
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_RAIL_UV, UNICORN_RATE_HZ, tidy_name
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.channels import (
+    UNICORN_COLUMNS,
     Channel,
     NotEegError,
     Role,
@@ -23,11 +24,15 @@ from bci_daemon.recordings.limits import check_channels
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.units import known_unit
 from bci_daemon.stream import Floats
+from bci_daemon.vocabulary import command_for
 
-_RATE = re.compile(r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|s?rate|fs)\W+(?:eeg_)?(\d+(?:\.\d+)?)")
+_RATE = re.compile(
+    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling(?=:)|s?rate|fs)"
+    r"\W+(?:eeg_)?(\d+(?:\.\d+)?)"
+)
+_LABELS = re.compile(r"(?i)\blabels\s*:([^,]+)")  # Emotiv's older exports have no heading row
 _LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d+)")
 _FEW_WORDS = 10
-_UNICORN_TAIL = ["-"] * 6 + ["counter", "counter", "valid"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +65,9 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
     )
     title = " , ".join(cell for row in above for cell in row.cells)
     rate, length = _RATE.search(title), _LENGTH.search(title)
+    labels = listed[1].split() if (listed := _LABELS.search(title)) else []
     head = Head(
-        _headings(above, width),
+        list(map(Channel, labels)) if len(labels) > width / 2 else _headings(above, width),
         samples[0].line,
         int(np.flatnonzero(np.isnan(numbers).mean(axis=0) < 0.1).max(initial=-1)) + 1,
         float(rate[1]) if rate else None,
@@ -120,15 +126,16 @@ def _headings(above: list[Row], width: int) -> list[Channel]:
 
 
 def _by_content(channels: list[Channel], samples: list[Row], numbers: Floats) -> list[Channel]:
-    """Where its name says nothing, a column of a few words is labels, and a count is no EEG."""
+    """Commands are labels under any name. So are a few words where the name says nothing."""
     judged = list(channels)
     for index, (channel, column) in enumerate(zip(channels, numbers.T, strict=False)):
-        if role_by_name(channel.name) is not Role.UNKNOWN:
-            continue
-        if np.isnan(column).mean() > 0.5:
-            texts = {cell for row in samples for cell in row.cells[index : index + 1]}
+        role = role_by_name(channel.name)
+        texts = {cell for row in samples for cell in row.cells[index : index + 1]}
+        if role is Role.OTHER and np.isnan(column).all() and any(map(command_for, texts)):
+            judged[index] = replace(channel, kind="stim")
+        elif role is Role.UNKNOWN and np.isnan(column).mean() > 0.5:
             judged[index] = replace(channel, kind="stim" if len(texts) < _FEW_WORDS else "misc")
-        elif counts_up(column):
+        elif role is Role.UNKNOWN and counts_up(column):
             judged[index] = replace(channel, kind="misc")
     return judged
 
@@ -140,7 +147,7 @@ def _unnamed(table: TextTable, head: Head, numbers: Floats) -> Head:
     elif head.fewest_cells == 17 and any(counts_up(numbers[:, column]) for column in (14, 15)):
         # The Unicorn's own programs can leave the heading out.
         board = brainflow.Board("Unicorn", UNICORN_RATE_HZ, ())
-        names = [f"EEG {number}" for number in range(1, 9)] + _UNICORN_TAIL
+        names = list(UNICORN_COLUMNS)
     else:
         raise UserError(
             f"{table.path} does not name its {width} columns",

@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")  # zip, which workbooks are, and gzip
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SEPARATORS = "\t;|, "  # in order of trust: a comma may be decimal, and a space padding
 _SAMPLED_ROWS = 200
 _GROUPING = re.compile(r"[\s'’]")
@@ -95,7 +97,7 @@ def _encoding(path: Path) -> str:
             high_bytes and not any(high_bytes) and any(start)
         ):
             return encoding
-    if start.count(0) > 2 or start.startswith(b"PK\x03\x04"):
+    if len(_BINARY.findall(start)) > 8 or start.count(0) > 2 or start.startswith(_ARCHIVES):
         raise NotEegError(
             f"{path} is neither text nor a kind of recording that bci reads",
             "Give EDF, BDF, BrainVision, FIF, XDF or CSV; unpack archives, save workbooks as CSV.",

@@ -16,6 +16,8 @@ from bci_daemon.electrodes import UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import gaps
 from bci_daemon.recordings.channels import (
+    FLAG_ROLES,
+    UNICORN_COLUMNS,
     Channel,
     Layout,
     NotEegError,
@@ -30,8 +32,6 @@ from bci_daemon.recordings.limits import check_channels, check_values
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
 from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, Stream
-
-_SIDE_ROLES = (Role.COUNTER, Role.VALID, Role.INVENTED, Role.MARKER)
 
 # It remarks on harmless things, and the damage that matters is reported here.
 logging.getLogger("pyxdf.pyxdf").disabled = True
@@ -48,7 +48,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     stated_hz = float(info.findtext("nominal_srate") or 0)
     layout = lay_out(path, channels, replace(options, rate_hz=stated_hz), kinds)
     check_values(path, len(layout.rows) * contents.samples[chosen])
-    sides = [row for role in _SIDE_ROLES for row in layout.having(role)]
+    sides = layout.having(*FLAG_ROLES, Role.MARKER)
     streams = _load(path, contents, chosen, [*layout.rows, *sides], is_ours=bool(about))
 
     signal = streams.pop(chosen)
@@ -128,10 +128,8 @@ def _channels(path: Path, info: Element) -> list[Channel]:
             for one in described
         ]
     if _is_unicorn(info):
-        # Its programs disagree on the order of counter and battery; see _add_sides.
-        tail = ["-"] * 6 + ["counter", "counter", "valid"] if width >= 17 else []
-        names = [f"EEG {number}" for number in range(1, 9)] + tail
-        return [Channel(name, "uV") for name in (names + ["-"] * width)[:width]]
+        names = UNICORN_COLUMNS if width >= len(UNICORN_COLUMNS) else UNICORN_COLUMNS[:8]
+        return [Channel(name, "uV") for name in (names + ("-",) * width)[:width]]
     kind = "" if _kind(info) in ("", "eeg", "exg", "data") else "misc"
     units = [one.findtext("unit") or "?" for one in described] + ["?"] * width
     return [Channel(f"ch{index + 1}", units[index], kind) for index in range(width)]
@@ -166,7 +164,7 @@ def _add_sides(draft: Draft, layout: Layout, sides: dict[int, Any], options: Rea
     for row, column in sides.items():
         if layout.roles[row] is Role.MARKER:
             draft.events += marked_runs(column, draft.rate_hz, options)
-        else:  # a "counter" that does not count shows no gaps
+        else:
             draft.breaks |= gaps.flagged_gaps({layout.roles[row]: column.astype(float)})
 
 
