@@ -20,6 +20,8 @@ def main() -> None:
             from bci_daemon.cli.app import build_app
 
             build_app(sys.argv[1:])(prog_name="bci")
+    except KeyboardInterrupt:  # Typer does the same, once it has been imported
+        sys.exit(130)
     except UserError as error:
         _fail(error)
     except OSError as error:

@@ -8,7 +8,7 @@ import mne_bids
 import numpy as np
 import pytest
 
-from bci_daemon import folders
+from bci_daemon import cli, folders
 from bci_daemon.cli.privacy import consent, forget
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.export import write_bids
@@ -158,3 +158,12 @@ def test_export_names_the_file_that_is_in_its_way(tmp_path):
 def test_microvolts_saved_as_volts_in_fif_are_told_the_unit_that_fits(tmp_path):
     path = write_fif(replace(NOISE, samples_uv=NOISE.samples_uv * 1e6), tmp_path / "a_raw.fif")
     assert read_recording(path).warnings[0].endswith("--unit uV would fit")
+
+
+def test_ctrl_c_during_start_up_shows_no_traceback(monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bci_daemon.cli.app.build_app", interrupted)
+    with pytest.raises(SystemExit, match="130"):
+        cli.main()
