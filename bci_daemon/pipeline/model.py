@@ -68,8 +68,8 @@ class Model:
         rest = self.card.classes.index(REST)
         if kind == "majority":
             return MajorityVote(rest, point.threshold)
-        jumps = self.card.paradigm is Paradigm.SSVEP
-        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch, jumps=jumps)
+        by_gaze = self.card.paradigm is Paradigm.SSVEP
+        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch, by_gaze=by_gaze)
 
     def reach_s(self, settings: VoteSettings) -> float:
         """How far back the signal behind one ballot lies; evidence carries over a second more."""

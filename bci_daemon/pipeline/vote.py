@@ -11,6 +11,7 @@ from bci_daemon.stream import Floats
 
 _CHANGE = 0.01  # the chance, at each decision, that the person has begun to mean something else
 _FRESH_SHARE = 0.25  # windows overlap, so each counts for less than an independent one would
+_FLICKER_FRESH_SHARE = 0.18  # its windows are longer
 _LEAST_PROBABILITY = 1e-3  # no single window can rule a class out
 _RECENT_WEIGHT = 0.3  # of the newest window, in the average that releases a command
 _WINDOWS_FOR_REST = 4
@@ -56,21 +57,22 @@ class MajorityVote:
 class Belief:
     """The forward filter of a hidden Markov model, whose states are rest and the commands.
 
-    One thought gives way to another through rest, but a gaze `jumps` from light to light.
+    One thought gives way to another through rest, but a gaze jumps from light to light.
     """
 
-    def __init__(self, n_classes: int, rest: int, *, jumps: bool = False) -> None:
+    def __init__(self, n_classes: int, rest: int, *, by_gaze: bool = False) -> None:
         self._rest = rest
-        self._jumps = jumps
+        self._by_gaze = by_gaze
+        self._fresh_share = _FLICKER_FRESH_SHARE if by_gaze else _FRESH_SHARE
         self.shares = [float(k == rest) for k in range(n_classes)]
 
     def update(self, probabilities: list[float]) -> None:
         resting = self.shares[self._rest]
-        arriving = _CHANGE * (1 if self._jumps else resting) / (len(self.shares) - 1)
+        arriving = _CHANGE * (1 if self._by_gaze else resting) / (len(self.shares) - 1)
         expected = [(1 - _CHANGE) * share + arriving for share in self.shares]
         expected[self._rest] = (1 - _CHANGE) * resting + _CHANGE * (1 - resting)
         weights = [
-            prior * max(p, _LEAST_PROBABILITY) ** _FRESH_SHARE
+            prior * max(p, _LEAST_PROBABILITY) ** self._fresh_share
             for prior, p in zip(expected, probabilities, strict=True)
         ]
         total = sum(weights)
@@ -85,12 +87,12 @@ class EvidenceVote:
     """
 
     def __init__(
-        self, rest: int, threshold: float, *, is_switch: bool = False, jumps: bool = False
+        self, rest: int, threshold: float, *, is_switch: bool = False, by_gaze: bool = False
     ) -> None:
         self._rest = rest
         self._needed = 1 / (1 + math.exp(-threshold))
         self._is_switch = is_switch
-        self._jumps = jumps
+        self._by_gaze = by_gaze
         self.reset()
 
     def reset(self) -> None:
@@ -103,7 +105,7 @@ class EvidenceVote:
         given = probabilities.tolist()
         logs = [math.log(max(p, _LEAST_PROBABILITY)) for p in given]
         if self._belief is None:
-            self._belief, self._recent = Belief(len(given), self._rest, jumps=self._jumps), logs
+            self._belief, self._recent = Belief(len(given), self._rest, by_gaze=self._by_gaze), logs
         self._windows += 1
         self._belief.update(given)
         self._recent = [
