@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bci_daemon.errors import UserError
+from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.options import CONDITIONS, ReadOptions
 from bci_daemon.text import printable
 
@@ -60,7 +60,10 @@ def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recordin
     """Read files and folders, and tell the user what was lost, assumed or repaired."""
     from bci_daemon.recordings.read import read_recordings
 
-    recordings = read_recordings(paths, options)
+    try:
+        recordings = read_recordings(paths, options)
+    except ConfigError as error:  # a missing channel, which here no model has asked for
+        raise UserError(error.cause, "Give --channels some of those.") from None
     for warning in (*_grouped_warnings(recordings), *_unused_renames(recordings, options)):
         print(printable(f"warning: {warning}"), file=sys.stderr)
     return recordings

@@ -123,10 +123,7 @@ def lay_out(
     warnings = []
     if options.channels:
         offered = eeg + unknown + auxiliary
-        try:
-            picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
-        except UserError as error:
-            raise UserError(error.cause, "Give --channels some of those.") from None
+        picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
         eeg = [offered[index] for index in dict.fromkeys(picked)]
         auxiliary = [row for row in auxiliary if options.auxiliary and row not in eeg]
     elif unknown:

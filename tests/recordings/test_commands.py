@@ -167,3 +167,9 @@ def test_ctrl_c_during_start_up_shows_no_traceback(monkeypatch):
     monkeypatch.setattr("bci_daemon.cli.app.build_app", interrupted)
     with pytest.raises(SystemExit, match="130"):
         cli.main()
+
+
+def test_an_absent_channel_is_blamed_on_the_flag_that_named_it(bci, tmp_path):
+    done = bci("inspect", write_edf(NOISE, tmp_path / "a.edf"), "--channels", "C9")
+    assert done.returncode == 1
+    assert done.stderr.endswith("Oz, PO8. Give --channels some of those.\n")

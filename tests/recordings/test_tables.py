@@ -253,8 +253,12 @@ def test_a_binary_file_is_not_taken_for_a_table(tmp_path, name):
         read_recording(tmp_path / name)
 
 
-def test_channels_that_are_repeated_or_absent(tmp_path):
+def test_a_channel_named_twice_is_loaded_once(tmp_path):
     path = write_table(tmp_path / "a.csv", COLUMNS)
     assert read_recording(path, ReadOptions(channels=("C4", "c4", "C3"))).channels == ("C4", "C3")
-    with pytest.raises(UserError, match=r"no channel C9; it has C3, Cz, C4\. Give --channels"):
-        read_recording(path, ReadOptions(channels=("C9",)))
+
+
+def test_a_note_beside_the_labels_is_no_cue(tmp_path):
+    columns = {"time": INDICES / 250, **ROWS, "label": ["rest"] * 2000, "hand": ["right"] * 2000}
+    found = read_recording(write_table(tmp_path / "a.csv", columns))
+    assert [event.label for event in found.events] == ["rest"]

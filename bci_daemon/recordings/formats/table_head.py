@@ -126,17 +126,28 @@ def _headings(above: list[Row], width: int) -> list[Channel]:
 
 
 def _by_content(channels: list[Channel], samples: list[Row], numbers: Floats) -> list[Channel]:
-    """Commands are labels under any name. So are a few words where the name says nothing."""
+    """Where its name says nothing, a count is no EEG, and a column of a few words is labels.
+
+    But beside words that are called labels, others are notes, such as which hand is the stronger.
+    """
+    roles = [role_by_name(channel.name) for channel in channels]
+    words = {
+        index: {cell.strip() for row in samples for cell in row.cells[index : index + 1]} - {""}
+        for index, column in enumerate(numbers.T[: len(channels)])
+        if np.isnan(column).mean() > 0.5
+    }
+    has_labels = any(roles[index] is Role.MARKER and found for index, found in words.items())
     judged = list(channels)
-    for index, (channel, column) in enumerate(zip(channels, numbers.T, strict=False)):
-        role = role_by_name(channel.name)
-        texts = {cell for row in samples for cell in row.cells[index : index + 1]}
-        if role is Role.OTHER and np.isnan(column).all() and any(map(command_for, texts)):
-            judged[index] = replace(channel, kind="stim")
-        elif role is Role.UNKNOWN and np.isnan(column).mean() > 0.5:
-            judged[index] = replace(channel, kind="stim" if len(texts) < _FEW_WORDS else "misc")
+    for index, (role, column) in enumerate(zip(roles, numbers.T, strict=False)):
+        if role is Role.UNKNOWN and index in words:
+            kind = "stim" if len(words[index]) < _FEW_WORDS and not has_labels else "misc"
         elif role is Role.UNKNOWN and counts_up(column):
-            judged[index] = replace(channel, kind="misc")
+            kind = "misc"
+        elif role is Role.OTHER and not has_labels and any(map(command_for, words.get(index, ()))):
+            kind = "stim"
+        else:
+            continue
+        judged[index] = replace(channels[index], kind=kind)
     return judged
 
 
