@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -116,3 +119,16 @@ def test_map_makes_a_take_of_a_numbered_file(tmp_path):
     paths = [write_edf(TAKE, tmp_path / f"rec{number}.edf") for number in (1, 2)]
     takes = read_recordings(paths, ReadOptions(labels={"rec1": "left", "rec2": "rest"}))
     assert [take.events[0].label for take in takes] == ["left", "rest"]
+
+
+def test_a_closed_subfolder_is_not_passed_over(tmp_path, monkeypatch):
+    def scandir(folder, real=os.scandir):
+        if Path(folder).name == "bo":
+            raise PermissionError(13, "Permission denied", folder)
+        return real(folder)
+
+    for person in ("ann", "bo"):
+        write_edf(TAKE, tmp_path / person / "left.edf")
+    monkeypatch.setattr(os, "scandir", scandir)  # modes do not stop root
+    with pytest.raises(UserError, match="bo cannot be read: Permission denied"):
+        read_recordings([tmp_path])
