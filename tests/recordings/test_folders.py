@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,7 +122,7 @@ def test_map_makes_a_take_of_a_numbered_file(tmp_path):
 
 def test_a_closed_subfolder_is_not_passed_over(tmp_path, monkeypatch):
     def scandir(folder, real=os.scandir):
-        if Path(folder).name == "bo":
+        if folder == str(tmp_path / "bo"):
             raise PermissionError(13, "Permission denied", folder)
         return real(folder)
 
