@@ -1,8 +1,9 @@
-"""Reads a model from disk, which the pipeline itself may not do."""
+"""A model's place on disk, which the pipeline itself may not touch."""
 
+import os
 from pathlib import Path
 
-from bci_daemon.errors import ConfigError
+from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.pipeline.model import Model
 
 MAX_MODEL_MIB = 512
@@ -16,3 +17,14 @@ def load_model(path: Path) -> Model:
         return Model(path.read_bytes(), str(path))
     except OSError as error:
         raise ConfigError(f"Cannot read the model {path}: {error.strerror}", cure) from error
+
+
+def check_writable(path: Path) -> None:
+    """Before the work, not after it."""
+    if path.is_dir():
+        raise UserError(f"{path} is a folder", f"Name a file, such as {path / 'model.onnx'}.")
+    if path.exists() and path.suffix.casefold() != ".onnx":
+        raise UserError(f"{path} exists and is no .onnx file", "Choose another name for the model.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise UserError(f"Cannot write the model in {nearest}", "Choose a folder you may write in.")

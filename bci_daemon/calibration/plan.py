@@ -1,6 +1,5 @@
 """Everything about a sitting that is settled, and checked, before it starts."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -14,6 +13,7 @@ from bci_daemon.calibration.scheme import Scheme, choose_scheme
 from bci_daemon.config.calibration import CalibrationSettings
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
+from bci_daemon.model_file import check_writable
 from bci_daemon.recordings.people import CONSENT_TEXT, Person
 
 SIMULATED_PSEUDONYM = "sim"
@@ -44,7 +44,7 @@ class Plan:
         if not (pseudonym := order.person.strip() or fallback):
             raise UserError("Nobody is named", "Give a pseudonym such as p01, with --person.")
         if order.out:
-            _check_writable(order.out)
+            check_writable(order.out)
         return cls(
             Person.named(pseudonym, base.recording.folder),
             settings,
@@ -84,12 +84,3 @@ class Plan:
             "consent_text": None if self.person.has_consented else CONSENT_TEXT,
             "flicker_warning": flicker.WARNING if self.flickers else None,
         }
-
-
-def _check_writable(out: Path) -> None:
-    """Now, and not after ten minutes of somebody's effort."""
-    if not os.access(out.parent, os.W_OK | os.X_OK) or not out.parent.is_dir() or out.is_dir():
-        raise UserError(
-            f"Cannot write a model to {out}",
-            "Name a file in a folder that the daemon may write to, or leave out --out.",
-        )

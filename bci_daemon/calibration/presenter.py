@@ -105,5 +105,5 @@ class Presenter:
 def ended_early() -> UserError:
     return UserError(
         "The calibration was ended before there was a model",
-        "Whole trials are kept, and your next sitting adds to them.",
+        "Any whole trials are kept, and your next sitting adds to them.",
     )

@@ -41,7 +41,8 @@ def test_two_sittings_make_one_fit_model_first_alone_and_then_in_a_daemon(calibr
         ("", "No source is set"),
         ("--source sim", "Nothing is recorded without consent"),
         ("--source sim --consent --preset areg", "default, areeg, nieto or takes"),
-        ("--source sim --consent --out nowhere/m.onnx", "Cannot write a model"),
+        ("--source sim --consent --out {folder}/notes.csv/m.onnx", "Cannot write the model"),
+        ("--source sim --consent --out {folder}/notes.csv", "is no .onnx file"),
         ("--source sim --consent --person ../p01", "will not do"),
         ("--source unicorn:{folder}/absent --fast", "Only a simulated person can hurry"),
         ("--source unicorn:{folder}/absent --consent", "Nobody is named"),
@@ -53,6 +54,7 @@ def test_two_sittings_make_one_fit_model_first_alone_and_then_in_a_daemon(calibr
     ],
 )
 def test_a_mistake_gets_one_message_and_stores_nothing(calibrate, own_folders, flags, cause):
+    (own_folders / "notes.csv").touch()
     refused = calibrate(*flags.format(folder=own_folders).split())
     assert refused.returncode and refused.stdout == ""
     assert cause in refused.stderr and "Traceback" not in refused.stderr
