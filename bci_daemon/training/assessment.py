@@ -124,5 +124,8 @@ def _design_flaw(validation: Validation, labels: Ints) -> str | None:
         in_blocks -= {0}
     if in_blocks:
         names = ", ".join(classes[label] for label in sorted(in_blocks))
-        return f"the trials of {names} came in blocks, so drift could pass for a command"
+        return (
+            f"in the order given, the trials of {names} came in blocks, "
+            "so drift could pass for a command"
+        )
     return None

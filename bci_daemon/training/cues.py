@@ -32,7 +32,7 @@ class Trials:
     commands: tuple[str, ...]  # what each class means
     items: tuple[Trial, ...]  # in the order recorded
     warnings: tuple[str, ...] = ()
-    dropped: frozenset[int] = frozenset()  # the items that cleaning refused
+    dropped: frozenset[int] = frozenset()  # the items that cleaning refused, and copies
 
     @property
     def labels(self) -> list[int]:
@@ -137,5 +137,6 @@ def _no_cues(
         )
     return UserError(
         f"{origin} no cues{' but rest' if only_rest else ''}, so there is nothing to learn from",
-        "Record a cued sitting with `bci calibrate`, or give files whose events name commands.",
+        "Record a cued sitting with `bci calibrate`. If a column holds the cues, name it label in "
+        "--columns; if the whole file is one take, name its word with --map FILESTEM=left.",
     )

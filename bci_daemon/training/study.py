@@ -15,6 +15,7 @@ from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.assessment import Judgement, Validation, judge
 from bci_daemon.training.chance import balanced_accuracy
 from bci_daemon.training.cleaning.cleaner import Cleaner
+from bci_daemon.training.copies import find_copies
 from bci_daemon.training.cues import Trials
 from bci_daemon.training.examples import Examples
 from bci_daemon.training.folds import split_trials
@@ -51,10 +52,11 @@ class Study:
             for t in trials.items
         ]
         self._cleaner = Cleaner(options.clean, events)
+        copies, warnings = find_copies(events, task.channels)
         self.trials = replace(
             trials,
-            dropped=frozenset(self._cleaner.dropped),
-            warnings=(*trials.warnings, *self._cleaner.notes),
+            dropped=frozenset({*self._cleaner.dropped, *copies}),
+            warnings=(*trials.warnings, *self._cleaner.notes, *warnings),
         )
         self._windows: dict[SignalSpec, Windows] = {}
 

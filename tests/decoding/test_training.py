@@ -73,6 +73,15 @@ def test_shuffled_labels_are_not_fit(tmp_path):
     assert not train_model([replace(recording, events=events)], tmp_path / "m.onnx", IMAGERY).fit
 
 
+def test_copies_of_noise_are_left_out_and_not_fit(tmp_path):
+    noise = replace(calibration("motor-imagery", strength=0, trials=5), simulated=False)
+    copies = [replace(noise, samples_uv=noise.samples_uv.round(digits)) for digits in (1, 2)]
+    result = train_model([noise, *copies], tmp_path / "m.onnx", IMAGERY)
+    assert not result.fit
+    assert np.sum(result.held_out.confusion) == len(noise.events)
+    assert "20 trials were left out, as a copy" in result.warnings[0]
+
+
 def test_words_in_blocks_are_not_fit_however_well_they_score(tmp_path):
     blocks = [
         simulate_recording(SimulatedPerson("motor-imagery", seed), [word], 5)
