@@ -56,17 +56,6 @@ def _check_parity(content: bytes, windows: Floats, expected: Floats, card: Card)
         )
 
 
-def check_writable(path: Path) -> None:
-    """Before the work, not after it."""
-    if path.is_dir():
-        raise UserError(f"{path} is a folder", f"Name a file, such as {path / 'model.onnx'}.")
-    if path.exists() and path.suffix.casefold() != ".onnx":
-        raise UserError(f"{path} exists and is no .onnx file", "Choose another name for the model.")
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise UserError(f"Cannot write the model in {nearest}", "Choose a folder you may write in.")
-
-
 def write_atomically(content: bytes, path: Path) -> None:
     """A daemon that reloads meanwhile, or a power cut, finds the old model or the new one."""
     try:

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bci_daemon.model_file import check_writable
 from bci_daemon.recordings.people import note_model
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.advice import advise, richest_fit_scheme
 from bci_daemon.training.cues import find_trials
-from bci_daemon.training.export import check_writable, export, write_atomically
+from bci_daemon.training.export import export, write_atomically
 from bci_daemon.training.methods.registry import default_names, is_network
 from bci_daemon.training.options import AUTO, Progress, TrainOptions, part_of, silent
 from bci_daemon.training.result import TrainingResult
