@@ -6,7 +6,6 @@ is a sample that came at once. Whatever lies above that has waited in some buffe
 
 import math
 from collections import deque
-from itertools import pairwise
 
 SILENT_S = 0.3
 MAX_AGE_S = 0.25
@@ -67,13 +66,13 @@ class Arrival:
         marks.append((now_s, self._samples))
         if len(marks) < 3:
             return
-        errors = [self._error(a, b) for a, b in pairwise(list(marks)[-3:])]
-        gross = min(errors) > _GROSS_RATE_ERROR or max(errors) < -_GROSS_RATE_ERROR
+        gross = self._both_halves_err(list(marks)[-3:], _GROSS_RATE_ERROR)
         while gross and len(marks) > 3:
             marks.popleft()
         error = self._error(marks[0], marks[-1])
         self._rate_measured = True
-        if not gross and not (len(marks) == _SECONDS_KEPT and abs(error) > _FINE_RATE_ERROR):
+        fine = len(marks) == _SECONDS_KEPT and self._both_halves_err(list(marks), _FINE_RATE_ERROR)
+        if not (gross or fine):
             if self._rate_trouble:
                 marks.clear()  # or the seconds that were wrong would count again
             self._rate_trouble = None
@@ -82,6 +81,12 @@ class Arrival:
             f"the stream declares {self._rate_hz:g} Hz "
             f"but sends about {_nearest_usual(self._rate_hz * (1 + error)):.0f} Hz"
         )
+
+    def _both_halves_err(self, marks: list[tuple[float, int]], limit: float) -> bool:
+        """A backlog that comes in one burst spoils only one half."""
+        middle = marks[len(marks) // 2]
+        errors = (self._error(marks[0], middle), self._error(middle, marks[-1]))
+        return min(errors) > limit or max(errors) < -limit
 
     def _error(self, earlier: tuple[float, int], later: tuple[float, int]) -> float:
         return (later[1] - earlier[1]) / (later[0] - earlier[0]) / self._rate_hz - 1

@@ -123,6 +123,21 @@ async def test_a_rate_that_comes_right_again_is_soon_trusted():
         await rig.drive()
 
 
+async def test_a_backlog_is_not_later_taken_for_a_wrong_rate():
+    async with Rig().running() as rig:
+        await rig.drive()
+        rig.think("rest")
+        rig.suspend(2)
+        await asyncio.sleep(40)
+        assert not any("declares" in entry.get("reason", "") for entry in rig.log)
+
+
+async def test_a_rate_that_is_slightly_wrong_is_found_in_time():
+    async with Rig().running() as rig:
+        rig.headset.speed = 256 / 250
+        await rig.until_told("declares 250 Hz but sends about 256 Hz", within_s=40)
+
+
 async def test_a_large_offset_with_a_wild_start_moves_nothing():
     def wild(chunk):
         t_s = chunk.timestamps_s
