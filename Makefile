@@ -3,6 +3,8 @@ BIN := $(VENV)/bin
 LOCK := requirements.lock
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 INSTALL := $(PIP) install --quiet --constraint $(LOCK)
+# One more than the cores, since many tests wait on emulators that run in real time.
+WORKERS := $(shell expr `nproc` + 1)
 TORCH := torch==2.13.0
 
 SYSTEM_PACKAGES := arduino-builder arduino-core-avr avr-libc avrdude gcc-avr \
@@ -26,7 +28,7 @@ demo: $(VENV)/installed ## Install, then watch a simulated person drive; needs n
 	@$(BIN)/bci demo $(ARGS)
 
 test: system-packages lint ## Install what is missing, then run every check
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

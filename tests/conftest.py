@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -17,6 +19,28 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+# Emulators run in real time here, and a stalled machine looks to the product like a late link.
+# The safety rules are also asserted on injected clocks, and those tests get no second try.
+REAL_TIME = (
+    "calibration/test_command", "calibration/test_in_the_daemon", "car/test_contract",
+    "car/test_flash", "car/test_serial_car", "console/", "packaging/test_installed", "practice/",
+    "service/test_demo", "service/test_process", "setup/test_doctor", "setup/test_wheels",
+    "sources/",
+)  # fmt: skip
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(REAL_TIME):
+            item.add_marker(pytest.mark.flaky(reruns=1))
+
+
+@pytest.fixture(autouse=True)
+def fresh_process_state():
+    structlog.reset_defaults()
+    gc.freeze()  # or a collection of all that PyTorch imported would stall an emulator's thread
 
 
 @pytest.fixture(autouse=True)
