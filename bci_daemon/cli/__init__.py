@@ -11,6 +11,8 @@ from bci_daemon.text import printable
 def main() -> None:
     # The matrices here are small: more BLAS threads only spin and hold memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without µ must not cost a result
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

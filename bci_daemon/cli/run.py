@@ -1,6 +1,8 @@
 """`bci run`"""
 
+import sys
 from functools import partial
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -16,6 +18,7 @@ def run(
     arm: Annotated[bool, typer.Option("--arm", help="Arm once every check has passed.")] = False,
 ) -> None:
     """Run the daemon. Flags override the config, and suffice without one."""
+    _import_structlog_lightly()
     import asyncio
 
     from bci_daemon.config.loading import chosen_config, load_settings
@@ -32,3 +35,13 @@ def run(
     configure_logs()
     load, desk = partial(load_settings, chosen_config(config), overrides), Desk()
     asyncio.run(serve(load, desk.run, handlers=desk.handlers))
+
+
+def _import_structlog_lightly() -> None:
+    """Where it finds Rich it loads that too, 5 MiB of it, to draw tracebacks that we never log."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        try:
+            import_module("structlog")
+        finally:
+            del sys.modules["rich"]

@@ -1,7 +1,10 @@
 """Writes the config reference: `python -m bci_daemon.config.reference > docs/config.md`."""
 
+import ast
+import inspect
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 
 from pydantic_core import to_jsonable_python
 
@@ -35,17 +38,29 @@ def reference() -> str:
 
 def _section(section: type[Section], prefix: str) -> Iterator[str]:
     inner = {key: section_in(field.annotation) for key, field in section.model_fields.items()}
+    meanings = _docstrings(section)
     yield from (_one_line(section.__doc__), "")
     yield from ("| Key | Default | Allowed | Meaning |", "|---|---|---|---|")
     for key, field in section.model_fields.items():
         if not inner[key]:
             default = to_jsonable_python(field.get_default(call_default_factory=True))
             shown = "" if default is None else f"`{json.dumps(default, ensure_ascii=False)}`"
-            yield f"| `{key}` | {shown} | {allowed(field)} | {_one_line(field.description)} |"
+            yield f"| `{key}` | {shown} | {allowed(field)} | {_one_line(meanings.get(key))} |"
     for key, subsection in inner.items():
         if subsection:
             yield from ("", f"## `{prefix}{key}`", "")
             yield from _section(subsection, f"{prefix}{key}.")
+
+
+def _docstrings(section: type[Section]) -> dict[str, str]:
+    """Pydantic can collect these, but would then parse the source at every start of the daemon."""
+    (definition,) = ast.parse(inspect.getsource(section)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(key.target): ast.literal_eval(below.value)
+        for key, below in pairwise(definition.body)
+        if isinstance(key, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
 
 
 def _one_line(text: str | None) -> str:

@@ -20,6 +20,7 @@ def open_graph(content: bytes) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.enable_cpu_mem_arena = False
     options.log_severity_level = 4  # a failure is raised as well, and reported once by us
     return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
 

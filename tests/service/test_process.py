@@ -89,7 +89,7 @@ def test_the_daemon_imports_nothing_heavy_and_ends_with_its_recording(tmp_path):
     source = f"replay:{toy_edf(tmp_path / 'short.edf', 1)}"
     modules = imported_by("run", "--source", source, "--model", asset_path("models/demo.onnx"))
     assert "onnxruntime" in modules
-    heavy = {"bci_daemon.training", "scipy", "sklearn", "mne", "torch", "aiohttp", "brainflow"}
+    heavy = {"bci_daemon.training", "scipy", "sklearn", "mne", "torch", "aiohttp", "rich.console"}
     assert not heavy & modules
 
 
