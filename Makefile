@@ -5,6 +5,8 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 INSTALL := $(PIP) install --quiet --constraint $(LOCK)
 # One more than the cores, since many tests wait on emulators that run in real time.
 WORKERS := $(shell expr `nproc` + 1)
+# As an ordinary install does, so that `bci stop` never waits for the compiler.
+COMPILE := $(BIN)/python -m compileall -q bci_daemon
 TORCH := torch==2.13.0
 
 SYSTEM_PACKAGES := arduino-builder arduino-core-avr avr-libc avrdude gcc-avr \
@@ -59,9 +61,11 @@ $(VENV)/has-pip:
 $(VENV)/installed: pyproject.toml $(LOCK) | $(VENV)/has-pip
 	@echo "Installing bci and its libraries in $(VENV); the first time takes a few minutes."
 	@$(INSTALL) --editable .
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml $(LOCK) | $(VENV)/has-pip
 	$(INSTALL) $(TORCH)
 	$(INSTALL) --editable '.[dev,deep]'
+	@$(COMPILE)
 	@touch $@ $(VENV)/installed

@@ -1,5 +1,6 @@
 """Starting and measuring the processes that the daemon's benchmarks compare."""
 
+import compileall
 import json
 import os
 import socket
@@ -25,6 +26,7 @@ def train_on_calibration(model):
 
 def isolate(folder):
     """Keep clear of the user's own daemon and files. BLAS threads would only spin."""
+    compileall.compile_dir(ROOT / "bci_daemon", quiet=1)  # as pip does when it installs
     os.environ.update(BCI_SOCKET=f"{folder}/control.sock", STATE_DIRECTORY=str(folder))
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
