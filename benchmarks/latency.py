@@ -20,6 +20,7 @@ from pathlib import Path
 
 import aiohttp
 import numpy as np
+import psutil
 import yaml
 
 from bci_daemon.assets import asset_path
@@ -136,11 +137,14 @@ def main():
             ready_daemon(name, "--config", write_config(Path(name), bench, port)),
         ):
             board_port = board.stdout.readline().decode().strip()
+            psutil.cpu_times_percent()  # the next call reports on the time since this one
             asyncio.run(bench.run(board_port, f"http://127.0.0.1:{port}", frames))
+            stolen_percent = psutil.cpu_times_percent().steal
             board.terminate()
         assert person.recordings("drive")[0].stat().st_size > 100 * frames, "nothing was recorded"
     median, p99, worst = np.percentile(bench.latencies_ms, [50, 99, 100])
     print(f"{frames} frames: median {median:.2f} ms, 99th percentile {p99:.2f}, worst {worst:.2f}")
+    print(f"A virtual machine's host kept the cores waiting for {stolen_percent} % of the time.")
 
 
 if __name__ == "__main__":
