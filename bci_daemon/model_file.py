@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bci_daemon.errors import ConfigError, UserError
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 
 MAX_MODEL_MIB = 512
 

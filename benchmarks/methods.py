@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_daemon.pipeline.model import open_graph, run_graph
+from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.recordings.read import read_recordings
 from bci_daemon.training.methods.registry import NAMES, is_network, make_method
 from bci_daemon.training.options import TrainOptions

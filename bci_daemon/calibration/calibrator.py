@@ -12,7 +12,7 @@ from bci_daemon.calibration.orders import Order, checked
 from bci_daemon.calibration.plan import Plan
 from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.quality import FAULTS
+from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.sources.simulated import person_behind
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.pipeline.blocks import DECISIONS_PER_S
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.sources.simulated import SimulatedSource
 from bci_daemon.stream import Chunk

@@ -11,7 +11,7 @@ from random import Random
 from typing import Protocol
 
 from bci_daemon.calibration.presets import Block, Phase, rest, seconds_of
-from bci_daemon.pipeline.blocks import ticks
+from bci_daemon.pipeline.signal.blocks import ticks
 
 _CLEAN_S = 2.0  # of signal, before trials start or go on
 _LEAD_IN = Block(None, (rest(4.0),))  # refills the model's window after a gap

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.pipeline.decoders import EegDecoder, Reading
-from bci_daemon.pipeline.electrode_checks import poor_contact
+from bci_daemon.pipeline.decoding.decoders import EegDecoder, Reading
+from bci_daemon.pipeline.signal.electrode_checks import poor_contact
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener

@@ -9,7 +9,7 @@ from bci_daemon.errors import UserError
 
 if TYPE_CHECKING:
     from bci_daemon.config.schema import Settings
-    from bci_daemon.pipeline.model import Model
+    from bci_daemon.pipeline.decoding.model import Model
 
 
 def practice(config: ConfigFlag = None, source: SourceFlag = None, model: ModelFlag = None) -> None:
@@ -50,7 +50,7 @@ async def _run(settings: "Settings", model: "Model", latch_folder: Path) -> None
     from bci_daemon.car.simulated import SimulatedCar
     from bci_daemon.console.desk import Desk
     from bci_daemon.logs import configure_logs
-    from bci_daemon.pipeline.pilot import Pilot
+    from bci_daemon.pipeline.control.pilot import Pilot
     from bci_daemon.practice.lesson import Lesson, check_steerable
     from bci_daemon.service.daemon import Daemon
     from bci_daemon.service.process import end_on_signals

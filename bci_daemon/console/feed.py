@@ -13,9 +13,9 @@ import numpy as np
 from bci_daemon.calibration.calibrator import Calibrator
 from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE, WARNING
 from bci_daemon.car.simulated import SimulatedCar
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
-from bci_daemon.pipeline.quality import FAULTS, SETTLING
+from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.practice.puppet import Puppet
 from bci_daemon.practice.referee import Referee
 from bci_daemon.service.daemon import Daemon

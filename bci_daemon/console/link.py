@@ -14,7 +14,7 @@ from bci_daemon.console.access import Access
 from bci_daemon.console.door import Visitor
 from bci_daemon.console.feed import Feed, Outbox
 from bci_daemon.errors import LateOrder, UserError
-from bci_daemon.pipeline.gate import State
+from bci_daemon.pipeline.control.gate import State
 
 _ORIGIN = "the console"
 _MOST_PAGES = 16

@@ -4,7 +4,7 @@ import asyncio
 import subprocess
 from typing import NoReturn
 
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.arrival import MAX_AGE_S, SILENT_S
-from bci_daemon.pipeline.decoders import Analysis, EegDecoder, HeadsetCommandDecoder, Reading
-from bci_daemon.pipeline.electrode_checks import poor_contact
-from bci_daemon.pipeline.gate import Event, Gate, State
-from bci_daemon.pipeline.model import Model
-from bci_daemon.pipeline.pilot import Pilot
-from bci_daemon.pipeline.quality import SETTLING
-from bci_daemon.pipeline.steering import wheel_speeds
+from bci_daemon.pipeline.control.gate import Event, Gate, State
+from bci_daemon.pipeline.control.pilot import Pilot
+from bci_daemon.pipeline.control.steering import wheel_speeds
+from bci_daemon.pipeline.decoding.decoders import (
+    Analysis,
+    EegDecoder,
+    HeadsetCommandDecoder,
+    Reading,
+)
+from bci_daemon.pipeline.decoding.model import Model
+from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, SILENT_S
+from bci_daemon.pipeline.signal.electrode_checks import poor_contact
+from bci_daemon.pipeline.signal.quality import SETTLING
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
 

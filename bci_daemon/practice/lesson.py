@@ -11,7 +11,7 @@ from rich.text import Text
 
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.gate import State
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.practice.course import FLAGS, WALLS, Attempt, move_towards
 from bci_daemon.practice.puppet import Puppet
 from bci_daemon.practice.referee import Referee

@@ -1,9 +1,9 @@
 """Lets a key or a button make the simulated person think."""
 
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.blocks import ticks
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.sources.simulated import person_behind

@@ -5,7 +5,7 @@ from typing import Any
 
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.practice.course import FLAG_RADIUS_M, FLAGS, WALLS, Attempt
 from bci_daemon.service.daemon import Daemon

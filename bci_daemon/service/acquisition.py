@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from bci_daemon.errors import ConfigError, DeviceError, UserError
-from bci_daemon.pipeline.arrival import SILENT_S
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, PAUSED, Decision, Pipeline
+from bci_daemon.pipeline.signal.arrival import SILENT_S
 from bci_daemon.service.backoff import Backoff
 from bci_daemon.service.listener import Listener
 from bci_daemon.service.worker import Worker

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from bci_daemon.car.base import Car, CarStatus
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.gate import State
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.backoff import Backoff
 

@@ -2,7 +2,7 @@
 
 import structlog
 
-from bci_daemon.pipeline.gate import State
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.service.notify import notify
 from bci_daemon.vocabulary import STOP
 

@@ -12,8 +12,8 @@ from bci_daemon.car.factory import make_car
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.folders import state_folder
-from bci_daemon.pipeline.gate import Event, State
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.control.gate import Event, State
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.service import status
 from bci_daemon.service.acquisition import Acquisition

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener

@@ -1,6 +1,6 @@
 """How the recorder, the console and calibration follow the daemon."""
 
-from bci_daemon.pipeline.decoders import Reading
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.stream import Chunk, StreamInfo
 

@@ -14,7 +14,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.folders import own_socket
 from bci_daemon.logs import configure_logs
 from bci_daemon.model_file import load_model
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.service.control_server import Handler, claimed_socket, serve_control
 from bci_daemon.service.daemon import Companion, Daemon
 from bci_daemon.service.drive_recorder import record_driving

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from queue import SimpleQueue
 
-from bci_daemon.pipeline.decoders import Analysis, Reading
+from bci_daemon.pipeline.decoding.decoders import Analysis, Reading
 
 _Job = tuple[Sequence[Analysis], asyncio.Future[list[Reading]]]
 

@@ -12,8 +12,8 @@ from bci_daemon.config.loading import load_settings
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
-from bci_daemon.pipeline.gate import State
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.control.gate import State
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service import control_client
 from bci_daemon.service.daemon import source_for

@@ -7,7 +7,7 @@ from typing import Any
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.service import control_client
 from bci_daemon.service.status_text import gate_line
 from bci_daemon.setup.findings import Finding, Grade, failure

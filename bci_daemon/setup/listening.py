@@ -8,10 +8,10 @@ from typing import Any
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import DeviceError, UserError
-from bci_daemon.pipeline.blocks import ticks
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Pipeline
-from bci_daemon.pipeline.quality import FAULTS, SETTLING
+from bci_daemon.pipeline.signal.blocks import ticks
+from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.service.status import headset_status
 from bci_daemon.setup.findings import Finding, Grade, failure
 from bci_daemon.sources.base import EndOfStream, Source

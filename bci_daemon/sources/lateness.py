@@ -2,7 +2,7 @@
 
 import math
 
-from bci_daemon.pipeline.arrival import CLOCK_DRIFT
+from bci_daemon.pipeline.signal.arrival import CLOCK_DRIFT
 
 _LEAP_SETTLE_S = 1.0
 _FOREIGN_EPOCH_S = 600.0

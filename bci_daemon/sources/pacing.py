@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 
-from bci_daemon.pipeline.blocks import DECISIONS_PER_S
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 
 
 class Pacer:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from bci_daemon.pipeline.blocks import DECISIONS_PER_S
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.sources.base import Source
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 

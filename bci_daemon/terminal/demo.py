@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from bci_daemon.car.simulated import SimulatedCar
-from bci_daemon.pipeline.gate import State
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.terminal.dashboard import dashboard

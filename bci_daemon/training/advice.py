@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bci_daemon.pipeline.quality import FAULTS
+from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.training.chance import SIGNIFICANCE
 from bci_daemon.training.options import Progress, part_of
 from bci_daemon.training.result import Advice, describe

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bci_daemon.pipeline.card import Card, DriftSpec, Figures, HeldOut
-from bci_daemon.pipeline.drift import Unclaimed
+from bci_daemon.pipeline.decoding.card import Card, DriftSpec, Figures, HeldOut
+from bci_daemon.pipeline.decoding.drift import Unclaimed
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training import chance
 from bci_daemon.training.confidence import fit_confidence

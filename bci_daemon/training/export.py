@@ -8,8 +8,8 @@ import numpy as np
 from onnx import helper
 
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.card import METADATA_KEY, Card
-from bci_daemon.pipeline.model import open_graph, run_graph
+from bci_daemon.pipeline.decoding.card import METADATA_KEY, Card
+from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.stream import Floats
 from bci_daemon.training.confidence import Confidence
 from bci_daemon.training.examples import LEAST_PROBABILITY, Fitted

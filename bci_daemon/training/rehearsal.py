@@ -10,12 +10,12 @@ from scipy.special import expit
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind
-from bci_daemon.pipeline.blocks import DECISIONS_PER_S
-from bci_daemon.pipeline.card import Card, Figures, OperatingPoint, VoteSpec
-from bci_daemon.pipeline.decoders import Reading
-from bci_daemon.pipeline.drift import Recentring
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.card import Card, Figures, OperatingPoint, VoteSpec
+from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.decoding.drift import Recentring
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.stream import Floats, Ints, StreamInfo
 from bci_daemon.training.examples import Examples
 from bci_daemon.training.scoring import Cue, Score

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bci_daemon.config.schema import Settings
-from bci_daemon.pipeline.card import Card
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
-from bci_daemon.pipeline.quality import CLENCH
+from bci_daemon.pipeline.signal.quality import CLENCH
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Chunk
 from bci_daemon.training.cues import find_cues

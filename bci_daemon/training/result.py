@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_daemon.config.vote import VoteSettings
-from bci_daemon.pipeline.card import LEAST_HIT_PERCENT, Card, Figures, HeldOut
+from bci_daemon.pipeline.decoding.card import LEAST_HIT_PERCENT, Card, Figures, HeldOut
 
 
 @dataclass(frozen=True)

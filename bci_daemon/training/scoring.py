@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field
 from statistics import median
 
-from bci_daemon.pipeline.card import Figures
+from bci_daemon.pipeline.decoding.card import Figures
 from bci_daemon.vocabulary import MOVES, SELECT
 
 GRACE_S = 2.0  # a cue's span runs this long past its end

@@ -8,8 +8,8 @@ import numpy as np
 
 from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.card import Card, SignalSpec, VoteSpec, shortfall
-from bci_daemon.pipeline.quality import SETTLING
+from bci_daemon.pipeline.decoding.card import Card, SignalSpec, VoteSpec, shortfall
+from bci_daemon.pipeline.signal.quality import SETTLING
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.assessment import Judgement, Validation, judge

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import signal
 
-from bci_daemon.pipeline.card import SignalSpec
-from bci_daemon.pipeline.decoders import Reading
-from bci_daemon.pipeline.filters import Biquad, butterworth, resonator
-from bci_daemon.pipeline.front_end import FrontEnd, Tick
-from bci_daemon.pipeline.quality import SETTLING, START_S
+from bci_daemon.pipeline.decoding.card import SignalSpec
+from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.signal.filters import Biquad, butterworth, resonator
+from bci_daemon.pipeline.signal.front_end import FrontEnd, Tick
+from bci_daemon.pipeline.signal.quality import SETTLING, START_S
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.cues import Trial

@@ -8,8 +8,8 @@ from scipy import signal
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.model_file import load_model
-from bci_daemon.pipeline.front_end import FrontEnd
-from bci_daemon.pipeline.quality import CLENCH, SETTLING
+from bci_daemon.pipeline.signal.front_end import FrontEnd
+from bci_daemon.pipeline.signal.quality import CLENCH, SETTLING
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.training.replaying import replay_recording

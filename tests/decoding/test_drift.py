@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import softmax
 
-from bci_daemon.pipeline.card import DriftSpec
-from bci_daemon.pipeline.drift import Recentring
-from bci_daemon.pipeline.vote import EvidenceVote
+from bci_daemon.pipeline.control.vote import EvidenceVote
+from bci_daemon.pipeline.decoding.card import DriftSpec
+from bci_daemon.pipeline.decoding.drift import Recentring
 
 SPEC = DriftSpec(usual_log_odds=(0, -2, -2), rest_level=-3)
 REST, LEFT = np.array([0, -3.0, -3.0]), np.array([0, 3.0, -1.0])

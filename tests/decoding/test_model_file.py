@@ -10,7 +10,7 @@ import pytest
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
 from bci_daemon.model_file import load_model
-from bci_daemon.pipeline.model import Model, open_graph, run_graph
+from bci_daemon.pipeline.decoding.model import Model, open_graph, run_graph
 from bci_daemon.training.cues import find_trials
 from bci_daemon.training.examples import Examples
 from bci_daemon.training.graph import Graph

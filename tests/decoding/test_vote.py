@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bci_daemon.config.vote import VoteSettings
-from bci_daemon.pipeline.card import Figures, OperatingPoint, VoteSpec
-from bci_daemon.pipeline.vote import EvidenceVote, MajorityVote
+from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote
+from bci_daemon.pipeline.decoding.card import Figures, OperatingPoint, VoteSpec
 
 REST, LEFT, RIGHT = 0, 1, 2
 

@@ -21,7 +21,7 @@ _FIRMWARE_TESTS = [
 ]
 # File: its tests, and the CPU seconds after which a mutant counts as hung.
 TARGETS = {
-    "bci_daemon/pipeline/gate.py": (["tests/pipeline/test_gate.py"], 15),
+    "bci_daemon/pipeline/control/gate.py": (["tests/pipeline/test_gate.py"], 15),
     "bci_daemon/car/frames.py": (["tests/car/test_frames.py"], 15),
     "bci_daemon/car/conversation.py": (["tests/car/test_conversation.py"], 60),
     **{

@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from bci_daemon.pipeline.gate import Event, Gate, State
+from bci_daemon.pipeline.control.gate import Event, Gate, State
 
 D, A, H, S = State.DISARMED, State.ARMED, State.HOLDING, State.STOPPED
 

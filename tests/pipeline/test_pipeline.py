@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.gate import Event, State
+from bci_daemon.pipeline.control.gate import Event, State
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.stream import Chunk
 from tests.support.toy import INFO, toy_model, toy_signal

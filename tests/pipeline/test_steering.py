@@ -3,7 +3,7 @@ from itertools import groupby
 import pytest
 
 from bci_daemon.config.control import SteeringSettings
-from bci_daemon.pipeline.steering import make_steering, wheel_speeds
+from bci_daemon.pipeline.control.steering import make_steering, wheel_speeds
 
 
 def orders(script, commands=("rest", "left", "forward"), delay_s=1.4, **settings):

@@ -7,7 +7,7 @@ from structlog.testing import capture_logs
 
 from bci_daemon.config.source import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
-from bci_daemon.pipeline.continuity import Continuity
+from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.sources.cortex import access, session, troubles
 from bci_daemon.sources.cortex.credentials import find_credentials
 from bci_daemon.sources.person import SimulatedPerson

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.blocks import BlockCutter
+from bci_daemon.pipeline.signal.blocks import BlockCutter
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.sources import replay
 from bci_daemon.sources.base import EndOfStream

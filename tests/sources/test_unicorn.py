@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_daemon.errors import ConfigError, DeviceError
-from bci_daemon.pipeline.continuity import Continuity
+from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.sources.unicorn import links, source
 from bci_daemon.sources.unicorn.protocol import UV_PER_COUNT, FrameFinder, decode
 from tests.support.emulator import ToyPerson, looping

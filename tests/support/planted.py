@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_daemon.pipeline.model import open_graph, run_graph
+from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Task
 from bci_daemon.vocabulary import Paradigm

@@ -24,7 +24,7 @@ from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import DeviceError
 from bci_daemon.folders import own_socket
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.sources.base import Source

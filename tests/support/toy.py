@@ -8,7 +8,7 @@ from onnx import helper
 from scipy import signal
 
 from bci_daemon.electrodes import UNICORN_CHANNELS
-from bci_daemon.pipeline.card import (
+from bci_daemon.pipeline.decoding.card import (
     METADATA_KEY,
     Card,
     Figures,
@@ -16,7 +16,7 @@ from bci_daemon.pipeline.card import (
     SignalSpec,
     VoteSpec,
 )
-from bci_daemon.pipeline.model import Model
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.stream import StreamInfo
 from bci_daemon.training.graph import Graph
 

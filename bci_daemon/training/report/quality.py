@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_daemon.pipeline.quality import FAULTS, SETTLING
+from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.methods.base import Task, WindowPlan
 from bci_daemon.training.windows import Windows, design_signal

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from bci_daemon.config.control import SignalSettings
-from bci_daemon.pipeline.artefacts import ArtefactMeter
-from bci_daemon.pipeline.blocks import Block, ticks
-from bci_daemon.pipeline.electrode_checks import ElectrodeChecks
+from bci_daemon.pipeline.signal.artefacts import ArtefactMeter
+from bci_daemon.pipeline.signal.blocks import Block, ticks
+from bci_daemon.pipeline.signal.electrode_checks import ElectrodeChecks
 from bci_daemon.stream import StreamInfo
 
 SETTLING = "the signal is settling"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_daemon.pipeline.arrival import CLOCK_DRIFT
+from bci_daemon.pipeline.signal.arrival import CLOCK_DRIFT
 from bci_daemon.stream import Chunk, Floats, Ints, StreamInfo
 
 # Timestamps may stray by three times their recent jitter, within these bounds.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from bci_daemon.config.control import SteeringSettings
-from bci_daemon.pipeline.blocks import ticks
+from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
 
 _VOTE_MEMORY_S = 1.0

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.model import Model
-from bci_daemon.pipeline.steering import make_steering
-from bci_daemon.pipeline.vote import MajorityVote, Vote
+from bci_daemon.pipeline.control.steering import make_steering
+from bci_daemon.pipeline.control.vote import MajorityVote, Vote
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST, command_for
 

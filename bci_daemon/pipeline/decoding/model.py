@@ -8,9 +8,9 @@ import onnxruntime
 
 from bci_daemon.config.vote import VoteSettings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.card import METADATA_KEY, VERSION, Card
-from bci_daemon.pipeline.drift import Recentring
-from bci_daemon.pipeline.vote import EvidenceVote, MajorityVote, Vote
+from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote, Vote
+from bci_daemon.pipeline.decoding.card import METADATA_KEY, VERSION, Card
+from bci_daemon.pipeline.decoding.drift import Recentring
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST, Paradigm
 

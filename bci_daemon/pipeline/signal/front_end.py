@@ -9,13 +9,13 @@ import numpy as np
 from bci_daemon.config.control import SignalSettings
 from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.artefacts import MIN_RATE_HZ
-from bci_daemon.pipeline.blocks import Block, BlockCutter
-from bci_daemon.pipeline.card import SignalSpec
-from bci_daemon.pipeline.filters import FilterBank
-from bci_daemon.pipeline.quality import Quality, QualityJudge
-from bci_daemon.pipeline.resample import USABLE_SHARE, Resampler
-from bci_daemon.pipeline.ring import Ring
+from bci_daemon.pipeline.decoding.card import SignalSpec
+from bci_daemon.pipeline.signal.artefacts import MIN_RATE_HZ
+from bci_daemon.pipeline.signal.blocks import Block, BlockCutter
+from bci_daemon.pipeline.signal.filters import FilterBank
+from bci_daemon.pipeline.signal.quality import Quality, QualityJudge
+from bci_daemon.pipeline.signal.resample import USABLE_SHARE, Resampler
+from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 
 

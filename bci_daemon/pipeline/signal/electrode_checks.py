@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_daemon.config.control import SignalSettings
-from bci_daemon.pipeline.ring import Ring
+from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 
 _FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight

@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from bci_daemon.config.control import SignalSettings
-from bci_daemon.pipeline.arrival import MAX_AGE_S, Arrival
-from bci_daemon.pipeline.blocks import DECISIONS_PER_S, Block
-from bci_daemon.pipeline.continuity import Continuity
-from bci_daemon.pipeline.front_end import FrontEnd
-from bci_daemon.pipeline.model import Model
-from bci_daemon.pipeline.quality import SETTLING, Quality
+from bci_daemon.pipeline.decoding.model import Model
+from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block
+from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.front_end import FrontEnd
+from bci_daemon.pipeline.signal.quality import SETTLING, Quality
 from bci_daemon.stream import Chunk, Floats, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 

@@ -6,9 +6,9 @@ from statistics import median
 import numpy as np
 
 from bci_daemon.config.control import SignalSettings
-from bci_daemon.pipeline.blocks import ticks
-from bci_daemon.pipeline.filters import Biquad, FilterBank, butterworth, resonator
-from bci_daemon.pipeline.ring import Ring
+from bci_daemon.pipeline.signal.blocks import ticks
+from bci_daemon.pipeline.signal.filters import Biquad, FilterBank, butterworth, resonator
+from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 
 MIN_RATE_HZ = 100.0  # muscle is measured above 30 Hz

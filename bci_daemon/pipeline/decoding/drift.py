@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_daemon.pipeline.blocks import ticks
-from bci_daemon.pipeline.card import DriftSpec
-from bci_daemon.pipeline.vote import Belief
+from bci_daemon.pipeline.control.vote import Belief
+from bci_daemon.pipeline.decoding.card import DriftSpec
+from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.stream import Floats
 
 _LEAST_PROBABILITY = 1e-30

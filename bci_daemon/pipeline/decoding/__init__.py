@@ -1,0 +1,1 @@
+"""Second part: a window becomes a probability for each word."""

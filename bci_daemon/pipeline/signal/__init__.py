@@ -1,0 +1,1 @@
+"""First part: raw samples become judged, filtered windows."""
