@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bci_daemon.config.vote import VoteSettings
+from bci_daemon.config.schema import VoteSettings
 from bci_daemon.model_file import load_model
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.training.replaying import add_to_score

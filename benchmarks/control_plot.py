@@ -2,8 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bci_daemon.config.schema import Settings
-from bci_daemon.config.vote import VoteSettings
+from bci_daemon.config.schema import Settings, VoteSettings
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.recordings.read import read_recording

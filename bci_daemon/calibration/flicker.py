@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bci_daemon.config.calibration import LEAST_FLICKER_GAP_HZ
+from bci_daemon.config.schema import LEAST_FLICKER_GAP_HZ
 from bci_daemon.errors import UserError
 
 WARNING = (

@@ -1,6 +1,6 @@
 """What the person is told to do."""
 
-from bci_daemon.config.calibration import Manner
+from bci_daemon.config.schema import Manner
 from bci_daemon.vocabulary import Paradigm
 
 _MANNERS: dict[Manner, str] = {

@@ -10,8 +10,7 @@ from bci_daemon.calibration.instructions import briefing
 from bci_daemon.calibration.orders import Order, checked
 from bci_daemon.calibration.presets import Block, plan_blocks, seconds_of
 from bci_daemon.calibration.scheme import Scheme, choose_scheme
-from bci_daemon.config.calibration import CalibrationSettings
-from bci_daemon.config.schema import Settings
+from bci_daemon.config.schema import CalibrationSettings, Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import check_writable
 from bci_daemon.recordings.people import CONSENT_TEXT, Person

@@ -6,7 +6,7 @@ from random import Random
 from typing import Literal
 
 from bci_daemon.calibration.scheme import Scheme
-from bci_daemon.config.calibration import WAIT, WARM_UP, CalibrationSettings
+from bci_daemon.config.schema import WAIT, WARM_UP, CalibrationSettings
 from bci_daemon.vocabulary import REST, Paradigm
 
 Picture = Literal["rest", "word", "wait", "circle", "triangle", "blue-circle", "question"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from bci_daemon.calibration.flicker import USUAL_REFRESH_HZ, check_display, suitable_hz
 from bci_daemon.calibration.instructions import hint
-from bci_daemon.config.calibration import CalibrationSettings, Language, Manner
+from bci_daemon.config.schema import CalibrationSettings, Language, Manner
 from bci_daemon.errors import UserError
 from bci_daemon.vocabulary import MOVES, SELECT, WORDS, Paradigm
 

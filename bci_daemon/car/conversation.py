@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bci_daemon.car import frames
 from bci_daemon.car.base import LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels
 from bci_daemon.car.frames import Build, Frame, Kind, Report, State, Verdict
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
 
 LATE_AFTER_S = LEASE_S

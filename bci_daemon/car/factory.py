@@ -1,7 +1,7 @@
 """Makes the car that the settings name."""
 
 from bci_daemon.car.base import Car
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 
 
 def make_car(settings: CarSettings) -> Car:

@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from bci_daemon.assets import asset_path
-from bci_daemon.config.car import DEFAULT_BAUD
+from bci_daemon.config.schema import DEFAULT_BAUD
 from bci_daemon.errors import UserError
 
 SKETCH = asset_path("firmware/bci_car/bci_car.ino")

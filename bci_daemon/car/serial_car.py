@@ -14,7 +14,7 @@ from bci_daemon.car.base import NOT_CONNECTED, Car, CarStatus
 from bci_daemon.car.conversation import Conversation
 from bci_daemon.car.frames import SEQUENCES
 from bci_daemon.car.ports import PORT_ERRORS, PortFinder, open_port
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
 
 HANDSHAKE_S = 5.0  # opening the port resets the board, and its bootloader takes up to 2 s

@@ -6,7 +6,7 @@ from typing import Annotated, get_args
 import typer
 
 from bci_daemon.car.flashing import Board, Driver, Firmware, find_toolchain
-from bci_daemon.config.car import DEFAULT_BAUD, Baud, CarSettings
+from bci_daemon.config.schema import DEFAULT_BAUD, Baud, CarSettings
 from bci_daemon.errors import UserError
 from bci_daemon.folders import cache_folder
 

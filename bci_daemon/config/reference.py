@@ -8,10 +8,8 @@ from itertools import pairwise
 
 from pydantic_core import to_jsonable_python
 
-from bci_daemon.config.allowed import allowed, section_in
-from bci_daemon.config.document import MAX_CONFIG_KIB
-from bci_daemon.config.schema import Settings
-from bci_daemon.config.section import Section
+from bci_daemon.config.loading import MAX_CONFIG_KIB, allowed, section_in
+from bci_daemon.config.schema import Section, Settings
 
 _PREFACE = f"""\
 # Config reference

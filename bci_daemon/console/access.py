@@ -5,7 +5,7 @@ import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from bci_daemon.config.console import OWN_HOSTS, ConsoleSettings
+from bci_daemon.config.schema import OWN_HOSTS, ConsoleSettings
 from bci_daemon.errors import ConfigError
 
 _TOKEN_LENGTHS = range(16, 257)

@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any, NoReturn
 
-from bci_daemon.config.console import ConsoleSettings
+from bci_daemon.config.schema import ConsoleSettings
 from bci_daemon.console.desk import Desk
 from bci_daemon.console.door import listen
 from bci_daemon.errors import UserError

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import structlog
 
 from bci_daemon import calibration
-from bci_daemon.config.console import ConsoleSettings
+from bci_daemon.config.schema import ConsoleSettings
 from bci_daemon.console.speaker import Speaker
 from bci_daemon.errors import UserError
 from bci_daemon.service.daemon import Daemon, boot_time_s

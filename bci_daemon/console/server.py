@@ -9,7 +9,7 @@ from typing import NoReturn, cast
 import structlog
 from aiohttp import web
 
-from bci_daemon.config.console import ConsoleSettings
+from bci_daemon.config.schema import ConsoleSettings
 from bci_daemon.console.access import Access, read_token
 from bci_daemon.console.door import Visitor, keep_door, listen
 from bci_daemon.console.feed import Feed

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from bci_daemon import folders
-from bci_daemon.config.recording import check_pseudonym
+from bci_daemon.config.schema import check_pseudonym
 from bci_daemon.errors import UserError
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ import shlex
 from contextlib import suppress
 from pathlib import Path
 
-from bci_daemon.config.source import SourceSettings, split_device
+from bci_daemon.config.schema import SourceSettings, split_device
 from bci_daemon.setup.findings import Finding, Grade
 from bci_daemon.sources import discovery
 

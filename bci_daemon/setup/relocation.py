@@ -10,10 +10,8 @@ from pathlib import Path
 import yaml
 
 from bci_daemon import folders
-from bci_daemon.config.document import read_text
-from bci_daemon.config.loading import load_settings
-from bci_daemon.config.schema import Settings
-from bci_daemon.config.section import Section
+from bci_daemon.config.loading import load_settings, read_text
+from bci_daemon.config.schema import Section, Settings
 from bci_daemon.errors import ConfigError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline

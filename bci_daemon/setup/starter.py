@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bci_daemon.config.source import FORMS
+from bci_daemon.config.schema import FORMS
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.writing import why_unwritable
 from bci_daemon.setup.yaml_text import scalar

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from bci_daemon.car import ports
-from bci_daemon.config.source import CortexSettings
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.sources import discovery
 from bci_daemon.sources.discovery import Candidate, Findings
 

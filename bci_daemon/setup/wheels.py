@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from bci_daemon import folders
 from bci_daemon.car.base import Car
-from bci_daemon.config.car import CarSettings
-from bci_daemon.config.schema import Settings
+from bci_daemon.config.schema import CarSettings, Settings
 from bci_daemon.errors import UserError
 from bci_daemon.service.latch import LATCH_NAME
 from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure

@@ -10,7 +10,7 @@ from typing import Any
 
 from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams, board_shim
 
-from bci_daemon.config.source import EMOTIV_WAYS, BrainFlowSettings
+from bci_daemon.config.schema import EMOTIV_WAYS, BrainFlowSettings
 from bci_daemon.electrodes import UNICORN_RAIL_UV, tidy_name
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.sources.columns import ColumnReader, Columns

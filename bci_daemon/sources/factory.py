@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bci_daemon.config.source import FORMS, SourceSettings, split_device
+from bci_daemon.config.schema import FORMS, SourceSettings, split_device
 from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RATE_HZ
 from bci_daemon.errors import ConfigError
 from bci_daemon.sources.base import Source

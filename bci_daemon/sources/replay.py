@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from bci_daemon.config.source import ReplaySettings
+from bci_daemon.config.schema import ReplaySettings
 from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.read import ReadOptions, read_recording
 from bci_daemon.recordings.recording import Recording

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from bci_daemon.config.vote import VoteKind
+from bci_daemon.config.schema import VoteKind
 from bci_daemon.vocabulary import Paradigm
 
 AUTO = "auto"

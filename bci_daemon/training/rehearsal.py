@@ -8,8 +8,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import expit
 
-from bci_daemon.config.schema import Settings
-from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind
+from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, Settings, VoteKind
 from bci_daemon.pipeline.decoding.card import Card, Figures, OperatingPoint, VoteSpec
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.decoding.drift import Recentring

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from bci_daemon.config.vote import VoteSettings
+from bci_daemon.config.schema import VoteSettings
 from bci_daemon.pipeline.decoding.card import LEAST_HIT_PERCENT, Card, Figures, HeldOut
 
 

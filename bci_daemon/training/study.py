@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from bci_daemon.config.vote import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
+from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card, SignalSpec, VoteSpec, shortfall
 from bci_daemon.pipeline.signal.quality import SETTLING

@@ -7,7 +7,7 @@ import pytest
 
 from bci_daemon.calibration.scheme import choose_scheme
 from bci_daemon.calibration.trainer import alike_sittings
-from bci_daemon.config.calibration import CalibrationSettings
+from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from bci_daemon.calibration.flicker import suitable_hz
 from bci_daemon.calibration.presets import plan_blocks, seconds_of
 from bci_daemon.calibration.scheme import choose_scheme
-from bci_daemon.config.calibration import CalibrationSettings
+from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
 from bci_daemon.vocabulary import COMMANDS, Paradigm
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from bci_daemon.calibration.presets import plan_blocks
 from bci_daemon.calibration.scheme import choose_scheme
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.config.calibration import CalibrationSettings
+from bci_daemon.config.schema import CalibrationSettings
 
 
 class Bench:

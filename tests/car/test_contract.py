@@ -10,7 +10,7 @@ import pytest
 
 from bci_daemon.car.base import NOT_CONNECTED
 from bci_daemon.car.factory import make_car
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from tests.support.board import Board
 from tests.support.board_rig import OFF
 from tests.support.board_waiting import drive_until, until

@@ -8,7 +8,7 @@ from bci_daemon.car.base import NOT_CONNECTED
 from bci_daemon.car.conversation import MAX_IN_FLIGHT, Conversation
 from bci_daemon.car.flashing import Driver, Firmware
 from bci_daemon.car.frames import VERSION, Decoder, Frame, Kind, State
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
 from tests.support.board_chip import DEFAULT
 from tests.support.board_rig import OFF, Rig

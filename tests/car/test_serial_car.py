@@ -15,7 +15,7 @@ from bci_daemon.car import conversation, ports, serial_car
 from bci_daemon.car.factory import make_car
 from bci_daemon.car.flashing import Firmware
 from bci_daemon.car.frames import Frame, Kind
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
 from tests.support.board import Board
 from tests.support.board_rig import OFF

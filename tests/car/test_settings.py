@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 
 BY_PATH = "/dev/serial/by-path/pci-0000:00:14.0-usb-0:1:1.0"
 

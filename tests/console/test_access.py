@@ -2,8 +2,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from bci_daemon.config.console import ConsoleSettings
 from bci_daemon.config.loading import load_settings
+from bci_daemon.config.schema import ConsoleSettings
 from bci_daemon.console.access import Access, read_token
 from bci_daemon.errors import ConfigError
 from tests.support.console import Console

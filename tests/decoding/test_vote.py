@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bci_daemon.config.vote import VoteSettings
+from bci_daemon.config.schema import VoteSettings
 from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote
 from bci_daemon.pipeline.decoding.card import Figures, OperatingPoint, VoteSpec
 

@@ -2,7 +2,7 @@ from itertools import groupby
 
 import pytest
 
-from bci_daemon.config.control import SteeringSettings
+from bci_daemon.config.schema import SteeringSettings
 from bci_daemon.pipeline.control.steering import make_steering, wheel_speeds
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_daemon.car.simulated import Pose
-from bci_daemon.config.control import SteeringSettings
+from bci_daemon.config.schema import SteeringSettings
 from bci_daemon.pipeline.control.steering import wheel_speeds
 from bci_daemon.practice.course import FLAGS, Attempt, move_towards
 from bci_daemon.vocabulary import MOVES

@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 
 from bci_daemon.car.base import CarStatus
-from bci_daemon.config.control import SteeringSettings
+from bci_daemon.config.schema import SteeringSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.folders import state_folder
 from bci_daemon.service import announcer

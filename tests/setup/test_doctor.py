@@ -11,7 +11,7 @@ import pytest
 
 from bci_daemon import folders
 from bci_daemon.assets import asset_path
-from bci_daemon.config.source import SourceSettings
+from bci_daemon.config.schema import SourceSettings
 from bci_daemon.setup import access
 from tests.support.board import Board
 from tests.support.cortex import CortexEmulator

@@ -11,7 +11,7 @@ import pytest
 
 from bci_daemon import folders
 from bci_daemon.car import frames
-from bci_daemon.config.car import CarSettings
+from bci_daemon.config.schema import CarSettings
 from bci_daemon.service.latch import StopLatch
 from bci_daemon.setup.doctor import Doctor
 from bci_daemon.setup.wheels import SIDES, Seen, judge_wiring

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bci_daemon.config.source import LslSettings
+from bci_daemon.config.schema import LslSettings
 from bci_daemon.electrodes import INSIGHT_CHANNELS
 from bci_daemon.errors import DeviceError
 from bci_daemon.recordings.channels import Channel

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from bci_daemon.config.source import KINDS
+from bci_daemon.config.schema import KINDS
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_CHANNELS
 from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.recordings.recording import Recording

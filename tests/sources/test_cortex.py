@@ -5,7 +5,7 @@ import pytest
 import trustme
 from structlog.testing import capture_logs
 
-from bci_daemon.config.source import CortexSettings
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.sources.cortex import access, session, troubles

@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bci_daemon.car.flashing import Driver, Firmware
-from bci_daemon.config.car import DEFAULT_BAUD
+from bci_daemon.config.schema import DEFAULT_BAUD
 from tests.support.board_chip import DEFAULT, Change, Chip
 
 _STEP_S = 0.004

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bci_daemon.config.source import SourceSettings
+from bci_daemon.config.schema import SourceSettings
 from bci_daemon.sources.factory import make_source
 
 PATIENCE_S = 60

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from bci_daemon.config.control import SteeringSettings
+from bci_daemon.config.schema import SteeringSettings
 from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
-from bci_daemon.config.vote import VoteKind, VoteSettings
+from bci_daemon.config.schema import VoteKind, VoteSettings
 from bci_daemon.vocabulary import COMMANDS, REST, SELECT, STOP, Paradigm
 
 METADATA_KEY = "bci_card"

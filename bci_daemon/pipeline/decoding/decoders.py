@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_daemon.config.control import SignalSettings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import onnxruntime
 
-from bci_daemon.config.vote import VoteSettings
+from bci_daemon.config.schema import VoteSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote, Vote
 from bci_daemon.pipeline.decoding.card import METADATA_KEY, VERSION, Card

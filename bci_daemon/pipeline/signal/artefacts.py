@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from bci_daemon.config.control import SignalSettings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.pipeline.signal.filters import Biquad, FilterBank, butterworth, resonator
 from bci_daemon.pipeline.signal.ring import Ring

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_daemon.config.control import SignalSettings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_daemon.config.control import SignalSettings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.decoding.card import SignalSpec

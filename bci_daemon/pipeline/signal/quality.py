@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bci_daemon.config.control import SignalSettings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.artefacts import ArtefactMeter
 from bci_daemon.pipeline.signal.blocks import Block, ticks
 from bci_daemon.pipeline.signal.electrode_checks import ElectrodeChecks

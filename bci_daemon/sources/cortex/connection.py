@@ -11,7 +11,7 @@ from typing import Any
 import aiohttp
 from pydantic import SecretStr
 
-from bci_daemon.config.source import CortexSettings
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError
 from bci_daemon.sources.cortex.troubles import Refusal, not_understood, warning_trouble
 

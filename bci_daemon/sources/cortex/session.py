@@ -7,7 +7,7 @@ from typing import Any
 
 import structlog
 
-from bci_daemon.config.source import CortexSettings
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import DeviceError
 from bci_daemon.sources.cortex.access import Access
 from bci_daemon.sources.cortex.connection import Connection

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_daemon.config.source import CortexSettings
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.electrodes import is_position, tidy_name
 from bci_daemon.sources.contact import ContactReport
 from bci_daemon.sources.cortex.access import Access

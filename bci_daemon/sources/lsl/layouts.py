@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bci_daemon.config.source import LslSettings
+from bci_daemon.config.schema import LslSettings
 from bci_daemon.electrodes import (
     INSIGHT_CHANNELS,
     UNICORN_CHANNELS,

@@ -4,7 +4,7 @@ import time
 
 import structlog
 
-from bci_daemon.config.source import LslSettings
+from bci_daemon.config.schema import LslSettings
 from bci_daemon.errors import DeviceError
 from bci_daemon.sources.columns import ColumnReader
 from bci_daemon.sources.contact import ContactReport

@@ -4,7 +4,7 @@ import asyncio
 import time
 from contextlib import suppress
 
-from bci_daemon.config.source import UnicornSettings
+from bci_daemon.config.schema import UnicornSettings
 from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import DeviceError
 from bci_daemon.sources.lateness import Lateness
