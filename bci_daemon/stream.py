@@ -1,4 +1,4 @@
-"""What a source hands to the pipeline."""
+"""What a headset, and a car with sonars, hand to the pipeline."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -47,3 +47,20 @@ class HeadsetCommand:
     age_s: float = 0.0
     battery_percent: float | None = None
     contact_percent: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Echo:
+    """One sonar's newest reading."""
+
+    range_m: float | None  # from the car's rim; None when nothing answered
+    age_s: float = 0.0  # a real sonar is slower than the decisions, so a reading may be seen twice
+
+
+@dataclass(frozen=True, slots=True)
+class Ranges:
+    """What the car's sonars hear. A sonar that is not fitted, dead or stuck is None."""
+
+    front: Echo | None = None
+    left: Echo | None = None
+    right: Echo | None = None
