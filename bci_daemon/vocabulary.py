@@ -21,10 +21,15 @@ _SYNONYMS = {"up": "forward", "down": "backward"} | {
 
 
 class Paradigm(StrEnum):
+    """Only the names. What each one means is in `paradigms/`."""
+
     INNER_SPEECH = "inner-speech"
     MOTOR_IMAGERY = "motor-imagery"
     SSVEP = "ssvep"
     EYES_CLOSED = "eyes-closed"
+
+
+DEFAULT_PARADIGM = Paradigm.INNER_SPEECH
 
 
 def command_for(label: str) -> str | None:

@@ -1,0 +1,28 @@
+"""Saying a word in one's mind."""
+
+from bci_daemon.paradigms.base import Definition
+from bci_daemon.vocabulary import COMMANDS, MOVES, Paradigm
+
+_INWARDLY = "Say the word in your mind, again and again. Keep your lips and tongue still."
+
+DEFINITION = Definition(
+    name=Paradigm.INNER_SPEECH,
+    title="Inner speech",
+    summary="Say a word in your mind. Near chance for most people; "
+    "a sitting shows whether you are an exception.",
+    uses_words=True,
+    briefing=_INWARDLY,
+    hints=dict.fromkeys(COMMANDS, _INWARDLY),
+    commands=MOVES,
+    trials=12,
+    cue_s=4.0,
+    rest_s=4.0,
+    presets=("default", "areeg", "nieto", "takes"),
+    manners={
+        "spoken": "Say the word aloud, again and again.",
+        "visualised": "Picture moving that way, without words.",
+    },
+    takes_feedback=True,
+    bands_hz=((4, 8), (8, 13), (13, 20), (20, 30)),
+    lowest_hz=0.5,  # the published studies use the slow waves
+)
