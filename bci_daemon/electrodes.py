@@ -8,8 +8,10 @@ from bci_daemon.errors import ConfigError
 UNICORN_CHANNELS = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 UNICORN_RATE_HZ = 250.0
 UNICORN_RAIL_UV = 750_000.0
+UNICORN_DELAY_S = 0.04  # as g.tec's own software assumes
 INSIGHT_CHANNELS = ("AF3", "T7", "Pz", "T8", "AF4")
 INSIGHT_RATE_HZ = 128.0
+EMOTIV_DELAY_S = 0.26  # Emotiv's software filters for 60 ms and holds samples back for 200 ms
 
 _TEN_TEN = re.compile(
     r"(?:EEG[ ._-]*)?(N|FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d{1,2})(?:-REF)?\.*", re.IGNORECASE

@@ -22,6 +22,8 @@ class StreamInfo:
     simulated: bool = False
     # Not empty when the headset sends HeadsetCommand in place of Chunk.
     headset_commands: tuple[str, ...] = ()
+    # How long even the fastest sample takes from the scalp to us. It is no part of Chunk.age_s.
+    delay_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

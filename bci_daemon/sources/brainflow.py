@@ -11,7 +11,7 @@ from typing import Any
 from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams, board_shim
 
 from bci_daemon.config.schema import EMOTIV_WAYS, BrainFlowSettings
-from bci_daemon.electrodes import UNICORN_RAIL_UV, tidy_name
+from bci_daemon.electrodes import UNICORN_DELAY_S, UNICORN_RAIL_UV, tidy_name
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.sources.columns import ColumnReader, Columns
 from bci_daemon.sources.lateness import Lateness
@@ -140,6 +140,7 @@ class BrainFlowSource(PolledSource):
             tuple(columns.electrodes),
             columns.rail_uv,
             simulated=self._maker_id == BoardIds.SYNTHETIC_BOARD,
+            delay_s=UNICORN_DELAY_S if self._maker_id == BoardIds.UNICORN_BOARD else 0.0,
         )
 
     def _release(self) -> None:

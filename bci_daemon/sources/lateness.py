@@ -11,12 +11,13 @@ _FOREIGN_EPOCH_S = 600.0
 class Lateness:
     """Our time minus the device's is least for the samples that came fastest; the rest is age.
 
-    With `same_clock`, the stamps claim to be on our clock, so a stream that is late from its
-    first sample counts as late too, unless it is so far off that it must be on another epoch.
+    Where the stamps claim to be on our clock, `most_fresh_lag_s` is the device's known delay.
+    A stream that lags by more from its first sample on then counts as late too, unless it is so
+    far off that it must be on another epoch.
     """
 
-    def __init__(self, same_clock: bool = False) -> None:
-        self._ceiling_s = 0.0 if same_clock else math.inf
+    def __init__(self, most_fresh_lag_s: float = math.inf) -> None:
+        self._ceiling_s = most_fresh_lag_s
         self._fresh_lag_s = math.inf
         self._last: tuple[float, float] | None = None
         self._leapt_at_s: float | None = None

@@ -77,6 +77,7 @@ def test_it_gives_named_electrodes_in_microvolts_without_gaps(kind, reader):
     expected = (INSIGHT_CHANNELS, 128) if kind == "cortex" else (UNICORN_CHANNELS, 250)
     assert (info.channels, info.rate_hz) == expected
     assert info.simulated == (kind == "sim")
+    assert info.delay_s == {"unicorn": 0.04, "brainflow": 0.04, "cortex": 0.26}.get(kind, 0)
     continuity = Continuity(info)
     for chunk in chunks:
         assert chunk.samples_uv.shape[0] == len(info.channels)

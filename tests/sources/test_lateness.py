@@ -17,7 +17,7 @@ def ages_s(stamps_s, now_s=NOW_S, **options):
 @pytest.mark.parametrize("stamps_s", [NOW_S - 4000, NOW_S + 1e9, NOW_S * 0.995, NOW_S * 1.005])
 def test_a_clock_on_any_epoch_or_with_drift_is_fresh(stamps_s):
     assert max(ages_s(stamps_s)) < 1e-3
-    assert ages_s([1.0, 1.1], same_clock=True, now_s=NOW_S[:2]) == pytest.approx([0, 0])
+    assert ages_s([1.0, 1.1], most_fresh_lag_s=0, now_s=NOW_S[:2]) == pytest.approx([0, 0])
 
 
 @pytest.mark.parametrize("pause_s", [5, 3600])
@@ -28,7 +28,7 @@ def test_a_backlog_is_as_old_as_the_pause(pause_s):
 
 
 def test_a_clock_that_was_set_back_is_believed_after_a_second():
-    ages = ages_s(NOW_S - 30 * (NOW_S >= 5005), same_clock=True)
+    ages = ages_s(NOW_S - 30 * (NOW_S >= 5005), most_fresh_lag_s=0)
     assert min(ages[50:59]) > 29
     assert max(ages[62:]) < 1e-3
 

@@ -78,6 +78,14 @@ def test_a_stream_that_is_late_from_its_first_sample_is_old():
         assert reader.read().age_s > 2.9
 
 
+@pytest.mark.parametrize("stamped_on_sending", [False, True])
+def test_emotivs_constant_delay_is_stated_and_is_not_age(stamped_on_sending):
+    with LslEmulator(levels(5), emotiv=True) as stream, reading(stream.device) as reader:
+        stream.leap_s = stream.delay_s if stamped_on_sending else 0
+        assert reader.open().delay_s == 0.26
+        assert min(chunk.age_s for chunk in reader.chunks(64)) < 0.15
+
+
 def test_an_outlet_that_goes_before_the_first_pull_is_lost_and_hangs_nothing():
     with LslEmulator(levels()) as stream, reading(stream.device) as reader:
         reader.open()

@@ -25,6 +25,7 @@ class CortexEmulator(Emulator):
     def __init__(self, folder, signal, channels=INSIGHT_CHANNELS, rate_hz=128):
         super().__init__(signal, rate_hz)
         self.client_id, self.secret = "test-app", f"secret-{uuid.uuid4().hex}"
+        self.delay_s = 0.26
         self.approved = True
         self.licensed = True
         self.free_eeg = False  # raw EEG without an activated session

@@ -57,6 +57,7 @@ class Emulator:
     def __init__(self, signal, rate_hz):
         self.signal = signal
         self.rate_hz = rate_hz
+        self.delay_s = 0.0  # every sample is this old when it is sent
         self.speed = 1.0  # samples come this many times faster than declared
         self.silent = False  # samples are lost, and the connection stays open
         self.stalled = False  # samples queue, and come as a backlog afterwards
@@ -98,7 +99,7 @@ class Emulator:
         while not self._ending.wait(_TICK_S):
             period_s = 1 / (self.rate_hz * self.speed)
             n_samples = int((time.monotonic() - clock_s) / period_s)
-            times_s = clock_s + period_s * np.arange(1, n_samples + 1)
+            times_s = clock_s - self.delay_s + period_s * np.arange(1, n_samples + 1)
             clock_s += n_samples * period_s
             with self._lock:
                 self._listen()

@@ -56,6 +56,7 @@ class LslEmulator(Emulator):
         self.name = name or f"{'Emotiv' if emotiv else 'Test'}{uuid.uuid4().hex[:8]}-EEG"
         self.device = f"lsl:{self.name}"
         self.columns = EMOTIV_COLUMNS if emotiv else columns
+        self.delay_s = 0.26 if emotiv else 0.0
         self.leap_s = 0.0  # added to every timestamp
         self.contact_percent = 100 if emotiv else None  # None when it appears: no such stream
         self.interpolating = False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bci_daemon.config.schema import CortexSettings
-from bci_daemon.electrodes import is_position, tidy_name
+from bci_daemon.electrodes import EMOTIV_DELAY_S, is_position, tidy_name
 from bci_daemon.sources.contact import ContactReport
 from bci_daemon.sources.cortex.access import Access
 from bci_daemon.sources.cortex.connection import Connection
@@ -61,7 +61,9 @@ class CortexSource(PolledSource):
             raise not_understood("the headset's description")
         self._picked = [labels.index(label) for label in ("COUNTER", "INTERPOLATED", *electrodes)]
         channels = tuple(map(tidy_name, electrodes))
-        return StreamInfo(name, rate_hz, channels, counter_modulus=round(rate_hz))
+        return StreamInfo(
+            name, rate_hz, channels, counter_modulus=round(rate_hz), delay_s=EMOTIV_DELAY_S
+        )
 
     async def _arrival(self) -> None:
         if not self._cortex.samples:

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from bci_daemon.config.schema import LslSettings
 from bci_daemon.electrodes import (
+    EMOTIV_DELAY_S,
     INSIGHT_CHANNELS,
     UNICORN_CHANNELS,
+    UNICORN_DELAY_S,
     UNICORN_RAIL_UV,
     UNICORN_RATE_HZ,
     is_position,
@@ -72,6 +74,15 @@ def name_columns(stream: Announcement, notes: Sequence[Channel], settings: LslSe
         either = columns.batteries + columns.counters
         return replace(columns, counters=either, batteries=either, rail_uv=UNICORN_RAIL_UV)
     return columns
+
+
+def known_delay_s(stream: Announcement, columns: Columns) -> float:
+    """Zero unless the stream's name or columns show which maker's program sends it."""
+    if stream.name.startswith("Emotiv") or columns.invented is not None:
+        return EMOTIV_DELAY_S
+    if stream.name.startswith(("Unicorn", "UN-")) or columns.rail_uv == UNICORN_RAIL_UV:
+        return UNICORN_DELAY_S
+    return 0.0
 
 
 def _electrodes(stream: Announcement, notes: Sequence[Channel]) -> dict[str, int]:

@@ -10,7 +10,7 @@ from bci_daemon.sources.columns import ColumnReader
 from bci_daemon.sources.contact import ContactReport
 from bci_daemon.sources.lateness import Lateness
 from bci_daemon.sources.lsl.inlet import Announcement, Inlet, find_streams
-from bci_daemon.sources.lsl.layouts import name_columns
+from bci_daemon.sources.lsl.layouts import known_delay_s, name_columns
 from bci_daemon.sources.polled import WAIT_S, PolledSource
 from bci_daemon.stream import Chunk, StreamInfo
 
@@ -77,8 +77,10 @@ class LslSource(PolledSource):
         self._start_quality(stream, streams)
         self._eeg.start(compare_clocks=True)
         self._reader = ColumnReader(columns)
-        self._lateness = Lateness(same_clock=True)
-        return StreamInfo(stream.name, stream.rate_hz, tuple(columns.electrodes), columns.rail_uv)
+        delay_s = known_delay_s(stream, columns)
+        self._lateness = Lateness(most_fresh_lag_s=delay_s)
+        channels = tuple(columns.electrodes)
+        return StreamInfo(stream.name, stream.rate_hz, channels, columns.rail_uv, delay_s=delay_s)
 
     def _start_quality(self, eeg: Announcement, streams: list[Announcement]) -> None:
         """EmotivPRO sends contact quality as a stream of its own, if that is ticked."""

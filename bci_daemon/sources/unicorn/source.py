@@ -5,7 +5,12 @@ import time
 from contextlib import suppress
 
 from bci_daemon.config.schema import UnicornSettings
-from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RAIL_UV, UNICORN_RATE_HZ
+from bci_daemon.electrodes import (
+    UNICORN_CHANNELS,
+    UNICORN_DELAY_S,
+    UNICORN_RAIL_UV,
+    UNICORN_RATE_HZ,
+)
 from bci_daemon.errors import DeviceError
 from bci_daemon.sources.lateness import Lateness
 from bci_daemon.sources.polled import PolledSource
@@ -59,6 +64,7 @@ class UnicornSource(PolledSource):
             UNICORN_CHANNELS,
             rail_uv=UNICORN_RAIL_UV,
             counter_modulus=COUNTER_MODULUS,
+            delay_s=UNICORN_DELAY_S,
         )
 
     async def _arrival(self) -> None:
