@@ -98,7 +98,7 @@ def _alone(
     from bci_daemon.calibration.plan import Plan
     from bci_daemon.calibration.presenter import Presenter, ended_early
     from bci_daemon.car.simulated import SimulatedCar
-    from bci_daemon.console.desk import Desk
+    from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.service.daemon import Daemon, boot_time_s
     from bci_daemon.service.process import end_on_signals
@@ -107,17 +107,17 @@ def _alone(
     configure_logs("error")
     no_page = settings.console.model_copy(update={"enabled": False})
     settings = settings.model_copy(update={"console": no_page})
-    hurried = HurriedSource(lambda: desk.sitting) if fast else None
+    hurried = HurriedSource(lambda: console.sitting) if fast else None
     source = hurried or make_source(settings.source)
     clock = hurried.clock if hurried else boot_time_s
-    desk = Desk(clock)
+    console = ConsoleService(clock)
     simulated = settings.source.device == "sim"
     plan = Plan.for_order(Order(action="preview", **request), settings, simulated=simulated)
     opening = request | agreement(plan.preview(), agreed=agreed)
     results = []
 
     async def present(_: Daemon) -> None:
-        results.append(await Presenter(desk.calibrate, quiet=fast).run(opening))
+        results.append(await Presenter(console.calibrate, quiet=fast).run(opening))
 
     async def run(latch_folder: Path) -> None:
         car = SimulatedCar()
@@ -125,7 +125,7 @@ def _alone(
             settings, None, source=source, car=car, latch_folder=latch_folder, clock=clock
         )
         end_on_signals(daemon)
-        await daemon.run(desk.run, present)
+        await daemon.run(console.run, present)
 
     with tempfile.TemporaryDirectory() as latch_folder:
         asyncio.run(run(Path(latch_folder)))

@@ -50,7 +50,7 @@ async def _run(route: list[str], latch_folder: Path, *, console: bool) -> None:
     model_path = asset_path("models/demo.onnx")
     overrides = {"source.device": "sim", "model": model_path, "safety.auto_arm": True}
     if console:
-        from bci_daemon.console.demo import page_overrides, with_page
+        from bci_daemon.console.service import page_overrides, with_page
 
         overrides |= page_overrides()
     person, car = SimulatedPerson(), SimulatedCar()

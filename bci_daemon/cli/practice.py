@@ -48,7 +48,7 @@ def practice(config: ConfigFlag = None, source: SourceFlag = None, model: ModelF
 
 async def _run(settings: "Settings", model: "Model", latch_folder: Path) -> None:
     from bci_daemon.car.simulated import SimulatedCar
-    from bci_daemon.console.desk import Desk
+    from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.pipeline.control.pilot import Pilot
     from bci_daemon.practice.lesson import Lesson, check_steerable
@@ -62,5 +62,5 @@ async def _run(settings: "Settings", model: "Model", latch_folder: Path) -> None
     end_on_signals(daemon)
     lesson = Lesson(daemon, car)
     unattended = [] if sys.stdin.isatty() else [lesson.drive_unattended]
-    await daemon.run(lesson.run, Desk().run, *unattended)
+    await daemon.run(lesson.run, ConsoleService().run, *unattended)
     print(lesson.summary)

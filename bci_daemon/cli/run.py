@@ -22,7 +22,7 @@ def run(
     import asyncio
 
     from bci_daemon.config.loading import chosen_config, load_settings
-    from bci_daemon.console.desk import Desk
+    from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.service.process import serve
 
@@ -33,8 +33,8 @@ def run(
         "safety.auto_arm": arm or None,
     }
     configure_logs()
-    load, desk = partial(load_settings, chosen_config(config), overrides), Desk()
-    asyncio.run(serve(load, desk.run, handlers=desk.handlers))
+    load, console = partial(load_settings, chosen_config(config), overrides), ConsoleService()
+    asyncio.run(serve(load, console.run, handlers=console.handlers))
 
 
 def _import_structlog_lightly() -> None:

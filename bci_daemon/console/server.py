@@ -1,19 +1,67 @@
 """The page's files, and its one WebSocket."""
 
 import asyncio
+import hmac
+import ipaddress
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, cast
+from urllib.parse import urlsplit
 
 import structlog
 from aiohttp import web
 
-from bci_daemon.config.schema import ConsoleSettings
-from bci_daemon.console.access import Access, read_token
-from bci_daemon.console.door import Visitor, keep_door, listen
+from bci_daemon.config.schema import OWN_HOSTS, ConsoleSettings
+from bci_daemon.console.connections import PacedConnection, accept_connections, listen
 from bci_daemon.console.feed import Feed
-from bci_daemon.console.link import converse
+from bci_daemon.console.session import converse
+from bci_daemon.errors import ConfigError
+
+_TOKEN_LENGTHS = range(16, 257)
+_CURE = "Make one with `openssl rand -hex 16`, in a file that only the daemon's user can read."
+
+
+def read_token(settings: ConsoleSettings) -> str | None:
+    if (path := settings.token_file) is None:
+        return None
+    try:
+        with path.open("rb") as file:
+            saved = file.read(4 * _TOKEN_LENGTHS.stop)
+    except OSError as error:
+        raise ConfigError(f"Cannot read the token {path}: {error.strerror}", _CURE) from error
+    encoding = "utf-16" if saved.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    token = saved.decode(encoding, errors="replace").strip()
+    if len(token) not in _TOKEN_LENGTHS or not (token.isascii() and token.isprintable()):
+        raise ConfigError(f"{path} must hold one line of 16 to 256 ASCII characters", _CURE)
+    return token
+
+
+@dataclass(frozen=True)
+class Access:
+    names: tuple[str, ...]
+    token: str | None
+
+    def allows_host(self, host: str) -> bool:
+        """Another site can point its own name at this machine, but cannot pass for a number."""
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+            if name in (*OWN_HOSTS, *(known.lower() for known in self.names)):
+                return "@" not in host
+            ipaddress.ip_address(name)
+        except ValueError:
+            return False
+        return self.token is not None
+
+    def allows_origin(self, origin: str | None, host: str) -> bool:
+        """Only our own page; with https, through a proxy."""
+        return (origin or "").lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
+
+    def allows_token(self, offered: str) -> bool:
+        given = offered.strip().encode(errors="replace")
+        return self.token is None or hmac.compare_digest(given, self.token.encode())
+
 
 log = structlog.get_logger()
 
@@ -66,7 +114,7 @@ async def serve_page(
     with listen(settings.host, settings.port) as listening:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
         listening_at(f"http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}/")
-        await keep_door(listening, server)
+        await accept_connections(listening, server)
 
 
 def _read_files() -> dict[str, tuple[bytes, str]]:
@@ -89,12 +137,12 @@ async def _upgrade(request: web.BaseRequest, access: Access, feed: Feed) -> web.
     socket = web.WebSocketResponse(compress=False, max_msg_size=_LONGEST_MESSAGE_BYTES)
     if request.transport is None or not socket.can_prepare(request):
         return _reply(400, b"This is a WebSocket.")
-    visitor = cast(Visitor, request.transport.get_protocol())
+    connection = cast(PacedConnection, request.transport.get_protocol())
     await socket.prepare(request)
     try:
-        await converse(socket, visitor, access, feed)
+        await converse(socket, connection, access.allows_token, feed)
     except Exception as error:  # one page's trouble, which must not be the daemon's
         log.error("console page dropped", reason=repr(error))
     finally:
-        visitor.throw_out()
+        connection.abort()
     return socket

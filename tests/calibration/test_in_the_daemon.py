@@ -76,9 +76,9 @@ def test_only_the_screen_that_started_it_confirms_cues():
         start(console, client="tablet")
         screen = present(console, lambda view: view["cue"])["cue"]["screen"]
         console.order("shown", screen=screen, client="laptop")
-        assert console.desk.sitting.awaits_screen
+        assert console.service.sitting.awaits_screen
         console.order("shown", screen=screen, client="tablet")
-        assert not console.desk.sitting.awaits_screen
+        assert not console.service.sitting.awaits_screen
 
 
 def test_cues_lie_on_the_samples_that_answer_them_even_after_a_spoiled_trial():

@@ -4,7 +4,7 @@ import pytest
 
 from bci_daemon.config.loading import load_settings
 from bci_daemon.config.schema import ConsoleSettings
-from bci_daemon.console.access import Access, read_token
+from bci_daemon.console.server import Access, read_token
 from bci_daemon.errors import ConfigError
 from tests.support.console import Console
 from tests.support.page_client import PageClient, get
@@ -28,7 +28,7 @@ def test_the_page_may_load_nothing_from_elsewhere_nor_be_framed(console):
     policy = dict(rule.split(maxsplit=1) for rule in headers["Content-Security-Policy"].split("; "))
     assert set(policy.values()) == {"'self'", "'none'"}
     assert policy["default-src"] == policy["frame-ancestors"] == "'none'"
-    assert [get(console.url, path)[0] for path in ("/main.js", "/../desk.py")] == [200, 404]
+    assert [get(console.url, path)[0] for path in ("/main.js", "/../server.py")] == [200, 404]
 
 
 def test_another_sites_page_gets_no_connection(console):

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 
 from bci_daemon.car.simulated import SimulatedCar
-from bci_daemon.console import link
-from bci_daemon.console.door import Visitor
+from bci_daemon.console import session
+from bci_daemon.console.connections import PacedConnection
 from bci_daemon.console.feed import Outbox
 from tests.support.console import Console
 from tests.support.daemon import wait_for
@@ -32,9 +32,9 @@ def test_a_stop_is_heard_in_a_flood_that_is_otherwise_ignored(console):
 
 
 def test_the_loop_never_has_more_than_a_little_of_a_flood_to_parse(console, monkeypatch):
-    reads, updated = [], Visitor.buffer_updated
+    reads, updated = [], PacedConnection.buffer_updated
     monkeypatch.setattr(
-        Visitor, "buffer_updated", lambda self, n: (reads.append(n), updated(self, n))
+        PacedConnection, "buffer_updated", lambda self, n: (reads.append(n), updated(self, n))
     )
     with PageClient(console.url) as page:
         page.socket.sendall(frame({"do": "alive"}) * 3000 + frame({"do": "stop"}))
@@ -78,7 +78,7 @@ def test_an_order_to_arm_that_sat_in_a_buffer_is_refused(console):
 
 
 def test_a_page_that_has_stopped_answering_is_dropped(console, monkeypatch):
-    monkeypatch.setattr(link, "_DEAD_S", 0.5)
+    monkeypatch.setattr(session, "_DEAD_S", 0.5)
     with PageClient(console.url) as page:
         wait_for(lambda: page.receive() is None)
     assert console.status()["headset"]["connected"]
@@ -106,7 +106,7 @@ def test_a_page_cannot_choose_where_a_model_is_written(console, tmp_path):
 def test_a_page_that_closes_pauses_the_sitting_that_it_showed(console):
     with PageClient(console.url) as page:
         page.ask("calibration", order={"action": "start", "consent": True})
-        wait_for(lambda: console.desk.sitting)
+        wait_for(lambda: console.service.sitting)
     wait_for(lambda: console.order("watch")["stage"] == "paused")
     assert console.order("watch")["note"] == "the page that showed the cues has gone"
 

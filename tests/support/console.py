@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bci_daemon.calibration.hurried import HurriedSource
 from bci_daemon.config.schema import Settings
-from bci_daemon.console.desk import Desk
+from bci_daemon.console.service import ConsoleService
 from bci_daemon.folders import own_socket
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
@@ -37,8 +37,8 @@ class Console:
         page = {"enabled": True, "port": 0, **settings.pop("console", {})}
         self._settings = Settings(source="sim", console=page, **settings)
         self._model, self._car = model, car
-        self.source = SpoilableSource(lambda: self.desk.sitting)
-        self.desk = Desk(self.source.clock)
+        self.source = SpoilableSource(lambda: self.service.sitting)
+        self.service = ConsoleService(self.source.clock)
         if model:
             self.source.person.paradigm = model.card.paradigm
             self.source.person.flicker_hz = model.card.flicker_hz
@@ -59,15 +59,15 @@ class Console:
                 )
                 with claimed_socket(own_socket()) as listening:
                     control = partial(
-                        serve_control, listening=listening, handlers=self.desk.handlers
+                        serve_control, listening=listening, handlers=self.service.handlers
                     )
-                    await self.daemon.run(self.desk.run, control)
+                    await self.daemon.run(self.service.run, control)
             except Exception as error:
                 self._failure = error
 
     def __enter__(self):
         self._thread.start()
-        self.url = wait_for(lambda: self.desk.url or self._failure)
+        self.url = wait_for(lambda: self.service.url or self._failure)
         assert self._failure is None
         return self
 
@@ -99,4 +99,4 @@ class Console:
         return wait_for(matching, self.status)
 
     def order(self, action, **fields):
-        return self.run(self.desk.calibrate({"action": action, **fields}))
+        return self.run(self.service.calibrate({"action": action, **fields}))

@@ -3,7 +3,7 @@
 import { drawSitting, forgetSitting, haltSitting, order, sittingKey } from "./cues.js";
 import { $, html, minutes, rebuild, setText, word } from "./dom.js";
 import { lights } from "./flicker.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { agree, refuse } from "./notices.js";
 import { failureCard, resultCards } from "./result.js";
 import { play } from "./sound.js";
@@ -64,7 +64,7 @@ form.addEventListener("submit", (event) => {
 });
 
 function fillForm({ thinking }) {
-  const { person, choices } = link.hello;
+  const { person, choices } = daemon.hello;
   fields.person.value = thinking ? "sim" : (person ?? "");
   for (const name of ["paradigm", "preset", "language", "trials"]) fields[name].value = choices[name] ?? "";
   filled = true;

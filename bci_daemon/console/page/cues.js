@@ -3,7 +3,7 @@
 import { $, ARROW_KEYS, minutes, sentence } from "./dom.js";
 import { lights, nextFrame } from "./flicker.js";
 import { drawHead, judgeElectrodes } from "./head.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { refuse } from "./notices.js";
 import { play, say } from "./sound.js";
 import { stage } from "./stage.js";
@@ -16,13 +16,13 @@ let confirmed = null; // the last screen
 let halted = false; // a pause is on its way, and the lights must not wait for it
 let framesAtCue = null;
 
-export const order = (action, fields = {}) => link.ask("calibration", { order: { action, ...fields } });
+export const order = (action, fields = {}) => daemon.ask("calibration", { order: { action, ...fields } });
 const give = (action, fields) => order(action, fields).catch(refuse);
-const presenting = (view) => view?.presenter === link.hello?.client;
+const presenting = (view) => view?.presenter === daemon.hello?.client;
 const flickers = (plan) => plan.paradigm === "ssvep" && !plan.leds;
 
 async function resume() {
-  const { plan } = link.state.calibration;
+  const { plan } = daemon.state.calibration;
   if (flickers(plan)) {
     if (!(await lights.prepare())) return;
     lights.check(plan.flicker_hz);
@@ -40,15 +40,15 @@ const BUTTONS = {
 };
 
 export function haltSitting(reason) {
-  const view = link.state?.calibration;
+  const view = daemon.state?.calibration;
   lights.stop();
   if (view && !(presenting(view) && ["checking", "running"].includes(view.stage))) return;
   halted = true;
-  link.send("calibration", { order: { action: "pause", reason } });
+  daemon.send("calibration", { order: { action: "pause", reason } });
 }
 
 export function sittingKey(event) {
-  const view = link.state?.calibration;
+  const view = daemon.state?.calibration;
   if (!view || $("stage").hidden || event.repeat) return;
   const command = ARROW_KEYS[event.key];
   if (event.key === "Enter" && !event.target.closest("button, a")) give("press");
@@ -113,7 +113,7 @@ async function present({ cue, plan }) {
   say(cue.speech);
   await nextFrame(); // the frame that draws the cue
   await nextFrame(); // and now it is on the glass
-  link.send("calibration", { order: { action: "shown", screen: cue.screen } });
+  daemon.send("calibration", { order: { action: "shown", screen: cue.screen } });
 }
 
 function judgeFrames() {

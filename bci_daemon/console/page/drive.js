@@ -3,7 +3,7 @@
 import { $, ARROW_KEYS, ARROWS, barRow, html, percent, rebuild, sentence, setBar, setText, withArrow, word } from "./dom.js";
 import { lights } from "./flicker.js";
 import { Floor } from "./floor.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { refuse } from "./notices.js";
 import { maySound, play, say } from "./sound.js";
 import { stage } from "./stage.js";
@@ -12,7 +12,7 @@ const USABLE = { arm: ["disarmed"], disarm: ["armed", "holding"], reset: ["stopp
 const [floor, smallFloor] = [new Floor($("map")), new Floor($("stage-map"))];
 let [soundWanted, offered] = [true, null];
 
-const give = (what, fields) => link.ask(what, fields).catch(refuse);
+const give = (what, fields) => daemon.ask(what, fields).catch(refuse);
 const orderText = ({ command }) => (command === "stop" ? "Standing still" : withArrow(command));
 const isSwitch = ({ meanings }) => {
   const commands = Object.values(meanings);
@@ -32,7 +32,7 @@ export const drive = {
 
   key(event) {
     if (event.key === "Escape") stage.close();
-    const state = link.state;
+    const state = daemon.state;
     if (!state?.thinking || !(event.key in ARROW_KEYS)) return;
     event.preventDefault();
     const wanted = isSwitch(state) ? "select" : ARROW_KEYS[event.key];
@@ -128,9 +128,9 @@ const lightsOf = ({ flicker_hz: byWord, meanings }) =>
     .filter(([command]) => command !== "rest"));
 
 async function showLights() {
-  if (!(await lights.prepare()) || !link.state || $("drive").hidden) return;
-  lights.check(link.state.flicker_hz);
-  lights.start(lightsOf(link.state));
+  if (!(await lights.prepare()) || !daemon.state || $("drive").hidden) return;
+  lights.check(daemon.state.flicker_hz);
+  lights.start(lightsOf(daemon.state));
   stage.fillScreen();
 }
 

@@ -1,7 +1,7 @@
 // Lights that flicker in step with the display's frames.
 
 import { $, html, withArrow } from "./dom.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { agree } from "./notices.js";
 
 const FRAMES_TIMED = 45;
@@ -50,7 +50,7 @@ class Lights {
 
   /** Gives the warning and times the display. False if the warning is declined. */
   async prepare() {
-    this.#accepted = await agree("Warning: flickering light", link.hello.flicker.warning, "Nobody here is at risk");
+    this.#accepted = await agree("Warning: flickering light", daemon.hello.flicker.warning, "Nobody here is at risk");
     if (!this.#accepted) return false;
     const timesMs = [];
     while (timesMs.length <= FRAMES_TIMED) timesMs.push(await nextFrame());
@@ -61,7 +61,7 @@ class Lights {
   /** Throws if this display is too slow for these frequencies. */
   check(flickerHz) {
     const fastest = Math.max(...Object.values(flickerHz));
-    if (this.refreshHz / fastest < link.hello.flicker.least_frames) {
+    if (this.refreshHz / fastest < daemon.hello.flicker.least_frames) {
       throw new Error(`This display draws ${Math.round(this.refreshHz)} frames a second, too few for flicker at ${fastest} Hz. Turn off power saving, or use another display.`);
     }
   }

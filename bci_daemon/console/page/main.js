@@ -3,7 +3,7 @@
 import { calibrate } from "./calibrate.js";
 import { $, html, rebuild, sentence, setText } from "./dom.js";
 import { drive } from "./drive.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { refuse } from "./notices.js";
 import { signal } from "./signal.js";
 import { stage } from "./stage.js";
@@ -31,7 +31,7 @@ function route() {
   }
   document.querySelector("main").scrollTo(0, 0);
   view.show?.();
-  if (link.state) render(link.state);
+  if (daemon.state) render(daemon.state);
 }
 
 function render(state) {
@@ -67,7 +67,7 @@ function askForToken() {
 }
 
 function stop() {
-  if (!link.stop()) refuse(new Error("STOP has not reached the car. It will once the daemon is back."));
+  if (!daemon.stop()) refuse(new Error("STOP has not reached the car. It will once the daemon is back."));
   view.halt?.("STOP was pressed");
 }
 
@@ -90,16 +90,16 @@ document.addEventListener("visibilitychange", () => document.hidden && view.halt
 $("token-form").addEventListener("submit", (event) => {
   event.preventDefault();
   sessionStorage.token = $("token").value;
-  link.connect();
+  daemon.connect();
 });
 
-link.on("hello", () => {
+daemon.on("hello", () => {
   $("token-form").hidden = true;
   document.querySelector("main").hidden = false;
   view.show?.();
 });
-link.on("state", render);
-link.on("lost", () => showLoss(LOST));
-link.on("refused", (why) => (why === "token" ? askForToken() : showLoss(CROWDED)));
+daemon.on("state", render);
+daemon.on("lost", () => showLoss(LOST));
+daemon.on("refused", (why) => (why === "token" ? askForToken() : showLoss(CROWDED)));
 route();
-link.start();
+daemon.start();

@@ -2,7 +2,7 @@
 
 import { $, barRow, html, rebuild, sentence, setBar, setText } from "./dom.js";
 import { drawHead, judgeElectrodes } from "./head.js";
-import { link } from "./link.js";
+import { daemon } from "./daemon.js";
 import { BANDS_HZ, SECONDS, Waves } from "./waves.js";
 
 const BANDS_MS = 500;
@@ -13,15 +13,15 @@ let [waves, stream, bandsAt] = [null, "", 0];
 for (const [name, [low, high]] of Object.entries(BANDS_HZ)) {
   $("bands").append(barRow(name, `${name} `, html("span", { class: "quiet" }, `${low}–${high} Hz`)));
 }
-link.on("samples", (frame) => waves?.add(frame));
+daemon.on("samples", (frame) => waves?.add(frame));
 
 export const signal = {
   show() {
     stream = "";
-    link.send("traces", { on: true });
+    daemon.send("traces", { on: true });
   },
 
-  hide: () => link.send("traces", { on: false }),
+  hide: () => daemon.send("traces", { on: false }),
 
   render(state) {
     const { headset, electrodes } = state;
@@ -59,7 +59,7 @@ function drawVerdict(state, faults) {
   rebuild($("advice"), faults, () =>
     [...new Set(faults.map(([, fault]) => fault))].map((kind) => {
       const names = faults.filter(([, fault]) => fault === kind).map(([name]) => name);
-      return html("li", {}, html("strong", {}, `${names.join(", ")}: ${kind}. `), link.hello.advice[kind]);
+      return html("li", {}, html("strong", {}, `${names.join(", ")}: ${kind}. `), daemon.hello.advice[kind]);
     }));
 }
 

@@ -6,7 +6,7 @@ const RETRY_MS = 1000;
 const ALIVE_MS = 1000;
 const CLOCK_DRIFT = 0.001;
 
-class Link extends EventTarget {
+class Daemon extends EventTarget {
   hello = null;
   state = null; // null while the daemon is lost
   #socket = null;
@@ -127,4 +127,4 @@ class Link extends EventTarget {
   }
 }
 
-export const link = new Link();
+export const daemon = new Daemon();

@@ -4,14 +4,14 @@ import asyncio
 import secrets
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal
 
 from aiohttp import WSMsgType, web
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from bci_daemon.console.access import Access
-from bci_daemon.console.door import Visitor
+from bci_daemon.console.connections import PacedConnection
 from bci_daemon.console.feed import Feed, Outbox
 from bci_daemon.errors import LateOrder, UserError
 from bci_daemon.pipeline.control.gate import State
@@ -39,17 +39,20 @@ class Message(BaseModel):
 
 
 async def converse(
-    socket: web.WebSocketResponse, visitor: Visitor, access: Access, feed: Feed
+    socket: web.WebSocketResponse,
+    connection: PacedConnection,
+    allows_token: Callable[[str], bool],
+    feed: Feed,
 ) -> None:
     with suppress(ConnectionError):
         hello = _parse(await _receive(socket))
-        if hello is None or hello.do != "hello" or not access.allows_token(hello.token):
+        if hello is None or hello.do != "hello" or not allows_token(hello.token):
             await socket.send_json({"kind": "refused", "why": "token"})
         elif len(feed.outboxes) >= _MOST_PAGES:
             await socket.send_json({"kind": "refused", "why": "crowded"})
         else:
-            visitor.admit()
-            await _Link(socket, feed).run()
+            connection.admit()
+            await Session(socket, feed).run()
             return
         await socket.close()
 
@@ -68,7 +71,7 @@ def _parse(text: str) -> Message | None:
         return None
 
 
-class _Link:
+class Session:
     """Reading never waits for writing or for slow work, so a stop is always heard."""
 
     def __init__(self, socket: web.WebSocketResponse, feed: Feed) -> None:

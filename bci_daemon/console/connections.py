@@ -1,4 +1,4 @@
-"""Lets connections in at a pace that the control loop does not feel.
+"""Accepts and reads connections at a pace that the control loop does not feel.
 
 The console shares the daemon's event loop. Left alone, asyncio would read 256 KiB from a client
 at once and have it all parsed before the next decision.
@@ -12,22 +12,22 @@ from typing import NoReturn, cast
 
 from bci_daemon.errors import UserError
 
-_STRANGER_READ_BYTES = 512
+_UNADMITTED_READ_BYTES = 512
 _PAGE_READ_BYTES = 2048  # more, since a stop may wait behind the rest
 _PAUSE_S = 0.002  # after each new connection, and after a full read for each that is open
-_MOST_STRANGERS = 32
-_STRANGER_S = 10.0
-_STRANGER_BYTES = 32 * 1024
+_MOST_UNADMITTED = 32
+_UNADMITTED_S = 10.0
+_UNADMITTED_BYTES = 32 * 1024
 
 
-class Visitor(asyncio.BufferedProtocol):
-    """One connection: a stranger, with little time and few bytes, until `admit` is called."""
+class PacedConnection(asyncio.BufferedProtocol):
+    """It gets little time and few bytes until `admit` says that it is a page with the token."""
 
-    def __init__(self, inner: asyncio.Protocol, visitors: list["Visitor"]) -> None:
+    def __init__(self, inner: asyncio.Protocol, connections: list["PacedConnection"]) -> None:
         self.admitted = False
         self._inner = inner
-        self._visitors = visitors
-        self._buffer = bytearray(_STRANGER_READ_BYTES)
+        self._connections = connections
+        self._buffer = bytearray(_UNADMITTED_READ_BYTES)
         self._received = 0
 
     def admit(self) -> None:
@@ -35,18 +35,18 @@ class Visitor(asyncio.BufferedProtocol):
         self._buffer = bytearray(_PAGE_READ_BYTES)
         self._deadline.cancel()
 
-    def throw_out(self) -> None:
+    def abort(self) -> None:
         self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._deadline = asyncio.get_running_loop().call_later(_STRANGER_S, self.throw_out)
-        self._visitors.append(self)
+        self._deadline = asyncio.get_running_loop().call_later(_UNADMITTED_S, self.abort)
+        self._connections.append(self)
         self._inner.connection_made(transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
-        self._visitors.remove(self)
+        self._connections.remove(self)
         self._inner.connection_lost(exc)
 
     def get_buffer(self, sizehint: int) -> bytearray:
@@ -54,12 +54,12 @@ class Visitor(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         self._received += nbytes
-        if not self.admitted and self._received > _STRANGER_BYTES:
-            self.throw_out()
+        if not self.admitted and self._received > _UNADMITTED_BYTES:
+            self.abort()
             return
         self._inner.data_received(bytes(self._buffer[:nbytes]))
         self._transport.pause_reading()
-        pause_s = _PAUSE_S * max(1.0, len(self._visitors) * nbytes / len(self._buffer))
+        pause_s = _PAUSE_S * max(1.0, len(self._connections) * nbytes / len(self._buffer))
         asyncio.get_running_loop().call_later(pause_s, self._transport.resume_reading)
 
     def pause_writing(self) -> None:
@@ -82,20 +82,24 @@ def listen(host: str, port: int) -> socket.socket:
     return listening
 
 
-async def keep_door(listening: socket.socket, serve: Callable[[], asyncio.Protocol]) -> NoReturn:
+async def accept_connections(
+    listening: socket.socket, serve: Callable[[], asyncio.Protocol]
+) -> NoReturn:
     loop = asyncio.get_running_loop()
-    visitors: list[Visitor] = []
+    connections: list[PacedConnection] = []
     try:
         while True:
             with suppress(OSError):  # gone again already, or no file to spare
-                link, _ = await loop.sock_accept(listening)
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                # The oldest goes, so that idle connections cannot lock the operator out.
-                strangers = [visitor for visitor in visitors if not visitor.admitted]
-                if len(strangers) >= _MOST_STRANGERS:
-                    strangers[0].throw_out()
-                await loop.connect_accepted_socket(lambda: Visitor(serve(), visitors), link)
+                accepted, _ = await loop.sock_accept(listening)
+                accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                # The oldest goes, so that idle connections cannot lock the helper out.
+                unadmitted = [connection for connection in connections if not connection.admitted]
+                if len(unadmitted) >= _MOST_UNADMITTED:
+                    unadmitted[0].abort()
+                await loop.connect_accepted_socket(
+                    lambda: PacedConnection(serve(), connections), accepted
+                )
             await asyncio.sleep(_PAUSE_S)
     finally:
-        for visitor in visitors:
-            visitor.throw_out()
+        for connection in connections:
+            connection.abort()

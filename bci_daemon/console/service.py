@@ -9,9 +9,10 @@ import structlog
 
 from bci_daemon import calibration
 from bci_daemon.config.schema import ConsoleSettings
+from bci_daemon.console.connections import listen
 from bci_daemon.console.speaker import Speaker
 from bci_daemon.errors import UserError
-from bci_daemon.service.daemon import Daemon, boot_time_s
+from bci_daemon.service.daemon import Companion, Daemon, boot_time_s
 
 if TYPE_CHECKING:
     from bci_daemon.calibration.calibrator import Calibrator
@@ -23,7 +24,7 @@ log = structlog.get_logger()
 _RETRY_S = 3.0
 
 
-class Desk:
+class ConsoleService:
     def __init__(self, clock: Callable[[], float] = boot_time_s) -> None:
         """`clock` is the daemon's."""
         self.url: str | None = None
@@ -111,3 +112,35 @@ class Desk:
         if sitting and sitting.phase and sitting.screen != self._spoken_screen:
             self._spoken_screen = sitting.screen
             self._speaker.say(sitting.phase.speech)
+
+
+_LOOK_S = 0.05
+
+
+def page_overrides() -> dict[str, Any]:
+    """The usual port, or any if a real daemon has that."""
+    usual = ConsoleSettings()
+    try:
+        listen(usual.host, usual.port).close()
+    except UserError:
+        return {"console.enabled": True, "console.port": 0}
+    return {"console.enabled": True}
+
+
+def with_page(script: Companion) -> list[Companion]:
+    console = ConsoleService()
+
+    async def give_way(daemon: Daemon) -> NoReturn:
+        while console.url is None:
+            await asyncio.sleep(_LOOK_S)
+        print(f"Open {console.url}#drive in a browser. Ctrl-C ends the demo.", flush=True)
+        playing = asyncio.create_task(script(daemon))
+        try:
+            while True:
+                await asyncio.sleep(_LOOK_S)
+                if console.in_charge:
+                    playing.cancel()
+        finally:
+            playing.cancel()
+
+    return [console.run, give_way]
