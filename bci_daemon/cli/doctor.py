@@ -31,8 +31,7 @@ def doctor(
     from bci_daemon.config.loading import chosen_config
     from bci_daemon.logs import configure_logs
     from bci_daemon.setup.doctor import Doctor
-    from bci_daemon.setup.findings import Finding, Grade
-    from bci_daemon.setup.questions import ask, at_terminal
+    from bci_daemon.setup.findings import Finding, Grade, ask, at_terminal
 
     path = chosen_config(config)
     if path is None and source is None:

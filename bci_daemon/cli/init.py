@@ -10,11 +10,11 @@ import typer
 from bci_daemon.assets import asset_path
 from bci_daemon.cli.options import CarFlag, ModelFlag, SourceFlag
 from bci_daemon.errors import UserError
-from bci_daemon.setup.questions import at_terminal
+from bci_daemon.setup.findings import at_terminal
 from bci_daemon.text import printable
 
 if TYPE_CHECKING:
-    from bci_daemon.sources.discovery import Candidate
+    from bci_daemon.setup.discovery import Candidate
 
 
 def init(
@@ -30,8 +30,8 @@ def init(
 ) -> None:
     """Find the headset and the car, and write a config. What a flag names is not looked for."""
     from bci_daemon.config.loading import USUAL_CONFIG, load_settings
-    from bci_daemon.setup import starter, survey
-    from bci_daemon.sources.discovery import Candidate
+    from bci_daemon.setup import discovery, starter
+    from bci_daemon.setup.discovery import Candidate
     from bci_daemon.sources.factory import make_source
 
     path = config or USUAL_CONFIG
@@ -51,8 +51,8 @@ def init(
 
     named = given.source.device
     headsets = [Candidate(named, "")] if named else _choose("headset", _look_for_headsets())
-    cars = [Candidate(given.car.device, "")] if car else _choose("car", survey.find_cars())
-    model = given.model or survey.find_model(path.parent)
+    cars = [Candidate(given.car.device, "")] if car else _choose("car", discovery.find_cars())
+    model = given.model or discovery.find_model(path.parent)
     if model is None and headsets[0].device == cars[0].device == "sim":
         model = asset_path("models/demo.onnx")
 
@@ -79,7 +79,7 @@ def _may_replace(path: Path) -> bool:
 
 
 def _look_for_headsets() -> "list[Candidate]":
-    from bci_daemon.setup.survey import find_headsets
+    from bci_daemon.setup.discovery import find_headsets
 
     print("Looking for headsets…", file=sys.stderr)
     findings = find_headsets()
@@ -90,7 +90,7 @@ def _look_for_headsets() -> "list[Candidate]":
 
 def _choose(what: str, found: "list[Candidate]") -> "list[Candidate]":
     """All that were found, with the chosen one first."""
-    from bci_daemon.sources.discovery import Candidate
+    from bci_daemon.setup.discovery import Candidate
 
     if not found:
         connect = "pair or start" if what == "headset" else "plug in"

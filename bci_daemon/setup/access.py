@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from bci_daemon.config.schema import SourceSettings, split_device
+from bci_daemon.setup import discovery
 from bci_daemon.setup.findings import Finding, Grade
-from bci_daemon.sources import discovery
 
 _HOW_TO_PAIR = (
     "Switch it on, and in `bluetoothctl` type: scan on, pair {0}, trust {0}. "

@@ -18,8 +18,8 @@ from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service.daemon import source_for
 from bci_daemon.setup import sandbox
 from bci_daemon.setup.findings import Finding, Grade
-from bci_daemon.setup.yaml_text import scalar
-from bci_daemon.sources.cortex.credentials import find_credentials
+from bci_daemon.setup.starter import scalar
+from bci_daemon.sources.cortex.access import find_credentials
 
 GROUP = "bci"
 FILES_FOLDER = "files"  # beside the service's config

@@ -1,14 +1,15 @@
 """The config that `bci init` writes."""
 
+import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bci_daemon.config.schema import FORMS
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.writing import why_unwritable
-from bci_daemon.setup.yaml_text import scalar
-from bci_daemon.sources.discovery import Candidate
+from bci_daemon.setup.discovery import Candidate
 from bci_daemon.text import printable
 
 _CORTEX = """\
@@ -78,3 +79,17 @@ def write_config(path: Path, text: str, *, replace: bool) -> Path | None:
             "Name another file with --config.",
         ) from error
     return kept
+
+
+_PLAIN = re.compile(r"[\w./][\w./:+-]*[\w./]", re.ASCII)
+
+
+def scalar(value: object) -> str:
+    """Quoted wherever YAML could read it as something else."""
+    if value is None:
+        return "null"
+    text = str(value)
+    if _PLAIN.fullmatch(text) and text.casefold() != "null":
+        return text
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(sign if sign.isprintable() else f"\\U{ord(sign):08x}" for sign in quoted)

@@ -13,9 +13,9 @@ from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams,
 from bci_daemon.config.schema import EMOTIV_WAYS, BrainFlowSettings
 from bci_daemon.electrodes import UNICORN_DELAY_S, UNICORN_RAIL_UV, tidy_name
 from bci_daemon.errors import ConfigError, DeviceError, UserError
+from bci_daemon.sources.base import PolledSource
 from bci_daemon.sources.columns import ColumnReader, Columns
-from bci_daemon.sources.lateness import Lateness
-from bci_daemon.sources.polled import PolledSource
+from bci_daemon.sources.timing import Lateness
 from bci_daemon.stream import Chunk, StreamInfo
 
 # On Python 3.11 BrainFlow looks for its library with pkg_resources, which setuptools has dropped,

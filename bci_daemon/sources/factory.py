@@ -27,7 +27,7 @@ def make_source(
         raise ConfigError(str(error), "Correct --source or source.device.") from None
     match kind:
         case "unicorn":
-            from bci_daemon.sources.unicorn.source import UnicornSource
+            from bci_daemon.sources.unicorn import UnicornSource
 
             return UnicornSource(argument, settings.unicorn)
         case "cortex":
@@ -39,7 +39,7 @@ def make_source(
 
             return BrainFlowSource(argument, settings.brainflow)
         case "lsl":
-            from bci_daemon.sources.lsl.source import LslSource
+            from bci_daemon.sources.lsl import LslSource
 
             return LslSource(argument, settings.lsl)
         case "replay":

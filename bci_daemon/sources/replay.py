@@ -13,7 +13,7 @@ from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.read import ReadOptions, read_recording
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.sources.base import EndOfStream, Source
-from bci_daemon.sources.pacing import Pacer
+from bci_daemon.sources.timing import Pacer
 from bci_daemon.stream import Chunk, StreamInfo
 
 log = structlog.get_logger()

@@ -1,8 +1,8 @@
 """`sim`: the simulated person, in real time."""
 
 from bci_daemon.sources.base import Source
-from bci_daemon.sources.pacing import Pacer
 from bci_daemon.sources.person import SimulatedPerson
+from bci_daemon.sources.timing import Pacer
 from bci_daemon.stream import Chunk, StreamInfo
 
 # Like a device's buffer. A process that was stopped for a day must not make up a day of samples.

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 
 from bci_daemon.car import ports
 from bci_daemon.config.loading import load_settings
-from bci_daemon.setup import survey
-from bci_daemon.setup.yaml_text import scalar
-from bci_daemon.sources import discovery
+from bci_daemon.setup import discovery
+from bci_daemon.setup.starter import scalar
 from tests.support.emulator import ToyPerson
 from tests.support.lsl import LslEmulator
 from tests.support.toy import toy_model_bytes
@@ -29,10 +28,10 @@ def desk(monkeypatch, tmp_path, program):
     (dev / "by-id").mkdir(parents=True)
     usb = {}
     monkeypatch.setattr(ports, "usb_ports", lambda: usb)
-    monkeypatch.setattr(survey, "STABLE_NAMES", dev / "by-id")
+    monkeypatch.setattr(discovery, "STABLE_NAMES", dev / "by-id")
     monkeypatch.setattr(discovery, "rfcomm_ports", partial(discovery.rfcomm_ports, dev))
     search_lsl = discovery.lsl_streams
-    monkeypatch.setattr(discovery, "lsl_streams", discovery.Findings)
+    monkeypatch.setattr(discovery, "lsl_streams", discovery.Search)
     with socket.socket() as launcher:
         launcher.bind(("127.0.0.1", 0))
         url, probe = f"wss://127.0.0.1:{launcher.getsockname()[1]}", discovery.cortex_service
@@ -92,7 +91,7 @@ def test_an_lsl_stream_is_found_with_its_layout(command, desk, monkeypatch):
                 if ours := [
                     c for c in desk.search_lsl(search_s).candidates if c.device == outlet.device
                 ]:
-                    return discovery.Findings(tuple(ours))
+                    return discovery.Search(tuple(ours))
             raise AssertionError("the outlet was not found")
 
         monkeypatch.setattr(discovery, "lsl_streams", this_outlet)
@@ -111,7 +110,7 @@ def test_a_terminal_is_asked_which_of_several(command, desk, program, monkeypatc
 
 def test_a_stream_name_cannot_add_settings(command, monkeypatch):
     name = 'x" # \nsafety: {allow_unfit_model: true}\u2028log_level: error'
-    found = discovery.Findings((discovery.Candidate(f"lsl:{name}", name),) * 2)
+    found = discovery.Search((discovery.Candidate(f"lsl:{name}", name),) * 2)
     monkeypatch.setattr(discovery, "lsl_streams", lambda: found)
     command("init")
     settings = load_settings(CONFIG)

@@ -9,7 +9,7 @@ import pytest
 from bci_daemon.config.loading import load_settings
 from bci_daemon.setup import install
 from bci_daemon.setup.sandbox import Installation
-from bci_daemon.sources.cortex.credentials import find_credentials
+from bci_daemon.sources.cortex.access import find_credentials
 from tests.support.toy import toy_model_bytes
 
 ROOT = Path("image 100%")

@@ -8,8 +8,7 @@ from bci_daemon.electrodes import INSIGHT_CHANNELS
 from bci_daemon.errors import DeviceError
 from bci_daemon.recordings.channels import Channel
 from bci_daemon.sources.columns import ColumnReader, Columns
-from bci_daemon.sources.lsl.inlet import Announcement
-from bci_daemon.sources.lsl.layouts import name_columns
+from bci_daemon.sources.lsl import Announcement, name_columns
 
 
 def named(labels, stated="", kind="EEG", **settings):

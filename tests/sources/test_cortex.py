@@ -8,8 +8,8 @@ from structlog.testing import capture_logs
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.pipeline.signal.continuity import Continuity
-from bci_daemon.sources.cortex import access, session, troubles
-from bci_daemon.sources.cortex.credentials import find_credentials
+from bci_daemon.sources.cortex import access, connection, session
+from bci_daemon.sources.cortex.access import find_credentials
 from bci_daemon.sources.person import SimulatedPerson
 from tests.support.cortex import HEADSET, CortexEmulator
 from tests.support.source_reader import reading
@@ -171,7 +171,7 @@ def test_warnings_end_the_connection_if_they_concern_it(server, reader):
 
 
 def test_every_error_has_its_code_and_a_cure_and_none_quotes_a_secret(server):
-    for code in (*troubles._ERRORS, -1):
+    for code in (*connection._ERRORS, -1):
         for method in ("authorize", "subscribe") if code == -1 else ("authorize",):
             server.errors = {method: code}
             error = refusal(server)

@@ -9,7 +9,7 @@ import pytest
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_CHANNELS
 from bci_daemon.errors import DeviceError
 from bci_daemon.pipeline.signal.continuity import Continuity
-from bci_daemon.sources.lsl.inlet import Inlet, find_streams
+from bci_daemon.sources.lsl import Inlet, find_streams
 from tests.support.emulator import looping
 from tests.support.lsl import UNICORN_COLUMNS, LslEmulator, outlet
 from tests.support.source_reader import reading
@@ -130,7 +130,7 @@ def test_a_stream_of_markers_is_refused():
 def test_a_library_that_cannot_load_is_explained(tmp_path, monkeypatch):
     (tmp_path / "liblsl.so").write_text("built for another processor")
     monkeypatch.setenv("PYLSL_LIB", str(tmp_path / "liblsl.so"))
-    script = "from bci_daemon.sources.discovery import lsl_streams; print(lsl_streams().trouble)"
+    script = "from bci_daemon.setup.discovery import lsl_streams; print(lsl_streams().trouble)"
     root = Path(__file__).parents[2]
     trouble = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=root)
     assert "liblsl, cannot be loaded" in trouble

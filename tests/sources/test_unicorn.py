@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from bci_daemon.errors import ConfigError, DeviceError
 from bci_daemon.pipeline.signal.continuity import Continuity
-from bci_daemon.sources.unicorn import links, source
-from bci_daemon.sources.unicorn.protocol import UV_PER_COUNT, FrameFinder, decode
+from bci_daemon.sources import unicorn
+from bci_daemon.sources.unicorn import UV_PER_COUNT, FrameFinder, decode
 from tests.support.emulator import ToyPerson, looping
 from tests.support.source_reader import joined, reading
 from tests.support.unicorn import START, STOP, UnicornEmulator, frame
@@ -144,7 +144,7 @@ def test_a_port_in_use_is_left_to_its_user(tmp_path):
 
 
 def test_a_port_with_something_else_on_it_is_named(monkeypatch):
-    monkeypatch.setattr(source, "_ANSWER_S", 0.4)
+    monkeypatch.setattr(unicorn, "_ANSWER_S", 0.4)
     ours, theirs = os.openpty()
     with (
         reading(f"unicorn:{os.ttyname(theirs)}") as reader,
@@ -179,7 +179,7 @@ def bluetooth(monkeypatch):
     kernel = SimpleNamespace(AF_BLUETOOTH=31, SOCK_STREAM=1, BTPROTO_RFCOMM=3, error=0)
     kernel.socket = lambda *_: Rfcomm(fileno=os.dup(ours.fileno()))
     kernel.headset = headset
-    monkeypatch.setattr(links, "socket", kernel)
+    monkeypatch.setattr(unicorn, "socket", kernel)
     with headset, ours:
         yield kernel
 

@@ -10,8 +10,13 @@ import structlog
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import DeviceError
 from bci_daemon.sources.cortex.access import Access
-from bci_daemon.sources.cortex.connection import Connection
-from bci_daemon.sources.cortex.troubles import LICENCE_CODES, NO_QUOTA, SWITCH_ON, Refusal
+from bci_daemon.sources.cortex.connection import (
+    LICENCE_CODES,
+    NO_QUOTA,
+    SWITCH_ON,
+    Connection,
+    Refusal,
+)
 
 log = structlog.get_logger()
 

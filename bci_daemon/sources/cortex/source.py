@@ -10,14 +10,11 @@ import numpy as np
 
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.electrodes import EMOTIV_DELAY_S, is_position, tidy_name
-from bci_daemon.sources.contact import ContactReport
-from bci_daemon.sources.cortex.access import Access
-from bci_daemon.sources.cortex.connection import Connection
-from bci_daemon.sources.cortex.credentials import find_credentials
+from bci_daemon.sources.base import WAIT_S, ContactReport, PolledSource
+from bci_daemon.sources.cortex.access import Access, find_credentials
+from bci_daemon.sources.cortex.connection import Connection, explaining, not_understood
 from bci_daemon.sources.cortex.session import Session, Subscription
-from bci_daemon.sources.cortex.troubles import explaining, not_understood
-from bci_daemon.sources.lateness import Lateness
-from bci_daemon.sources.polled import WAIT_S, PolledSource
+from bci_daemon.sources.timing import Lateness
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 

@@ -1,8 +1,11 @@
-"""How long samples spent in buffers, told from the device's own clock."""
+"""Time as a source sees it: how old a device's samples are, and when played ones are due."""
 
+import asyncio
 import math
+import time
 
 from bci_daemon.pipeline.signal.arrival import CLOCK_DRIFT
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 
 _LEAP_SETTLE_S = 1.0
 _FOREIGN_EPOCH_S = 600.0
@@ -48,3 +51,27 @@ class Lateness:
                 # The stamps went back and have kept pace since: the clock was set, no more.
                 self._leapt_at_s = None
                 self._fresh_lag_s = self._ceiling_s = math.inf
+
+
+class Pacer:
+    """An absolute schedule, so that lateness never adds up.
+
+    Each chunk ends on the sample that the pipeline decides on: one wake-up for each decision,
+    and no decision waits for the rest of a chunk.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._start_s = time.monotonic()
+        self._chunks = 0
+
+    async def wait(self) -> int:
+        """How many samples are due since the start. After a pause that is the whole backlog."""
+        await asyncio.sleep(self._start_s + (self._chunks + 1) / DECISIONS_PER_S - time.monotonic())
+        elapsed_chunks = int((time.monotonic() - self._start_s) * DECISIONS_PER_S)
+        self._chunks = max(self._chunks + 1, elapsed_chunks)
+        return math.ceil(self._chunks * self._rate_hz / DECISIONS_PER_S)
+
+    def age_s(self, n_samples: int) -> float:
+        """How long ago the first `n_samples` were complete."""
+        return max(0.0, time.monotonic() - self._start_s - n_samples / self._rate_hz)

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from bci_daemon.sources.contact import ContactReport
-from bci_daemon.sources.lateness import Lateness
+from bci_daemon.sources.base import ContactReport
+from bci_daemon.sources.timing import Lateness
 
 NOW_S = 5000 + np.arange(100) / 10
 

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from bci_daemon.sources import discovery
+from bci_daemon.setup import discovery
 from tests.support.emulator import ToyPerson
 from tests.support.lsl import UNICORN_COLUMNS, LslEmulator, outlet
 
@@ -40,7 +40,7 @@ def test_rfcomm_ports(tmp_path):
     for name in ("rfcomm0", "ttyACM0"):
         (tmp_path / name).touch()
     assert devices(discovery.rfcomm_ports(tmp_path)) == [f"unicorn:{tmp_path}/rfcomm0"]
-    assert discovery.rfcomm_ports(tmp_path / "absent") == discovery.Findings()
+    assert discovery.rfcomm_ports(tmp_path / "absent") == discovery.Search()
 
 
 def test_lsl_streams_that_may_be_eeg():
@@ -55,7 +55,7 @@ def test_whether_cortex_answers():
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         url = f"wss://127.0.0.1:{port.getsockname()[1]}"
-        assert discovery.cortex_service(url) == discovery.Findings()
+        assert discovery.cortex_service(url) == discovery.Search()
         port.listen()
         assert devices(discovery.cortex_service(url)) == ["cortex"]
     assert "not an address" in discovery.cortex_service("wss://").trouble

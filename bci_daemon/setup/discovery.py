@@ -1,16 +1,21 @@
-"""What is there to be connected to, for `bci init` and `bci doctor`.
+"""Looks for headsets, cars and models, the likeliest first.
 
-Each probe blocks for a second or two at most, changes nothing, and never raises.
+Each search blocks for a few seconds at most, opens no port, and never raises.
 """
 
+import os
 import re
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from bci_daemon.car import ports
+from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import UserError
+from bci_daemon.sources.lsl import find_streams, likely_layout
 
 _PAIRED_UNICORN = re.compile(r"Device ((?:[0-9A-F]{2}:){5}[0-9A-F]{2}) (UN-[\w.]+)")
 
@@ -23,12 +28,12 @@ class Candidate:
 
 
 @dataclass(frozen=True, slots=True)
-class Findings:
+class Search:
     candidates: tuple[Candidate, ...] = ()
     trouble: str | None = None  # why the probe could not look, as opposed to finding nothing
 
 
-def paired_unicorns(bluetoothctl: str | Path = "bluetoothctl", limit_s: float = 2.0) -> Findings:
+def paired_unicorns(bluetoothctl: str | Path = "bluetoothctl", limit_s: float = 2.0) -> Search:
     # BlueZ 5.65 replaced the first form with the second, and older ones ignore `Paired`.
     for request in (["paired-devices"], ["devices", "Paired"]):
         try:
@@ -42,22 +47,22 @@ def paired_unicorns(bluetoothctl: str | Path = "bluetoothctl", limit_s: float = 
                 check=False,
             )
         except OSError:
-            return Findings(trouble="bluetoothctl is not installed; it is in the package bluez")
+            return Search(trouble="bluetoothctl is not installed; it is in the package bluez")
         except subprocess.TimeoutExpired:
-            return Findings(trouble="Bluetooth does not answer; `sudo systemctl start bluetooth`")
+            return Search(trouble="Bluetooth does not answer; `sudo systemctl start bluetooth`")
         if reply.returncode == 0 and "Invalid command" not in reply.stdout:
-            return Findings(
+            return Search(
                 tuple(
                     Candidate(f"unicorn:{address}", f"Unicorn {name}, paired")
                     for address, name in _PAIRED_UNICORN.findall(reply.stdout)
                 )
             )
-    return Findings(trouble="Bluetooth is not available; check it with `bluetoothctl show`")
+    return Search(trouble="Bluetooth is not available; check it with `bluetoothctl show`")
 
 
-def rfcomm_ports(folder: Path = Path("/dev")) -> Findings:
+def rfcomm_ports(folder: Path = Path("/dev")) -> Search:
     """These are not opened, so one may as well be a car's Bluetooth module."""
-    return Findings(
+    return Search(
         tuple(
             Candidate(f"unicorn:{port}", f"{port}, a Bluetooth serial port")
             for port in sorted(folder.glob("rfcomm[0-9]*"))
@@ -65,16 +70,14 @@ def rfcomm_ports(folder: Path = Path("/dev")) -> Findings:
     )
 
 
-def lsl_streams(search_s: float = 1.0) -> Findings:
+def lsl_streams(search_s: float = 1.0) -> Search:
     """Those that may be EEG. Where LSL looks is set in its own file, which `LSLAPICFG` names."""
-    from bci_daemon.sources.lsl.inlet import find_streams
-    from bci_daemon.sources.lsl.layouts import likely_layout
 
     try:
         streams = find_streams(search_s)
     except UserError as error:
-        return Findings(trouble=str(error))
-    return Findings(
+        return Search(trouble=str(error))
+    return Search(
         tuple(
             Candidate(
                 f"lsl:{stream.name}",
@@ -90,7 +93,7 @@ def lsl_streams(search_s: float = 1.0) -> Findings:
     )
 
 
-def cortex_service(url: str, limit_s: float = 1.0) -> Findings:
+def cortex_service(url: str, limit_s: float = 1.0) -> Search:
     """Whether anything listens at `source.cortex.url`. Opening the source tells the rest."""
     try:
         parts = urlsplit(url)
@@ -98,7 +101,41 @@ def cortex_service(url: str, limit_s: float = 1.0) -> Findings:
             raise ValueError
         socket.create_connection((parts.hostname, parts.port or 443), limit_s).close()
     except ValueError:
-        return Findings(trouble=f"{url} is not an address")
+        return Search(trouble=f"{url} is not an address")
     except OSError:
-        return Findings()
-    return Findings((Candidate("cortex", f"EMOTIV Launcher at {url}"),))
+        return Search()
+    return Search((Candidate("cortex", f"EMOTIV Launcher at {url}"),))
+
+
+STABLE_NAMES = Path("/dev/serial/by-id")
+
+
+def find_headsets() -> list[Search]:
+    """LSL comes last, because a stream on the network may be someone else's head."""
+    with ThreadPoolExecutor() as pool:
+        probes = [
+            pool.submit(paired_unicorns),
+            pool.submit(cortex_service, CortexSettings().url),
+            pool.submit(rfcomm_ports),
+            pool.submit(lsl_streams),
+        ]
+        return [probe.result() for probe in probes]
+
+
+def find_cars() -> list[Candidate]:
+    stable = {os.path.realpath(link): link for link in STABLE_NAMES.glob("*")}
+    vendors = {port: identity[0] for port, identity in sorted(ports.usb_ports().items())}
+    likeliest = [*ports.BOARD_VENDORS, *vendors.values()]
+    return [
+        Candidate(
+            f"serial:{stable.get(port, port)}",
+            f"{port}, {'probably' if vendors[port] in ports.BOARD_VENDORS else 'perhaps'} a car",
+        )
+        for port in sorted(vendors, key=lambda port: likeliest.index(vendors[port]))
+    ]
+
+
+def find_model(folder: Path) -> Path | None:
+    """Only when there is no doubt: a model belongs to one person."""
+    models = list(folder.glob("*.onnx"))
+    return models[0] if len(models) == 1 else None
