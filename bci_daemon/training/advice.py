@@ -6,27 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bci_daemon.paradigms import definitions
 from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.training.chance import SIGNIFICANCE
 from bci_daemon.training.options import Progress, part_of
 from bci_daemon.training.result import Advice, describe
 from bci_daemon.training.schemes import Scheme, make_scheme
 from bci_daemon.training.study import Outcome, Study
-from bci_daemon.vocabulary import Paradigm
 
 _ENOUGH_TRIALS = 40  # of each word
 _FAULTY_SHARE = 0.1  # of the time
-_EASIER = {
-    Paradigm.INNER_SPEECH: (Paradigm.SSVEP, Paradigm.EYES_CLOSED),
-    Paradigm.MOTOR_IMAGERY: (Paradigm.SSVEP, Paradigm.EYES_CLOSED),
-    Paradigm.SSVEP: (Paradigm.EYES_CLOSED,),
-    Paradigm.EYES_CLOSED: (Paradigm.SSVEP,),
-}
-_INVITATIONS = {
-    Paradigm.SSVEP: "Looking at flickering lights works for most people. "
-    "It is not for anyone with photosensitive epilepsy.",
-    Paradigm.EYES_CLOSED: "Closing the eyes works as a switch for nearly everyone.",
-}
 
 
 def richest_fit_scheme(
@@ -88,8 +77,9 @@ def advise(outcome: Outcome, smaller: Outcome | None, command_line: str) -> Iter
             "Sittings add up.",
             calibrate,
         )
-    for paradigm in _EASIER[card.paradigm]:
-        yield Advice(_INVITATIONS[paradigm], f"bci calibrate --paradigm {paradigm}")
+    for other in definitions():
+        if other.invitation and other.name is not card.paradigm:
+            yield Advice(other.invitation, f"bci calibrate --paradigm {other.name}")
 
 
 def _name(scheme: Scheme) -> str:

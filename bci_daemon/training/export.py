@@ -13,7 +13,7 @@ from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.stream import Floats
 from bci_daemon.training.confidence import Confidence
 from bci_daemon.training.examples import LEAST_PROBABILITY, Fitted
-from bci_daemon.training.graph import Graph
+from bci_daemon.training.methods.graph import Graph
 
 _TOLERANCE = 2e-3
 # A tree or a nearest neighbour may flip on the last digit of a float.

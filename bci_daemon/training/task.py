@@ -2,15 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import median_low
 from typing import Any
 
+import numpy as np
+from scipy import signal
+from scipy.ndimage import median_filter
+from scipy.stats import median_abs_deviation
+
 from bci_daemon.errors import UserError
+from bci_daemon.paradigms import Stimulus, definition_of, definitions
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.training.cues import Trials, word_for
-from bci_daemon.training.lights import RANGE_HZ, find_lights, flicker_text
+from bci_daemon.stream import Floats
+from bci_daemon.training.cues import Trial, Trials, word_for
 from bci_daemon.training.methods.base import Task
+from bci_daemon.training.methods.registry import flicker_flag
 from bci_daemon.training.options import TrainOptions
-from bci_daemon.vocabulary import SELECT, Paradigm
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
 _HIGHEST_RATE_HZ = 256.0  # nothing is decoded above 50 Hz, so faster streams are resampled
 
@@ -29,7 +37,7 @@ def completed(options: TrainOptions, recordings: Sequence[Recording]) -> TrainOp
         )
     return replace(
         options,
-        paradigm=options.paradigm or next(iter(noted), Paradigm.INNER_SPEECH),
+        paradigm=options.paradigm or next(iter(noted), DEFAULT_PARADIGM),
         words=_noted(recordings, "words") | dict(options.words),
         flicker_hz=options.flicker_hz or _noted(recordings, "flicker_hz"),
     )
@@ -62,30 +70,33 @@ def plan_task(
     if lacking := sorted({c for r in recordings for c in r.channels} - set(channels)):
         warnings.append(f"Not every recording has {', '.join(lacking)}, so the model does without.")
     flicker_hz = {}
-    if paradigm is Paradigm.SSVEP and options.flicker_hz:
-        flicker_hz = _lights(trials, options.flicker_hz)
-    elif paradigm is Paradigm.SSVEP:
-        flicker_hz = find_lights(recordings, trials, channels)
+    flickers = definition_of(paradigm).stimulus is Stimulus.FLICKER
+    if flickers and options.flicker_hz:
+        flicker_hz = _given_lights(trials, options.flicker_hz)
+    elif flickers:
+        flicker_hz = _find_lights(recordings, trials, channels)
         warnings.append(
-            f"--flicker was left out; the recordings show {flicker_text(flicker_hz)}. "
+            f"--flicker was left out; the recordings show {_flicker_text(flicker_hz)}. "
             "Check that against your lights."
             if flicker_hz
             else "--flicker was left out, and the recordings show no clear frequency for every "
             "word. Give them, as in --flicker left=13,forward=17: the model will be far better."
         )
     elif options.flicker_hz and not any(r.metadata.get("flicker_hz") for r in recordings):
-        raise UserError(f"--flicker means nothing for {paradigm}", "Add --paradigm ssvep.")
-    if paradigm is not Paradigm.EYES_CLOSED and trials.classes[1:] == (SELECT,):
-        warnings.append(
-            "The only cue is select. If it means closed eyes, add --paradigm eyes-closed."
-        )
+        raise UserError(f"--flicker means nothing for {paradigm}", f"Add {flicker_flag()}.")
+    for other in definitions():
+        if other.only_cue and other.name is not paradigm and other.commands == trials.classes[1:]:
+            warnings.append(
+                f"The only cue is {other.commands[0]}. "
+                f"If it means {other.only_cue.lower()}, add --paradigm {other.name}."
+            )
     rate_hz = min(recording.rate_hz for recording in recordings)
     while rate_hz > _HIGHEST_RATE_HZ:
         rate_hz /= 2
     return Task(paradigm, rate_hz, channels, tuple(flicker_hz.values())), flicker_hz, warnings
 
 
-def _lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:
+def _given_lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:
     by_name = {word_for(name): hz for name, hz in given_hz.items()}
     lights = {}
     for word, command in zip(trials.classes[1:], trials.commands[1:], strict=True):
@@ -95,7 +106,7 @@ def _lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:
                 f"--flicker gives no frequency for {word}",
                 f"Give one for each of {', '.join(trials.classes[1:])}.",
             )
-        low_hz, high_hz = RANGE_HZ
+        low_hz, high_hz = _LIGHTS_HZ
         if not low_hz <= hz <= high_hz:
             raise UserError(
                 f"--flicker has {word}={hz:g}", f"Use lights of {low_hz:g} to {high_hz:g} Hz."
@@ -104,3 +115,62 @@ def _lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:
     if len(set(lights.values())) < len(lights):
         raise UserError("--flicker gives two words one frequency", "Give each light its own.")
     return lights
+
+
+_LIGHTS_HZ = (5.0, 45.0)
+_STEP_HZ = 0.05
+_GRID_HZ = np.arange(1.0, 50.0, _STEP_HZ)
+_REACTION_S = 1.0
+_SURROUNDINGS_HZ = 3.0
+_LEAST_DEVIATIONS = 6.0
+_HARMONIC_WEIGHT = 0.8
+
+
+def _flicker_text(flicker_hz: Mapping[str, float]) -> str:
+    return ",".join(f"{word}={hz:g}" for word, hz in flicker_hz.items())
+
+
+def _find_lights(
+    recordings: Sequence[Recording], trials: Trials, channels: Sequence[str]
+) -> dict[str, float]:
+    """Every word's frequency as the recordings show it, or none at all.
+
+    Most peaks must be far taller than the tallest that luck gives, so that the search does not
+    flatter the validation that follows.
+    """
+    peaks = np.array([_peaks(recordings[t.recording], t, channels) for t in trials.items])
+    labels = np.array(trials.labels)
+    if len(set(labels)) < 2:
+        return {}
+    words = trials.classes[1:]
+    found = [
+        _light(peaks[labels == k].mean(axis=0) - peaks[labels != k].mean(axis=0))
+        for k in range(1, len(trials.classes))
+    ]
+    lights_hz, deviations = zip(*found, strict=True)
+    if median_low(deviations) < _LEAST_DEVIATIONS or len(set(lights_hz)) < len(words):
+        return {}
+    return dict(zip(words, lights_hz, strict=True))
+
+
+def _peaks(recording: Recording, trial: Trial, channels: Sequence[str]) -> Floats:
+    """The log spectrum above its surroundings, of electrodes whitened against each other."""
+    start, stop = (round(s * recording.rate_hz) for s in (trial.onset_s + _REACTION_S, trial.end_s))
+    samples = recording.samples_uv[[recording.channels.index(c) for c in channels], start:stop]
+    if stop - start < recording.rate_hz or not np.isfinite(samples).all():
+        return np.zeros(len(_GRID_HZ))
+    _, strengths, sources = np.linalg.svd(np.diff(samples.astype(float)), full_matrices=False)
+    sources = sources[strengths >= 1e-3 * strengths[0]]
+    size = max(sources.shape[1], round(recording.rate_hz / _STEP_HZ))
+    hz, power = signal.periodogram(sources, recording.rate_hz, nfft=size)
+    logs = np.log(np.interp(_GRID_HZ, hz, power.mean(axis=0)) + 1e-30)
+    return logs - median_filter(logs, round(_SURROUNDINGS_HZ / _STEP_HZ))
+
+
+def _light(peaks: Floats) -> tuple[float, float]:
+    """The likeliest frequency, and how many deviations it and its double stand out by."""
+    hz = np.arange(*_LIGHTS_HZ, _STEP_HZ)
+    own, double = (np.interp(k * hz, _GRID_HZ, peaks, right=0) for k in (1, 2))
+    heights = own + _HARMONIC_WEIGHT * double
+    spread = median_abs_deviation(heights, scale="normal") + 1e-9
+    return round(float(hz[np.argmax(heights)]), 1), heights.max() / spread

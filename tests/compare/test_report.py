@@ -9,10 +9,9 @@ from bci_daemon.training.comparison.compare import compare_methods
 from bci_daemon.training.comparison.options import CompareOptions
 from bci_daemon.training.comparison.trials import Trial
 from bci_daemon.training.report import drawing
-from bci_daemon.training.report.epochs import SPECTRUM_HZ, WAVE_S, measure
 from bci_daemon.training.report.figures import inter_trial_coherence
+from bci_daemon.training.report.measures import SPECTRUM_HZ, WAVE_S, measure, reliance_of
 from bci_daemon.training.report.page import write_report
-from bci_daemon.training.report.reliance import reliance_of
 from tests.support.drift import CHANNELS, WORDS, cued, planted, rounds, takes, with_rhythms
 from tests.support.files import write_edf
 

@@ -13,8 +13,8 @@ from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.decoding.model import Model, open_graph, run_graph
 from bci_daemon.training.cues import find_trials
 from bci_daemon.training.examples import Examples
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Task
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.registry import make_method
 from bci_daemon.training.replaying import changes, replay_recording
 from bci_daemon.training.windows import Windows, design_signal

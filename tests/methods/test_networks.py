@@ -7,7 +7,7 @@ from torch import nn
 from bci_daemon.training.methods.networks import network
 from bci_daemon.training.methods.networks.layers import count_products
 from bci_daemon.training.methods.networks.network import PATIENCE, hold_out
-from bci_daemon.training.methods.networks.sequence import BiGru, Encoder
+from bci_daemon.training.methods.networks.transformer import BiGru, Encoder
 from bci_daemon.training.methods.registry import make_method
 from tests.support.planted import make_task, planted_windows
 

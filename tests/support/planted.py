@@ -3,8 +3,8 @@
 import numpy as np
 
 from bci_daemon.pipeline.decoding.model import open_graph, run_graph
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Task
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.vocabulary import Paradigm
 
 FLICKER_HZ = (13.0, 17.0, 21.0, 15.0)

@@ -18,7 +18,7 @@ from bci_daemon.pipeline.decoding.card import (
 )
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.stream import StreamInfo
-from bci_daemon.training.graph import Graph
+from bci_daemon.training.methods.graph import Graph
 
 RATE_HZ = 250.0
 INFO = StreamInfo("toy", RATE_HZ, UNICORN_CHANNELS)

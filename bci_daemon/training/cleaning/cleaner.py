@@ -3,17 +3,97 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from sklearn.base import clone
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.training.cleaning import excerpts
-from bci_daemon.training.cleaning.cleaned import Cleaned
-from bci_daemon.training.cleaning.ica import ArtefactIca
-from bci_daemon.training.cleaning.linear import reference_matrix
+from bci_daemon.stream import Floats, Ints
+from bci_daemon.training.cleaning import artefacts
+from bci_daemon.training.cleaning.artefacts import (
+    SPOKEN,
+    ArtefactIca,
+    MouthCheck,
+    is_silent_word,
+    why_spoiled,
+)
+from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import Recipe, parse_recipe
-from bci_daemon.training.cleaning.rejection import SPOKEN, MouthCheck, is_silent_word, why_spoiled
-from bci_daemon.training.methods.base import Method, Task
+from bci_daemon.training.methods.base import Method, Task, WindowPlan
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.registry import make_method
+
+_BATCH_WINDOWS = 256
+
+
+class Cleaned(Method):
+    """Asks the pipeline for the recipe's filters, and mixes each window's channels by one matrix.
+
+    Every channel passes the same filters, so mixing after them equals mixing before.
+    """
+
+    def __init__(self, method: Method, recipe: Recipe, ica: ArtefactIca | None = None) -> None:
+        self.method = method
+        self.recipe = recipe
+        self.ica = ica
+
+    @property
+    def task(self) -> Task:  # type: ignore[override]
+        return self.method.task
+
+    @property
+    def ignores_drift(self) -> bool:  # type: ignore[override]
+        return self.method.ignores_drift
+
+    def plan(self) -> WindowPlan:
+        plan = self.method.plan()
+        return replace(
+            plan, prefilter=design_filters(self.recipe, self.task.rate_hz) + plan.prefilter
+        )
+
+    def _reference(self) -> Floats:
+        return reference_matrix(self.recipe, self.task.channels)
+
+    def _prepare_mixed(self, matrix: Floats, windows: Floats) -> Floats:
+        batches = np.array_split(windows, 1 + len(windows) // _BATCH_WINDOWS)
+        matrix = matrix.astype(np.float32)
+        return np.concatenate([self.method.prepare(matrix @ batch) for batch in batches])
+
+    def prepare(self, windows: Floats) -> Floats:
+        # ICA learns, so whatever follows it has to wait for the fold.
+        return windows if self.ica else self._prepare_mixed(self._reference(), windows)
+
+    def _after_ica(self, prepared: Floats) -> Floats:
+        return self._prepare_mixed(self.matrix_, prepared) if self.ica else prepared
+
+    def fit_prepared(self, prepared: Floats, labels: Ints, trials: Ints | None = None) -> Self:
+        self.matrix_ = self._reference()
+        if self.ica:
+            fitted_on = None if trials is None else np.unique(trials).tolist()
+            self.matrix_ = self.ica.matrix(fitted_on) @ self.matrix_
+        self.method_ = clone(self.method).fit_prepared(self._after_ica(prepared), labels, trials)
+        self.classes_ = self.method_.classes_
+        return self
+
+    def proba_prepared(self, prepared: Floats) -> Floats:
+        return self.method_.proba_prepared(self._after_ica(prepared))
+
+    def _mixes(self) -> bool:
+        return bool(self.ica or self.recipe.reference)
+
+    def to_graph(self, graph: Graph, window: str) -> str:
+        if self._mixes():
+            window = graph.op("MatMul", self.matrix_.astype(np.float32), window)
+        return self.method_.to_graph(graph, window)
+
+    def cost(self) -> tuple[int, int]:
+        parameters, products = self.method_.cost()
+        mixed_samples = self._mixes() * len(self.plan().bands_hz) * self.window_samples
+        size = self.matrix_.size
+        return parameters + bool(self.ica) * size, products + mixed_samples * size
+
 
 _PRESET_LEAST_RATE_HZ = 128.0
 
@@ -21,7 +101,7 @@ _PRESET_LEAST_RATE_HZ = 128.0
 class Cleaner:
     """A trial is known by its index in `trials`: in `dropped`, and to the methods it makes."""
 
-    def __init__(self, text: str, trials: Sequence[excerpts.Trial]) -> None:
+    def __init__(self, text: str, trials: Sequence[artefacts.Trial]) -> None:
         self._recipe = parse_recipe(text)
         self._trials = trials
         self._recordings = list(dict.fromkeys(recording for recording, _ in trials))
@@ -76,9 +156,9 @@ class Cleaner:
         named = self._recipe.ica
         if named is None or not self._recordings:
             return []
-        names = excerpts.witnesses(self._recordings[0], named, excerpts.EYES_AND_MOUTH)
+        names = artefacts.witnesses(self._recordings[0], named, artefacts.EYES_AND_MOUTH)
         for recording in self._recordings:
-            if not (names and excerpts.witnesses(recording, names, excerpts.EYES_AND_MOUTH)):
+            if not (names and artefacts.witnesses(recording, names, artefacts.EYES_AND_MOUTH)):
                 cause = _lacks(recording, names or named, "eye or muscle")
                 self._give_way("ica", cause, f"{_offers(recording)}, as in ica=Fp1+Fp2.")
                 return []
@@ -103,7 +183,7 @@ class Cleaner:
                 first_word_s.setdefault(recording, event.onset_s)
         checks = {}
         for recording, onset_s in first_word_s.items():
-            if not (names := excerpts.witnesses(recording, named, excerpts.MOUTH)):
+            if not (names := artefacts.witnesses(recording, named, artefacts.MOUTH)):
                 cause = _lacks(recording, named, "mouth")
                 self._give_way("mouth", cause, f"{_offers(recording)}, as in mouth=EXG7+EXG8.")
                 return {}

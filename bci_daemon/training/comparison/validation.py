@@ -18,8 +18,8 @@ from bci_daemon.training.comparison.statistics import (
     sequential_p,
 )
 from bci_daemon.training.comparison.workers import Workers
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Method
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.registry import is_network
 
 _BATCH_SHUFFLES = 10

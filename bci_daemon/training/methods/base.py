@@ -1,4 +1,4 @@
-"""The contract that every method keeps."""
+"""The contract that every method keeps, and the window and bands that several of them share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,11 +7,19 @@ from typing import ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from bci_daemon.errors import UserError
+from bci_daemon.paradigms import Definition, definition_of
+from bci_daemon.paradigms.base import Band
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.vocabulary import Paradigm
 
 _REACTION_S = 0.5  # a person's, and the filters' delay
+# The studies classify whole trials. A driver cannot wait that long, and a clear thought lingers
+# for as long as it is in the window: at 2 s it buys a step that nobody asked for.
+WINDOW_S = 1.5
+_RHYTHMS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0))
+_NARROWEST_HZ = 2.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,10 @@ class Task:
     channels: tuple[str, ...]
     flicker_hz: tuple[float, ...] = ()
     commands: tuple[str, ...] = ()  # what each label means, where the caller says
+
+    @property
+    def definition(self) -> Definition:
+        return definition_of(self.paradigm)
 
 
 @dataclass(frozen=True)
@@ -87,3 +99,24 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
 
     def predict(self, windows: Floats) -> Ints:
         return self.classes_[self.predict_proba(windows).argmax(axis=1)]
+
+
+def _usable(task: Task, low_hz: float, high_hz: float) -> Band:
+    return max(low_hz, task.definition.lowest_hz), min(high_hz, 0.45 * task.rate_hz)
+
+
+def band(task: Task, low_hz: float, high_hz: float) -> Band:
+    """As much of a band as the paradigm and the sampling rate allow."""
+    low_hz, high_hz = _usable(task, low_hz, high_hz)
+    if high_hz - low_hz < _NARROWEST_HZ:
+        raise UserError(
+            f"A rate of {task.rate_hz:g} Hz is too low for a method that starts at {low_hz:g} Hz",
+            "Decimate less, or record at a higher rate.",
+        )
+    return low_hz, high_hz
+
+
+def rhythms(task: Task) -> tuple[Band, ...]:
+    """Those of delta, theta, alpha, beta and gamma that can be used."""
+    bands = (_usable(task, *rhythm) for rhythm in _RHYTHMS_HZ)
+    return tuple(b for b in bands if b[1] - b[0] >= _NARROWEST_HZ) or (band(task, 0.5, 45.0),)

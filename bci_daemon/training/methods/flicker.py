@@ -12,9 +12,10 @@ from scipy.special import softmax
 
 from bci_daemon.errors import UserError
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Method, Task, WindowPlan
-from bci_daemon.training.methods.discriminant import class_means, discriminant
+from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.methods.linear import class_means, discriminant
+from bci_daemon.training.methods.registry import flicker_flag
 from bci_daemon.vocabulary import REST
 
 _WINDOW_S = 1.5
@@ -43,7 +44,7 @@ class Flicker(Method):
         if not self.task.flicker_hz:
             raise UserError(
                 "The method flicker needs the lights' frequencies",
-                "Give them as --paradigm ssvep --flicker left=13,forward=17.",
+                f"Give them as {flicker_flag()} --flicker left=13,forward=17.",
             )
         return [
             (light, harmonic, harmonic * hz)

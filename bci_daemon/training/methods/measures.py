@@ -12,10 +12,8 @@ import pywt
 from scipy.signal import hilbert
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
-
-# Far below any amplifier's noise. It keeps logarithms and ratios finite on a flat channel.
-POWER_FLOOR_UV2 = 1e-6
+from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.methods.linear import POWER_FLOOR_UV2
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,10 @@ from typing import Self
 import numpy as np
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods import measures
-from bci_daemon.training.methods.base import Method, Task, WindowPlan
+from bci_daemon.training.methods.base import WINDOW_S, Method, Task, WindowPlan, band, rhythms
 from bci_daemon.training.methods.classifiers import learn_classifier
-from bci_daemon.training.methods.rhythms import WINDOW_S, band, rhythms
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.stages import (
     Learner,
     Stage,

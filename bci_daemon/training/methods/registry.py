@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from bci_daemon.errors import UserError
+from bci_daemon.paradigms import Stimulus, definition_of, definitions
 from bci_daemon.vocabulary import Paradigm
 
 if TYPE_CHECKING:
@@ -67,8 +68,13 @@ NAMES = tuple(_METHODS)
 
 def default_names(paradigm: Paradigm, flicker_known: bool = True) -> tuple[str, ...]:
     """The methods that are tried when none is named: the quick ones that suit the paradigm."""
-    general = ("riemann", "rhythm-similarity", "features", "csp-lda", "csp-svm")
-    return ("flicker", *general) if paradigm is Paradigm.SSVEP and flicker_known else general
+    names = definition_of(paradigm).methods
+    return tuple(name for name in names if flicker_known or name != "flicker")
+
+
+def flicker_flag() -> str:
+    """The flag that selects the paradigm with flickering lights, for messages."""
+    return next(f"--paradigm {d.name}" for d in definitions() if d.stimulus is Stimulus.FLICKER)
 
 
 def is_network(name: str) -> bool:

@@ -1,32 +1,32 @@
-"""Band covariances, their tangent space, and a linear classifier."""
+"""Band covariances, their tangent space, and a linear classifier.
+
+The tangent space needs the logarithm of a matrix, and ONNX has no eigendecomposition. Divided by
+its trace and shrunk towards the identity, a covariance has eigenvalues in a known interval, on
+which a polynomial follows the logarithm closely. The graph uses that polynomial.
+"""
 
 import re
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import softmax
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Method, Task, WindowPlan
-from bci_daemon.training.methods.discriminant import class_means, discriminant
-from bci_daemon.training.methods.matrix_log import PRODUCTS, add_shrunk_log, shrunk_log
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.methods.linear import class_means, discriminant
 
-# Which limb is imagined shows in upper alpha; lower alpha only says that one is.
-_RHYTHMS_HZ = ((7, 10), (10, 13), (13, 18), (18, 26), (26, 36))
-# Nothing below 4 Hz: that is where gaze shows, and a cue draws the gaze.
-_BANDS_HZ = {
-    Paradigm.INNER_SPEECH: ((4, 8), (8, 13), (13, 20), (20, 30)),
-    Paradigm.MOTOR_IMAGERY: _RHYTHMS_HZ,
-    Paradigm.SSVEP: ((6, 11), (11, 15), (15, 19), (19, 30)),
-    Paradigm.EYES_CLOSED: _RHYTHMS_HZ,
-}
 _MOST_COMPONENTS = 16
 _PENALTY = 2.0
 _POWER_WEIGHT = 3.0  # an electrode's own power is likelier to matter than its link with another
 _BAND_LIKENESS = 0.3  # neighbouring bands tend to change alike
 _MIRRORING = 0.3  # how far the right hand is taken to be the left one, mirrored
+_SHRINKAGE = 0.05
+_LEAST_TRACE = 1e-9  # a flat window has a logarithm too
+# Chebyshev polynomials of a Chebyshev polynomial reach degree 8 × 8 - 1 in 14 products.
+_TERMS = 8
+_PRODUCTS = 3 * _TERMS - 3
 
 
 class Riemann(Method):
@@ -35,7 +35,7 @@ class Riemann(Method):
 
     def plan(self) -> WindowPlan:
         # Short windows lose nothing, as the vote adds them up, and they let go of a command sooner.
-        return WindowPlan(_BANDS_HZ[self.task.paradigm], window_s=1.0, least_share=0.6)
+        return WindowPlan(self.task.definition.bands_hz, window_s=1.0, least_share=0.6)
 
     def prepare(self, windows: Floats) -> Floats:
         return windows @ windows.swapaxes(-1, -2) / windows.shape[-1]
@@ -57,7 +57,7 @@ class Riemann(Method):
         across = [_opposite(name) for name in task.channels]
         sides = {"left": "right", "right": "left"}
         if not (
-            task.paradigm is Paradigm.MOTOR_IMAGERY
+            task.definition.mirrored
             and len(task.commands) == len(set(task.commands)) == len(means)
             and set(sides) <= set(task.commands)
             and sorted(across) == sorted(task.channels)
@@ -79,14 +79,14 @@ class Riemann(Method):
         return softmax(logs @ self.weights_ + self.offsets_, axis=1)
 
     def _logs(self, covariances: Floats) -> Floats:
-        return shrunk_log(self.whiteners_ @ covariances @ self.whiteners_.swapaxes(-1, -2))
+        return _shrunk_log(self.whiteners_ @ covariances @ self.whiteners_.swapaxes(-1, -2))
 
     def to_graph(self, graph: Graph, window: str) -> str:
         bands = graph.op("Squeeze", window, [0])
         white = graph.op("MatMul", self.whiteners_.astype(np.float32), bands)
         scatter = graph.op("MatMul", white, graph.op("Transpose", white, perm=[0, 2, 1]))
         samples = graph.op("Cast", graph.op("Shape", window, start=3), to=1)
-        logs = add_shrunk_log(graph, graph.op("Div", scatter, samples), self.whiteners_.shape[1])
+        logs = _add_shrunk_log(graph, graph.op("Div", scatter, samples), self.whiteners_.shape[1])
         scores = graph.op(
             "Gemm",
             graph.op("Reshape", logs, [1, -1]),
@@ -97,7 +97,7 @@ class Riemann(Method):
 
     def cost(self) -> tuple[int, int]:
         bands, size, channels = self.whiteners_.shape
-        per_band = self.window_samples * size * (channels + size) + PRODUCTS * size**3
+        per_band = self.window_samples * size * (channels + size) + _PRODUCTS * size**3
         parameters = self.whiteners_.size + self.weights_.size + self.offsets_.size
         return parameters, bands * per_band + self.weights_.size
 
@@ -132,3 +132,48 @@ def _penalty(bands: int, size: int) -> Floats:
 def _opposite(electrode: str) -> str:
     """C4 for C3, and Cz for Cz."""
     return re.sub(r"\d+$", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), electrode)
+
+
+def _shrunk_log(covariances: Floats) -> Floats:
+    """(..., size, size) in and out. The graph agrees to 1e-4 up to a size of 16."""
+    size = covariances.shape[-1]
+    trace = np.trace(covariances, axis1=-2, axis2=-1)[..., None] + _LEAST_TRACE
+    values, vectors = np.linalg.eigh(covariances)
+    logs = np.log((1 - _SHRINKAGE) * np.maximum(values, 0) + _SHRINKAGE * trace / size)
+    return (vectors * logs[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def _add_shrunk_log(graph: Graph, covariances: str, size: int) -> str:
+    """The same, for a float32 value of shape (matrices, size, size)."""
+    identity = np.eye(size, dtype=np.float32)
+    diagonal = graph.op("Mul", covariances, identity)
+    trace = graph.op("Add", graph.op("ReduceSum", diagonal, [1, 2]), np.float32(_LEAST_TRACE))
+    halved = graph.op("Mul", trace, np.float32(0.5))
+    centred = graph.op("Sub", graph.op("Div", covariances, halved), identity)  # within ±1
+    ones = graph.op("Expand", identity, graph.op("Shape", covariances))
+
+    inner = _add_chebyshev(graph, ones, centred, _TERMS + 1)
+    outer = _add_chebyshev(graph, ones, inner.pop(), _TERMS)
+    stacked = graph.op("Reshape", graph.op("Concat", *inner, axis=1), [0, _TERMS, size * size])
+    mixed = graph.op("MatMul", _coefficients(size), stacked)
+    series = graph.op(
+        "MatMul", graph.op("Concat", *outer, axis=2), graph.op("Reshape", mixed, [0, -1, size])
+    )
+    return graph.op("Add", series, graph.op("Mul", graph.op("Log", trace), identity))
+
+
+def _add_chebyshev(graph: Graph, identity: str, matrix: str, count: int) -> list[str]:
+    doubled = graph.op("Add", matrix, matrix)
+    terms = [identity, matrix]
+    while len(terms) < count:
+        terms.append(graph.op("Sub", graph.op("MatMul", doubled, terms[-1]), terms[-2]))
+    return terms
+
+
+def _coefficients(size: int) -> Floats:
+    """(outer, inner) weights that interpolate the shrunk logarithm at the Chebyshev points."""
+    points = chebyshev.chebpts1(_TERMS**2)
+    logs = np.log((1 - _SHRINKAGE) * (points + 1) / 2 + _SHRINKAGE / size)
+    inner = chebyshev.chebvander(points, _TERMS)
+    basis = chebyshev.chebvander2d(inner[:, -1], points, [_TERMS - 1, _TERMS - 1])
+    return np.linalg.solve(basis, logs).reshape(_TERMS, _TERMS).astype(np.float32)

@@ -9,9 +9,12 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
-from bci_daemon.training.methods.measures import POWER_FLOOR_UV2
-from bci_daemon.training.methods.spatial import common_spatial_patterns, independent_components
+from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.methods.linear import (
+    POWER_FLOOR_UV2,
+    common_spatial_patterns,
+    independent_components,
+)
 
 _LEAST_SPREAD = 1e-6
 # One electrode pop must not outweigh every other feature.

@@ -9,7 +9,7 @@ from mne.time_frequency import tfr_array_morlet
 from bci_daemon.errors import UserError
 from bci_daemon.stream import Floats
 from bci_daemon.training.report import drawing
-from bci_daemon.training.report.epochs import (
+from bci_daemon.training.report.measures import (
     BANDS_HZ,
     SPECTRUM_HZ,
     WAVE_RATE_HZ,

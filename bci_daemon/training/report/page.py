@@ -23,9 +23,8 @@ from bci_daemon.training.comparison.trials import Trial, select_trials
 from bci_daemon.training.comparison.workers import Workers
 from bci_daemon.training.options import Progress, silent
 from bci_daemon.training.report import quality
-from bci_daemon.training.report.epochs import BANDS_HZ, measure
 from bci_daemon.training.report.figures import Figures
-from bci_daemon.training.report.reliance import COLUMNS, reliance_of
+from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
 
 Value = TypeVar("Value")
 Next = TypeVar("Next")

@@ -9,7 +9,7 @@ from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.methods.base import Task, WindowPlan
 from bci_daemon.training.windows import Windows, design_signal
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.vocabulary import DEFAULT_PARADIGM
 
 _PLAN = WindowPlan(((1.0, 40.0),), 1.0)
 _WORTH_NAMING = 0.02  # of the time
@@ -30,7 +30,7 @@ class Survey:
 
 
 def survey(recording: Recording) -> Survey:
-    task = Task(Paradigm.INNER_SPEECH, recording.rate_hz, recording.channels)
+    task = Task(DEFAULT_PARADIGM, recording.rate_hz, recording.channels)
     windows = Windows([recording], design_signal(task, _PLAN))
     verdicts = [r.quality for r in windows.readings if r.t_s > 0 and r.quality.trouble != SETTLING]
     count = max(1, len(verdicts))

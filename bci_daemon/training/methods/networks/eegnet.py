@@ -4,8 +4,8 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
-from bci_daemon.training.graph import Graph
 from bci_daemon.training.methods.base import Task
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.networks.layers import add_layer, array
 from bci_daemon.training.methods.networks.network import Network
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from bci_daemon.stream import Floats
-from bci_daemon.training.graph import Graph
+from bci_daemon.training.methods.graph import Graph
 
 
 def array(tensor: Tensor) -> Floats:

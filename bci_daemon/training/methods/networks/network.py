@@ -15,15 +15,14 @@ from rich.progress import track
 from torch import Tensor, nn
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.graph import Graph
-from bci_daemon.training.methods.base import Method, WindowPlan
+from bci_daemon.training.methods.base import WINDOW_S, Method, WindowPlan, band
+from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.networks.layers import (
     Standardise,
     add_layer,
     array,
     count_products,
 )
-from bci_daemon.training.methods.rhythms import WINDOW_S, band
 from bci_daemon.training.terminal import STDERR
 
 PATIENCE = 5

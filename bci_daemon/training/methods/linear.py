@@ -1,10 +1,15 @@
-"""Spatial filters from covariance matrices. Filters are rows: sources = filters @ channels."""
+"""Spatial filters and linear discriminants, in forms quick enough to refit for every shuffle.
+
+Filters are rows: sources = filters @ channels.
+"""
 
 import numpy as np
 from scipy.linalg import eigh
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.methods.measures import POWER_FLOOR_UV2
+
+# Far below any amplifier's noise. It keeps logarithms and ratios finite on a flat channel.
+POWER_FLOOR_UV2 = 1e-6
 
 _RANK_TOLERANCE = 1e-8
 _RIDGE = 1e-6
@@ -73,3 +78,21 @@ def _joint_filters(matrices: Floats, whitening: Floats) -> Floats:
         if gain < _LEAST_GAIN:
             break
     return filters / np.linalg.norm(filters, axis=1, keepdims=True) @ whitening
+
+
+def class_means(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
+    """Each class's mean, and the covariance about those means. Labels count from 0."""
+    means = np.array([features[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
+    residuals = features - means[labels]
+    return means, residuals.T @ residuals / len(features)
+
+
+def discriminant(means: Floats, within: Floats, penalty: Floats) -> tuple[Floats, Floats]:
+    """Weights and offsets that give each class's log-likelihood, up to a constant.
+
+    `penalty` is added to the covariance, in units of the features' mean variance.
+    """
+    centre = means.mean(axis=0)
+    scale = np.trace(within) / len(within) + 1e-9
+    weights = np.linalg.solve(within + scale * penalty, (means - centre).T)
+    return weights, -0.5 * np.sum((means + centre) * weights.T, axis=1)
