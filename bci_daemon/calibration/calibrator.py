@@ -8,8 +8,7 @@ from typing import Any
 import structlog
 
 from bci_daemon.calibration.job import Job
-from bci_daemon.calibration.orders import Order, checked
-from bci_daemon.calibration.plan import Plan
+from bci_daemon.calibration.plan import Request, SittingPlan, checked
 from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.signal.quality import FAULTS
@@ -46,7 +45,7 @@ class Calibrator:
 
     async def handle(self, request: dict[str, Any]) -> dict[str, Any]:
         """The view after the order; for `preview`, the plan. Raises UserError."""
-        order = checked(Order, request)
+        order = checked(Request, request)
         match order.action:
             case "preview":
                 return await asyncio.to_thread(lambda: self._plan(order).preview())
@@ -68,7 +67,7 @@ class Calibrator:
 
     def left(self, client: str) -> None:
         if client == self._presenter:
-            self._steer(Order(action="pause", reason="the page that showed the cues has gone"))
+            self._steer(Request(action="pause", reason="the page that showed the cues has gone"))
 
     async def abandon(self) -> None:
         if self._task and self.busy:
@@ -104,11 +103,11 @@ class Calibrator:
         advice = dict.fromkeys(FAULTS[fault][1] for fault in job.tap.faults.values())
         return {"trouble": job.tap.trouble, "advice": list(advice)}
 
-    def _plan(self, order: Order) -> Plan:
+    def _plan(self, order: Request) -> SittingPlan:
         simulated = person_behind(self._daemon.source) is not None
-        return Plan.for_order(order, self._daemon.settings, simulated=simulated)
+        return SittingPlan.for_request(order, self._daemon.settings, simulated=simulated)
 
-    async def _start(self, order: Order) -> None:
+    async def _start(self, order: Request) -> None:
         async with self._starting:
             if self.busy:
                 raise UserError("A calibration is already under way", "Finish that one first.")
@@ -133,7 +132,7 @@ class Calibrator:
         else:
             log.info("calibration ended", model=job.result and job.result["model"])
 
-    def _steer(self, order: Order) -> None:
+    def _steer(self, order: Request) -> None:
         job = self._job
         if job is None or job.sitting is None or job.tap is None:
             return
@@ -169,8 +168,8 @@ class Calibrator:
                 watcher()
 
 
-def _check_may_present(plan: Plan, order: Order) -> None:
-    if plan.scheme.flicker_hz and not (plan.settings.leds or plan.simulated or order.refresh_hz):
+def _check_may_present(plan: SittingPlan, order: Request) -> None:
+    if plan.cues.flicker_hz and not (plan.settings.leds or plan.simulated or order.refresh_hz):
         raise UserError("A terminal cannot flicker", "Resume this sitting in the console.")
 
 
@@ -185,7 +184,7 @@ def _sitting_view(job: Job) -> dict[str, Any]:
         "screen": sitting.screen,
         "picture": phase.picture,
         "command": told,
-        "word": told and job.plan.scheme.words[told],
+        "word": told and job.plan.cues.words[told],
         "hint": phase.hint,
         "tone": phase.tone,
         "speech": phase.speech,

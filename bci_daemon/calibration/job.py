@@ -7,9 +7,9 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from bci_daemon.calibration.plan import Plan
+from bci_daemon.calibration.listener import SittingListener
+from bci_daemon.calibration.plan import SittingPlan
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.calibration.tap import Tap
 from bci_daemon.calibration.trainer import alike_sittings, train
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
@@ -25,11 +25,15 @@ _LONGEST_IDLE_S = 30 * 60  # or a forgotten sitting would keep the car still for
 
 class Job:
     def __init__(
-        self, daemon: Daemon, plan: Plan, clock: Callable[[], float], changed: Callable[[], None]
+        self,
+        daemon: Daemon,
+        plan: SittingPlan,
+        clock: Callable[[], float],
+        changed: Callable[[], None],
     ) -> None:
         self.plan = plan
         self.sitting: Sitting | None = None  # until the headset is there
-        self.tap: Tap | None = None
+        self.tap: SittingListener | None = None
         self.result: dict[str, Any] | None = None
         self._daemon = daemon
         self._clock = clock
@@ -44,9 +48,9 @@ class Job:
             daemon.inhibit("calibration", "calibrating")
             info = await self._headset()
             recording = await self._sit(info)
-            sittings = await asyncio.to_thread(alike_sittings, plan.person, plan.scheme, info)
+            sittings = await asyncio.to_thread(alike_sittings, plan.person, plan.cues, info)
             # A new name each time: a poor sitting must not replace a model that works.
-            out = plan.out or plan.person.model_path(f"{plan.scheme.paradigm}-{recording.stem}")
+            out = plan.out or plan.person.model_path(f"{plan.cues.paradigm.name}-{recording.stem}")
             result = await train(sittings, out)
             self.result = result | {
                 "model": str(out),
@@ -99,11 +103,11 @@ class Job:
     async def _sit(self, info: StreamInfo) -> Path:
         daemon, plan = self._daemon, self.plan
         if person := person_behind(daemon.source):
-            person.paradigm, person.flicker_hz = plan.scheme.paradigm, plan.scheme.flicker_hz
-        metadata = plan.scheme.metadata() | {"preset": plan.settings.preset}
+            person.paradigm, person.flicker_hz = plan.cues.paradigm.name, plan.cues.flicker_hz
+        metadata = plan.cues.metadata() | {"preset": plan.settings.preset}
         recorder = await asyncio.to_thread(Recorder, plan.person, info, "calibration", metadata)
-        sitting = Sitting(plan.blocks, recorder, Random(), presses_itself=plan.simulated)
-        tap = Tap(daemon, info, sitting, recorder, self._clock, self.follow)
+        sitting = Sitting(plan.segments, recorder, Random(), presses_itself=plan.simulated)
+        tap = SittingListener(daemon, info, sitting, recorder, self._clock, self.follow)
         self.sitting, self.tap = sitting, tap
         daemon.add_listener(tap)
         try:

@@ -3,41 +3,77 @@
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_daemon.calibration import flicker
-from bci_daemon.calibration.instructions import briefing
-from bci_daemon.calibration.orders import Order, checked
-from bci_daemon.calibration.presets import Block, plan_blocks, seconds_of
-from bci_daemon.calibration.scheme import Scheme, choose_scheme
+from bci_daemon.calibration.cues import CueSet, choose_cues
+from bci_daemon.calibration.timetable import Segment, plan_segments, seconds_of
 from bci_daemon.config.schema import CalibrationSettings, Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import check_writable
 from bci_daemon.recordings.people import CONSENT_TEXT, Person
 
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    action: Literal[
+        "watch", "preview", "start", "shown", "press", "answer", "spoil",
+        "pause", "resume", "finish", "abandon", "use", "dismiss",
+    ]  # fmt: skip
+    client: str = Field(default="", max_length=64)  # whoever starts or resumes shows the cues
+
+    # For preview and start
+    person: str = ""
+    choices: dict[str, Any] = {}  # keys of the `calibration` section, which override the daemon's
+    refresh_hz: float | None = Field(default=None, ge=1, le=1000)  # None in a terminal
+    consent: bool = False
+    flicker_accepted: bool = False
+    out: Path | None = None
+
+    revision: int = -1  # for watch: the one last seen
+    screen: int = -1  # for shown
+    command: str = ""  # for answer
+    reason: str = Field(default="", max_length=100)  # for pause and spoil
+
+
+def checked(model: type[_Model], values: object) -> _Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        place = ".".join(map(str, mistake["loc"]))[:80] or "the request"
+        cause = mistake["msg"].removeprefix("Value error, ")
+        raise UserError(f"In {place}: {cause}", "Correct it and try again.") from None
+
+
 SIMULATED_PSEUDONYM = "sim"
 
 
 @dataclass(frozen=True)
-class Plan:
+class SittingPlan:
     person: Person
     settings: CalibrationSettings
-    scheme: Scheme
-    blocks: list[Block]
+    cues: CueSet
+    segments: list[Segment]
     out: Path | None
     simulated: bool
     flickers: bool  # somebody will see flickering light
 
     @classmethod
-    def for_order(cls, order: Order, base: Settings, *, simulated: bool) -> Self:
+    def for_request(cls, order: Request, base: Settings, *, simulated: bool) -> Self:
         chosen = base.calibration.model_dump(exclude_unset=True) | order.choices
         settings = checked(CalibrationSettings, chosen)
-        scheme = choose_scheme(settings, order.refresh_hz)
+        cues = choose_cues(settings, order.refresh_hz)
         has_light = settings.leds or order.refresh_hz is not None
-        if scheme.flicker_hz and not (has_light or simulated):
+        if cues.flicker_hz and not (has_light or simulated):
             raise UserError(
                 "A terminal cannot flicker",
-                "Calibrate ssvep in the console, or set calibration.leds and flicker_hz.",
+                "Calibrate in the console, or set calibration.leds and flicker_hz.",
             )
         fallback = SIMULATED_PSEUDONYM if simulated else base.recording.person
         if not (pseudonym := order.person.strip() or fallback):
@@ -47,14 +83,14 @@ class Plan:
         return cls(
             Person.named(pseudonym, base.recording.folder),
             settings,
-            scheme,
-            plan_blocks(settings, scheme, Random()),
+            cues,
+            plan_segments(settings, cues, Random()),
             order.out,
             simulated,
-            flickers=bool(scheme.flicker_hz) and has_light,
+            flickers=bool(cues.flicker_hz) and has_light,
         )
 
-    def take_consent(self, order: Order) -> None:
+    def take_consent(self, order: Request) -> None:
         if self.flickers and not order.flicker_accepted:
             raise UserError("The warning about flicker has not been accepted", flicker.WARNING)
         if order.consent:
@@ -62,19 +98,20 @@ class Plan:
         self.person.require_consent()
 
     def summary(self) -> dict[str, Any]:
-        scheme = self.scheme
+        cues = self.cues
         return {
             "person": self.person.name,
             "simulated": self.simulated,
-            "paradigm": str(scheme.paradigm),
+            "paradigm": str(cues.paradigm.name),
+            "stimulus": str(cues.paradigm.stimulus),
             "preset": self.settings.preset,
-            "words": scheme.words,
-            "flicker_hz": scheme.flicker_hz,
+            "words": cues.words,
+            "flicker_hz": cues.flicker_hz,
             "leds": self.settings.leds,
-            "trials": sum(block.command is not None for block in self.blocks),
-            "seconds": round(seconds_of(self.blocks)),
-            "needs_keys": any(phase.keyed for block in self.blocks for phase in block.phases),
-            "briefing": briefing(scheme.paradigm, scheme.manner),
+            "trials": sum(segment.command is not None for segment in self.segments),
+            "seconds": round(seconds_of(self.segments)),
+            "needs_keys": any(phase.keyed for segment in self.segments for phase in segment.phases),
+            "briefing": cues.briefing,
         }
 
     def preview(self) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from enum import StrEnum
 from random import Random
 from typing import Protocol
 
-from bci_daemon.calibration.presets import Block, Phase, rest, seconds_of
+from bci_daemon.calibration.timetable import Phase, Segment, rest, seconds_of
 from bci_daemon.pipeline.signal.blocks import ticks
 
 _CLEAN_S = 2.0  # of signal, before trials start or go on
-_LEAD_IN = Block(None, (rest(4.0),))  # refills the model's window after a gap
+_LEAD_IN = Segment(None, (rest(4.0),))  # refills the model's window after a gap
 _LASTING_TROUBLE_S = 2.0  # interrupts even a rest
 _REACTION_S = 0.5  # eyes move to a cue, or close, and that spoils nothing
 _LATE_S = 1.0  # a screen that answers later than this gives no trustworthy onset
@@ -39,21 +39,26 @@ class Notes(Protocol):
 
 class Sitting:
     def __init__(
-        self, blocks: Sequence[Block], notes: Notes, rng: Random, *, presses_itself: bool = False
+        self,
+        segments: Sequence[Segment],
+        notes: Notes,
+        rng: Random,
+        *,
+        presses_itself: bool = False,
     ) -> None:
         self.stage = Stage.CHECKING
         self.screen = 0  # counts everything that there has been to show
         self.note = ""  # why the trials were last interrupted
-        self.planned = sum(block.command is not None for block in blocks)
+        self.planned = sum(segment.command is not None for segment in segments)
         self.kept = self.spoiled = 0
-        self._queue = deque(blocks)  # the first is under way
+        self._queue = deque(segments)  # the first is under way
         self._notes = notes
         self._rng = rng
         self._presses_itself = presses_itself
         self._step = 0
         self._asked_s = 0.0
         self._shown_s: float | None = None
-        self._action_s: float | None = None  # the onset of this block's action, once recorded
+        self._action_s: float | None = None  # the onset of this segment's action, once recorded
         self._clean_ticks = self._troubled_ticks = 0
 
     @property
@@ -193,19 +198,19 @@ class Sitting:
     def _repeat(self, reason: str) -> None:
         """At a random later place, but not for ever: a sitting takes twice its time at most."""
         self._withdraw()
-        block = self._queue.popleft()
+        segment = self._queue.popleft()
         self.spoiled += 1
         self.note = f"that trial was spoiled: {reason}"
         if self.spoiled <= self.planned:
-            self._queue.insert(self._rng.randint(0, max(0, len(self._queue) - 1)), block)
+            self._queue.insert(self._rng.randint(0, max(0, len(self._queue) - 1)), segment)
 
     def _break_off(self, now_s: float) -> None:
         """What is under way starts again later, unless the part that counts is over."""
         if self.stage is not Stage.RUNNING:
             return
-        block, was_acting = self._queue[0], self._is_acting()
+        segment, was_acting = self._queue[0], self._is_acting()
         self._record(now_s)
-        rested = block.command is None and self._elapsed_s(now_s) > seconds_of([block]) / 2
+        rested = segment.command is None and self._elapsed_s(now_s) > seconds_of([segment]) / 2
         if was_acting:
             self._withdraw()
         elif self._action_s is not None or rested:

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bci_daemon.calibration.scheme import Scheme
+from bci_daemon.calibration.cues import CueSet
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.stream import StreamInfo
 
 
-def alike_sittings(person: Person, scheme: Scheme, info: StreamInfo) -> list[Path]:
-    """Those of the same scheme and headset. Simulated EEG never joins a real person's."""
+def alike_sittings(person: Person, cues: CueSet, info: StreamInfo) -> list[Path]:
+    """Those of the same cues and headset. Simulated EEG never joins a real person's."""
     wanted = (info.channels, info.rate_hz, info.simulated)
     found = []
     for path in person.recordings():
@@ -24,9 +24,7 @@ def alike_sittings(person: Person, scheme: Scheme, info: StreamInfo) -> list[Pat
         except UserError:  # a sitting that was killed before its first sample
             continue
         same_headset = (recording.channels, recording.rate_hz, recording.simulated) == wanted
-        if same_headset and all(
-            recording.metadata.get(k) == v for k, v in scheme.metadata().items()
-        ):
+        if same_headset and all(recording.metadata.get(k) == v for k, v in cues.metadata().items()):
             found.append(path)
     return found
 

@@ -42,8 +42,7 @@ def calibrate(
     as_json: JsonFlag = False,
 ) -> None:
     """Check the signal, cue a person through trials, and train their model."""
-    from bci_daemon.calibration.presenter import ended_early
-    from bci_daemon.calibration.screens import verdict
+    from bci_daemon.cli.cueing import ended_early, verdict
     from bci_daemon.cli.standalone import daemon_holds_headset
     from bci_daemon.config.loading import chosen_config, load_settings
 
@@ -73,8 +72,7 @@ def _through_daemon(request: dict[str, Any], *, agreed: bool) -> dict[str, Any]:
     import asyncio
 
     from bci_daemon.calibration import REQUEST
-    from bci_daemon.calibration.interview import agreement, takes_up
-    from bci_daemon.calibration.presenter import Presenter
+    from bci_daemon.cli.cueing import Presenter, agreement, takes_up
     from bci_daemon.service.control_client import ask
 
     print("Using the running daemon's headset. The car stays still meanwhile.", file=sys.stderr)
@@ -92,12 +90,10 @@ def _alone(
     import asyncio
     import tempfile
 
-    from bci_daemon.calibration.hurried import HurriedSource
-    from bci_daemon.calibration.interview import agreement
-    from bci_daemon.calibration.orders import Order
-    from bci_daemon.calibration.plan import Plan
-    from bci_daemon.calibration.presenter import Presenter, ended_early
+    from bci_daemon.calibration.plan import Request, SittingPlan
+    from bci_daemon.calibration.simulated import FastSource
     from bci_daemon.car.simulated import SimulatedCar
+    from bci_daemon.cli.cueing import Presenter, agreement, ended_early
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.service.daemon import Daemon, boot_time_s
@@ -107,12 +103,14 @@ def _alone(
     configure_logs("error")
     no_page = settings.console.model_copy(update={"enabled": False})
     settings = settings.model_copy(update={"console": no_page})
-    hurried = HurriedSource(lambda: console.sitting) if fast else None
+    hurried = FastSource(lambda: console.sitting) if fast else None
     source = hurried or make_source(settings.source)
     clock = hurried.clock if hurried else boot_time_s
     console = ConsoleService(clock)
     simulated = settings.source.device == "sim"
-    plan = Plan.for_order(Order(action="preview", **request), settings, simulated=simulated)
+    plan = SittingPlan.for_request(
+        Request(action="preview", **request), settings, simulated=simulated
+    )
     opening = request | agreement(plan.preview(), agreed=agreed)
     results = []
 

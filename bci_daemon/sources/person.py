@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RATE_HZ, tidy_name
+from bci_daemon.paradigms import Stimulus, definition_of
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST, Paradigm, command_for
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, command_for
 
 DEFAULT_FLICKER_HZ = {"left": 13.0, "forward": 17.0, "right": 21.0, "backward": 15.0}
 
@@ -50,7 +51,7 @@ class SimulatedPerson:
 
     def __init__(
         self,
-        paradigm: Paradigm | str = Paradigm.INNER_SPEECH,
+        paradigm: Paradigm | str = DEFAULT_PARADIGM,
         seed: int = 0,
         channels: Sequence[str] = UNICORN_CHANNELS,
         rate_hz: float = UNICORN_RATE_HZ,
@@ -124,10 +125,11 @@ class SimulatedPerson:
         return samples_uv
 
     def _thought(self, label: str, start: float) -> _Thought | None:
+        paradigm = definition_of(self.paradigm)
         posterior = self.strength * (0.15 + 0.85 * self._depth**2)
-        if self.paradigm == Paradigm.EYES_CLOSED:
+        if paradigm.closes_eyes:
             return _Thought(np.array([_ALPHA_HZ]), np.outer(posterior, [_ALPHA_UV]), 1.0, start)
-        if self.paradigm == Paradigm.SSVEP:
+        if paradigm.stimulus is Stimulus.FLICKER:
             hz = {_plain(name): hz for name, hz in self.flicker_hz.items()}.get(label)
             if hz is None:
                 return None

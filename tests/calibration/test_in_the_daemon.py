@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bci_daemon.calibration.scheme import choose_scheme
+from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.trainer import alike_sittings
 from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
@@ -136,8 +136,8 @@ def test_only_sittings_of_one_scheme_and_headset_add_up():
     real = StreamInfo("cap", 250, ("C3", "C4"))
 
     def sit(info, **choices):
-        scheme = choose_scheme(CalibrationSettings(**choices))
-        with Recorder(person, info, "calibration", scheme.metadata()) as recorder:
+        cues = choose_cues(CalibrationSettings(**choices))
+        with Recorder(person, info, "calibration", cues.metadata()) as recorder:
             recorder.samples(Chunk(np.random.default_rng(0).normal(0, 9, (2, 500))))
         return recorder.path
 
@@ -148,4 +148,4 @@ def test_only_sittings_of_one_scheme_and_headset_add_up():
     sit(StreamInfo("sim", 250, ("C3", "C4"), simulated=True))
     sit(StreamInfo("cap", 250, ("O1", "O2")))
     Path(alike[0].with_name("empty.xdf")).touch()
-    assert alike_sittings(person, choose_scheme(CalibrationSettings()), real) == alike
+    assert alike_sittings(person, choose_cues(CalibrationSettings()), real) == alike

@@ -5,9 +5,9 @@ from random import Random
 import pytest
 from pydantic import ValidationError
 
+from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.flicker import suitable_hz
-from bci_daemon.calibration.presets import plan_blocks, seconds_of
-from bci_daemon.calibration.scheme import choose_scheme
+from bci_daemon.calibration.timetable import plan_segments, seconds_of
 from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
 from bci_daemon.vocabulary import COMMANDS, Paradigm
@@ -17,21 +17,21 @@ EVERY_KIND = [{"paradigm": p} for p in Paradigm] + [
 ]
 
 
-def scheme_of(refresh_hz=None, **choices):
-    return choose_scheme(CalibrationSettings(**choices), refresh_hz)
+def cues_of(refresh_hz=None, **choices):
+    return choose_cues(CalibrationSettings(**choices), refresh_hz)
 
 
-def blocks_of(seed=0, **choices):
-    return plan_blocks(CalibrationSettings(**choices), scheme_of(**choices), Random(seed))
+def segments_of(seed=0, **choices):
+    return plan_segments(CalibrationSettings(**choices), cues_of(**choices), Random(seed))
 
 
 def trials_of(**choices):
-    return [block for block in blocks_of(**choices) if block.command]
+    return [segment for segment in segments_of(**choices) if segment.command]
 
 
 @pytest.mark.parametrize("choices", EVERY_KIND, ids=str)
 def test_trials_are_balanced_wherever_the_sitting_ends(choices):
-    counts = Counter(dict.fromkeys(scheme_of(**choices).words, 0))
+    counts = Counter(dict.fromkeys(cues_of(**choices).words, 0))
     for trial in trials_of(**choices):
         counts[trial.command] += 1
         assert max(counts.values()) - min(counts.values()) <= 1
@@ -45,15 +45,15 @@ def test_the_order_differs_from_sitting_to_sitting():
 
 @pytest.mark.parametrize("choices", EVERY_KIND, ids=str)
 def test_a_sitting_is_short_and_has_rest_to_count_unwanted_moves_in(choices):
-    blocks = blocks_of(**choices)
-    rests_s = [p.seconds for block in blocks for p in block.phases if p.label == "rest"]
-    assert seconds_of(blocks) < 10 * 60
+    segments = segments_of(**choices)
+    rests_s = [p.seconds for segment in segments for p in segment.phases if p.label == "rest"]
+    assert seconds_of(segments) < 10 * 60
     # A cue's span takes the first 2 s of the rest after it.
     assert sum(max(0, seconds - 2) for seconds in rests_s) > 60
 
 
 def test_areeg_follows_the_study():
-    warm_up, *trials = blocks_of(preset="areeg")
+    warm_up, *trials = segments_of(preset="areeg")
     assert [(p.label, p.seconds) for p in warm_up.phases] == [("warm-up", 30)]
     assert len(trials) == 25
     assert {trial.phases[-1].label for trial in trials} > {"فوق", "تحت", "شمال", "يمين"}
@@ -64,7 +64,7 @@ def test_areeg_follows_the_study():
 
 
 def test_nieto_follows_the_study():
-    baseline, *_ = blocks_of(preset="nieto")
+    baseline, *_ = segments_of(preset="nieto")
     trials = trials_of(preset="nieto")
     assert baseline.phases[0].seconds == 15
     assert {t.phases[2].label for t in trials} == {"arriba", "abajo", "derecha", "izquierda"}
@@ -92,12 +92,12 @@ def test_closed_eyes_are_told_when_to_open():
 
 
 def test_words_of_any_language_are_recorded_with_their_meanings():
-    scheme = scheme_of(words={"左": "left", " прямо ": "forward"})
-    assert scheme.metadata()["words"] == {"左": "left", "прямо": "forward"}
+    cues = cues_of(words={"左": "left", " прямо ": "forward"})
+    assert cues.metadata()["words"] == {"左": "left", "прямо": "forward"}
 
 
 def test_the_language_of_a_cue_does_not_part_sittings_of_imagined_movement():
-    english, arabic = (scheme_of(paradigm="motor-imagery", language=each) for each in ("en", "ar"))
+    english, arabic = (cues_of(paradigm="motor-imagery", language=each) for each in ("en", "ar"))
     assert english.words != arabic.words
     assert english.metadata() == arabic.metadata()
 
@@ -119,7 +119,7 @@ def test_the_language_of_a_cue_does_not_part_sittings_of_imagined_movement():
 )
 def test_mistakes_are_named(choices, cause):
     with pytest.raises((ValidationError, UserError), match=cause):
-        scheme_of(**choices)
+        cues_of(**choices)
 
 
 @pytest.mark.parametrize("refresh_hz", [50, 59.94, 60, 75, 90, 120, 144, 240])
@@ -131,10 +131,10 @@ def test_flickers_avoid_alpha_and_each_others_harmonics(refresh_hz):
 
 
 def test_flickers_take_whole_frames_and_lamps_keep_their_own_frequencies():
-    assert scheme_of(59.94, paradigm="ssvep").flicker_hz == {
+    assert cues_of(59.94, paradigm="ssvep").flicker_hz == {
         "left": 15,
         "right": 12,
         "forward": 8.571,
     }
     lamps = {"left": 13, "forward": 35}
-    assert scheme_of(60, paradigm="ssvep", leds=True, flicker_hz=lamps).flicker_hz == lamps
+    assert cues_of(60, paradigm="ssvep", leds=True, flicker_hz=lamps).flicker_hz == lamps

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_daemon.calibration.presets import plan_blocks
-from bci_daemon.calibration.scheme import choose_scheme
+from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.sitting import Sitting, Stage
+from bci_daemon.calibration.timetable import plan_segments
 from bci_daemon.config.schema import CalibrationSettings
 
 
@@ -17,8 +17,8 @@ class Bench:
 
     def __init__(self, presses_itself=False, **choices):
         chosen = CalibrationSettings(**{"trials": 2, "commands": ("left", "right"), **choices})
-        blocks = plan_blocks(chosen, choose_scheme(chosen), Random(1))
-        self.sitting = Sitting(blocks, self, Random(1), presses_itself=presses_itself)
+        segments = plan_segments(chosen, choose_cues(chosen), Random(1))
+        self.sitting = Sitting(segments, self, Random(1), presses_itself=presses_itself)
         self.cues = {}
         self.now_s = 0.0
 

@@ -6,7 +6,7 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from bci_daemon.calibration.hurried import HurriedSource
+from bci_daemon.calibration.simulated import FastSource
 from bci_daemon.config.schema import Settings
 from bci_daemon.console.service import ConsoleService
 from bci_daemon.folders import own_socket
@@ -15,7 +15,7 @@ from bci_daemon.service.daemon import Daemon
 from tests.support.daemon import wait_for
 
 
-class SpoilableSource(HurriedSource):
+class SpoilableSource(FastSource):
     """Electrodes in `flat` give nothing. With `hurries` off, a sitting takes its real time."""
 
     def __init__(self, sitting):

@@ -13,7 +13,7 @@ _LOOK_S = 0.002
 _MOST_LOOKS = 200  # much longer, and the daemon would take the source for lost
 
 
-class HurriedSource(SimulatedSource):
+class FastSource(SimulatedSource):
     """Time flies during trials, nearly stands still until a cue is shown, and is real otherwise."""
 
     def __init__(self, sitting: Callable[[], Sitting | None]) -> None:

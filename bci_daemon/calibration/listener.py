@@ -14,7 +14,7 @@ from bci_daemon.stream import Chunk, StreamInfo
 _CHUNKS_KEPT = 20
 
 
-class Tap(Listener):
+class SittingListener(Listener):
     """It has a judge of its own, as the daemon's sees only the present model's electrodes."""
 
     def __init__(

@@ -1,70 +1,72 @@
-"""What a sitting teaches. Sittings of one scheme add up to one model."""
+"""What a person is asked to do in a sitting. Sittings with the same cues add up to one model."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from bci_daemon.calibration.flicker import USUAL_REFRESH_HZ, check_display, suitable_hz
-from bci_daemon.calibration.instructions import hint
 from bci_daemon.config.schema import CalibrationSettings, Language, Manner
 from bci_daemon.errors import UserError
-from bci_daemon.vocabulary import MOVES, SELECT, WORDS, Paradigm
+from bci_daemon.paradigms import Definition, Stimulus, definition_of, definitions
+from bci_daemon.vocabulary import SELECT, WORDS
 
 _PRESET_LANGUAGES: dict[str, Language] = {"areeg": "ar", "nieto": "es"}
-_FEWEST_TO_STEER = ("left", "right", "forward")
 
 
 @dataclass(frozen=True)
-class Scheme:
-    paradigm: Paradigm
+class CueSet:
+    paradigm: Definition
     manner: Manner
     words: dict[str, str]  # command: what is shown for it
     flicker_hz: dict[str, float]  # by command
 
-    def label(self, command: str) -> str:
-        """What is recorded. Only in inner speech is another word another thought."""
-        return self.words[command] if self.paradigm is Paradigm.INNER_SPEECH else command
+    @property
+    def briefing(self) -> str:
+        """What to know before the first trial."""
+        return self.paradigm.manners.get(self.manner, self.paradigm.briefing)
 
     def hint(self, command: str) -> str:
-        return hint(self.paradigm, self.manner, command)
+        """The line under a cue."""
+        return self.paradigm.manners.get(self.manner, self.paradigm.hints[command])
+
+    def label(self, command: str) -> str:
+        """What the cue is recorded as."""
+        return self.words[command] if self.paradigm.uses_words else command
 
     def metadata(self) -> dict[str, Any]:
         """Stored with the recording, where `bci train` finds it."""
         return {
-            "paradigm": str(self.paradigm),
+            "paradigm": str(self.paradigm.name),
             "manner": self.manner,
             "words": {self.label(command): command for command in self.words},
             "flicker_hz": self.flicker_hz,
         }
 
 
-def choose_scheme(settings: CalibrationSettings, refresh_hz: float | None = None) -> Scheme:
+def choose_cues(settings: CalibrationSettings, refresh_hz: float | None = None) -> CueSet:
     """`refresh_hz` is that of the display, if one will flicker."""
-    paradigm = settings.paradigm
-    if paradigm is not Paradigm.INNER_SPEECH and settings.preset != "default":
+    paradigm = definition_of(settings.paradigm)
+    if settings.preset not in paradigm.presets:
+        owner = next(other for other in definitions() if settings.preset in other.presets)
         raise UserError(
-            f"The preset {settings.preset} is for inner speech, not {paradigm}",
-            "Use the preset default, or the paradigm inner-speech.",
+            f"The preset {settings.preset} is for {owner.title.lower()}, not {paradigm.name}",
+            f"Use the preset default, or the paradigm {owner.name}.",
         )
-    commands = _commands(settings)
+    commands = _commands(settings, paradigm)
     built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
-    words = {command: known.get(command, command) for command in commands}
-    if paradigm is Paradigm.EYES_CLOSED:
-        words = {SELECT: "Eyes closed"}
-    flicker_hz = _flicker(settings, commands, refresh_hz) if paradigm is Paradigm.SSVEP else {}
-    manner = settings.manner if paradigm is Paradigm.INNER_SPEECH else "inner"
-    return Scheme(paradigm, manner, words, flicker_hz)
+    words = {command: paradigm.only_cue or known.get(command, command) for command in commands}
+    flickers = paradigm.stimulus is Stimulus.FLICKER
+    flicker_hz = _flicker(settings, commands, refresh_hz) if flickers else {}
+    return CueSet(paradigm, settings.manner if paradigm.manners else "inner", words, flicker_hz)
 
 
-def _commands(settings: CalibrationSettings) -> tuple[str, ...]:
-    if settings.paradigm is Paradigm.EYES_CLOSED:
-        return (SELECT,)
-    lamps = tuple(settings.flicker_hz) if settings.paradigm is Paradigm.SSVEP else ()
+def _commands(settings: CalibrationSettings, paradigm: Definition) -> tuple[str, ...]:
+    if paradigm.only_cue:
+        return paradigm.commands
+    lamps = tuple(settings.flicker_hz) if paradigm.stimulus is Stimulus.FLICKER else ()
     if chosen := settings.commands or lamps or tuple(settings.words.values()):
         return tuple(dict.fromkeys(chosen))
-    if settings.paradigm is not Paradigm.INNER_SPEECH:
-        return _FEWEST_TO_STEER
-    return (*MOVES, SELECT) if settings.preset == "areeg" else MOVES
+    return (*paradigm.commands, SELECT) if settings.preset == "areeg" else paradigm.commands
 
 
 def _flicker(

@@ -1,0 +1,284 @@
+"""Shows a calibration in a terminal, whether the daemon is in this process or another."""
+
+import asyncio
+import math
+import secrets
+import sys
+import textwrap
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from rich.align import Align
+from rich.console import Console, Group, RenderableType
+from rich.layout import Layout
+from rich.live import Live
+from rich.padding import Padding
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from bci_daemon.errors import UserError
+from bci_daemon.terminal.keys import ARROWS, ENTER, keys_to
+from bci_daemon.text import printable
+
+View = dict[str, Any]
+Send = Callable[[dict[str, Any]], Awaitable[View]]
+
+UNDER_WAY = ("checking", "running", "paused", "training")
+_ACTIONS = {ENTER: "press", "r": "spoil", "f": "finish", "q": "abandon"}
+_SECOND_BELL_S = 0.25
+_UNATTENDED_WAIT_S = 60.0  # for a good signal, when nobody is there to mend it or to quit
+
+
+class Presenter:
+    def __init__(self, send: Send, *, quiet: bool = False) -> None:
+        """`quiet` rings no bell."""
+        self._send = send
+        self._quiet = quiet
+        self._name = secrets.token_hex(8)
+        self._terminal = Console(stderr=True, highlight=False)
+        self._keys: asyncio.Queue[str] = asyncio.Queue()
+        self._view: View = {}
+        self._line = ""
+
+    async def run(self, opening: dict[str, Any]) -> View:
+        """From an order to start or resume, to the result. Raises UserError without one."""
+        self._view = await self._order(**opening)
+        typing = asyncio.create_task(self._obey_keys())
+        try:
+            with keys_to(self._keys.put_nowait):
+                if self._terminal.is_terminal:
+                    with Live(console=self._terminal, screen=True, auto_refresh=False) as live:
+                        await self._follow(lambda v: live.update(full_screen(v), refresh=True))
+                else:
+                    await self._follow(self._print)
+        finally:
+            typing.cancel()
+            if self._view["stage"] in UNDER_WAY and self._view["presenter"] == self._name:
+                with suppress(UserError):
+                    await self._order(action="abandon")
+        if failure := self._view.get("failure"):
+            raise UserError(failure["cause"], failure["cure"])
+        if not self._view.get("result"):
+            raise ended_early()
+        return self._view["result"]
+
+    async def _order(self, **order: Any) -> View:
+        return await self._send(order | {"client": self._name})
+
+    async def _follow(self, show: Callable[[View], None]) -> None:
+        shown, running_s = None, time.monotonic()
+        while (view := self._view)["stage"] in UNDER_WAY:
+            show(view)
+            if (cue := view["cue"]) and cue["screen"] != shown:
+                shown = cue["screen"]
+                self._ring(cue["tone"])
+                await self._order(action="shown", screen=shown)
+            if view["stage"] in ("running", "training") or sys.stdin.isatty():
+                running_s = time.monotonic()
+            elif time.monotonic() - running_s > _UNATTENDED_WAIT_S:
+                cause = view["trouble"] or view["note"] or "it is paused"
+                cure = " ".join(view["advice"]) or "Check the headset with `bci doctor`."
+                raise UserError(f"The sitting stood still for a minute: {cause}", cure)
+            self._view = await self._order(action="watch", revision=view["revision"])
+
+    def _print(self, view: View) -> None:
+        if (line := one_line(view)) != self._line:
+            self._line = line
+            print(line, file=sys.stderr, flush=True)
+
+    def _ring(self, tone: str | None) -> None:
+        """A terminal has one pitch, so the low tone is two bells."""
+        if tone and not self._quiet:
+            self._terminal.bell()
+            if tone == "low":
+                asyncio.get_running_loop().call_later(_SECOND_BELL_S, self._terminal.bell)
+
+    async def _obey_keys(self) -> None:
+        while True:
+            key, view = await self._keys.get(), self._view
+            with suppress(UserError):  # following the sitting meets the same error, and tells it
+                if key in ("p", " "):
+                    await self._order(action="resume" if view["stage"] == "paused" else "pause")
+                elif key in _ACTIONS:
+                    await self._order(action=_ACTIONS[key])
+                elif "plan" in view and (command := answer_for(key, view["plan"])):
+                    await self._order(action="answer", command=command)
+
+
+def ended_early() -> UserError:
+    return UserError(
+        "The calibration was ended before there was a model",
+        "Any whole trials are kept, and your next sitting adds to them.",
+    )
+
+
+def takes_up(view: View, person: str) -> bool:
+    """Whether there is a sitting to resume, such as one that a lost SSH session left paused."""
+    if view["stage"] not in UNDER_WAY:
+        return False
+    who = view["plan"]["person"]
+    if view["stage"] != "paused" or person.lower() not in ("", who):
+        raise UserError(
+            f"A calibration of {who} is already under way",
+            f"Finish it where it is shown. Once it is paused, `bci calibrate --person {who}` "
+            "takes it up, and q ends it.",
+        )
+    print(f"Taking up the paused sitting of {who}.", file=sys.stderr)
+    return True
+
+
+def agreement(preview: View, *, agreed: bool) -> dict[str, Any]:
+    """What an order to start needs. Raises UserError unless the person agrees."""
+    attended = sys.stdin.isatty()
+    if preview["needs_keys"] and not (attended or preview["simulated"]):
+        raise UserError(
+            f"The preset {preview['preset']} needs key presses",
+            "Run it in a terminal, or in the console.",
+        )
+    print(introduction(preview), file=sys.stderr)
+    if preview["consent_text"]:
+        _agree(preview["consent_text"], f"Does {preview['person']} agree?", agreed=agreed)
+    if preview["flicker_warning"]:
+        _agree(preview["flicker_warning"], "Is it safe to go on?", agreed=agreed)
+    if attended and not (agreed or preview["simulated"]):
+        _ask("Press Enter when ready.")
+    return {"action": "start", "consent": bool(preview["consent_text"]), "flicker_accepted": True}
+
+
+def _agree(text: str, question: str, *, agreed: bool) -> None:
+    print(f"\n{textwrap.fill(text, 78)}\n", file=sys.stderr)
+    if not (agreed or (sys.stdin.isatty() and _ask(f"{question} [y/N]") in ("y", "yes"))):
+        raise UserError(
+            "Nothing is recorded without consent",
+            "Answer yes, or give --consent once the person has agreed to the text above.",
+        )
+
+
+def _ask(prompt: str) -> str:
+    print(prompt, end=" ", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower()
+
+
+_TRIANGLES = {"forward": "▲", "backward": "▼", "left": "◀", "right": "▶"}
+_PICTURES = {
+    "rest": ("Rest", "dim"),
+    "wait": ("…", "bold"),
+    "circle": ("●", "bold white"),
+    "blue-circle": ("●", "bold blue"),
+    "question": ("?", "bold"),
+}
+_KEYS = "p pause and resume   r repeat this trial   f finish and train   q quit"
+
+
+def introduction(plan: View) -> str:
+    words = ", ".join(_named(command, word) for command, word in plan["words"].items())
+    who = f"{plan['person']} (simulated EEG)" if plan["simulated"] else plan["person"]
+    lamps = ", ".join(f"{command} {hz:g} Hz" for command, hz in plan["flicker_hz"].items())
+    length = f"{plan['trials']} trials in about {_minutes(plan['seconds'])}"
+    lines = [f"Calibrating {who} for {plan['paradigm']}: {length}.", f"Cues: {lamps or words}."]
+    return "\n".join(map(printable, [*lines, plan["briefing"]]))
+
+
+def standstill(view: View) -> list[str]:
+    """A heading and its details, for when no cue is on show."""
+    note = [_sentence(view["note"])] if view["note"] else []
+    if view["stage"] == "paused":
+        return ["Paused", *note, "Press p to go on."]
+    if view["stage"] == "checking":
+        trouble = _sentence(view["trouble"] or "the signal is good")
+        return ["Checking the signal", *note, trouble, *view["advice"]]
+    return ["Training", "This takes up to a minute."]
+
+
+def full_screen(view: View) -> RenderableType:
+    if cue := view["cue"]:
+        sign, style = _picture(cue)
+        lines = [cue["hint"], _answers(view["plan"]) if cue["picture"] == "question" else ""]
+    else:
+        (sign, *lines), style = standstill(view), "bold"
+    middle = Group(
+        Align.center(Padding(Text(printable(sign)), (1, 6), style=style, expand=False)),
+        Text(),
+        *(Text(printable(line), justify="center") for line in lines),
+    )
+    plan = view["plan"]
+    left = "" if view["remaining_s"] is None else f", {_minutes(view['remaining_s'])} left"
+    footer = Table.grid(expand=True)
+    footer.add_row(ProgressBar(plan["trials"], view["kept"], complete_style="cyan"))
+    footer.add_row(f"{view['kept']} of {plan['trials']} trials, {view['spoiled']} spoiled{left}")
+    footer.add_row(_KEYS, style="dim")
+    title = f"{plan['person']}: {plan['paradigm']}{', simulated EEG' if plan['simulated'] else ''}"
+    layout = Layout()
+    layout.split_column(
+        Layout(Panel(Align(middle, "center", vertical="middle"), title=Text(title))),
+        Layout(footer, size=3),
+    )
+    return layout
+
+
+def one_line(view: View) -> str:
+    """For output that is no terminal."""
+    if not (cue := view["cue"]):
+        heading, *details = standstill(view)
+        return printable(" ".join([f"{heading}.", *details]))
+    counter = f"{view['kept']}/{view['plan']['trials']}"
+    return printable(f"{counter:>7}  {_picture(cue)[0]}  {cue['hint']}".rstrip())
+
+
+def verdict(result: View, *, lasting: bool) -> Iterator[str]:
+    """`lasting`: the daemon that made the model runs on."""
+    sittings = "1 sitting" if result["sittings"] == 1 else f"{result['sittings']} sittings"
+    simulated = " of simulated EEG" if result["simulated"] else ""
+    yield f"Trained on {sittings}{simulated}. The last is {result['recording']}"
+    yield from result["explanation"]
+    yield from (f"Warning: {warning}" for warning in result["warnings"])
+    for advice in result["advice"]:
+        yield f"Next: {advice['text']}"
+        if advice["command"]:
+            yield f"  {advice['command']}"
+    yield f"Model: {result['model']}"
+    if not lasting:
+        yield "Try it with `bci practice --model` and that path."
+    elif result["not_in_use"]:
+        yield f"The daemon does not use it: {result['not_in_use']}"
+    else:
+        yield "The daemon uses it until it restarts or reloads; `bci arm` lets it drive."
+    aim = "drive with it from now on" if result["fit"] else "keep it for the simulated car"
+    yield f"To {aim}, put this line in your config:"
+    yield f"  model: {result['model']}"
+
+
+def answer_for(key: str, plan: View) -> str | None:
+    """The command that a key answers a question with."""
+    numbered = {str(number): command for number, command in enumerate(plan["words"], 1)}
+    return key if key in plan["words"] else numbered.get(key)
+
+
+def _answers(plan: View) -> str:
+    words = enumerate(plan["words"].items(), 1)
+    return "   ".join(f"{ARROWS.get(command, n)} {word}" for n, (command, word) in words)
+
+
+def _picture(cue: View) -> tuple[str, str]:
+    if cue["picture"] == "word":
+        return _named(cue["command"], cue["word"]), "bold reverse"
+    if cue["picture"] == "triangle":
+        return _TRIANGLES.get(cue["command"]) or cue["word"], "bold white"
+    return _PICTURES[cue["picture"]]
+
+
+def _named(command: str, word: str) -> str:
+    """Few terminals join Arabic letters, so the command stands beside a foreign word."""
+    return word if word == command else f"{word} ({command})"
+
+
+def _minutes(seconds: float) -> str:
+    return f"{max(1, math.ceil(seconds / 60))} min"
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
