@@ -5,15 +5,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NoReturn
 
+from bci_daemon.stream import Ranges
+
 LEASE_S = 0.25
+MAX_DUTY = 0.8  # the firmware gives no more, whatever is asked
 NOT_CONNECTED = "the car is not connected"
 
 
-def bounded_wheels(left: float, right: float) -> tuple[float, float]:
-    """Each within -1 to 1. If either is not finite, nothing moves."""
+def bounded_wheels(left: float, right: float, limit: float = 1.0) -> tuple[float, float]:
+    """Each within the limit, either way. If either is not finite, nothing moves."""
     if not (math.isfinite(left) and math.isfinite(right)):
         return 0.0, 0.0
-    return max(-1.0, min(left, 1.0)), max(-1.0, min(right, 1.0))
+    return max(-limit, min(left, limit)), max(-limit, min(right, limit))
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +25,7 @@ class CarStatus:
     stop_pressed: bool = False  # its own button has latched a stop
     obstacle: bool = False  # it refuses to go forward, but may turn and reverse
     firmware: str | None = None
+    ranges: Ranges | None = None  # None from a car that reports none
 
 
 class Car(ABC):

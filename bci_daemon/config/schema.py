@@ -221,6 +221,13 @@ class CarSettings(Section):
     invert_right: bool = False
     """Set this when the car's right wheel turns the wrong way."""
 
+    min_duty: float = Field(0.0, ge=0, le=0.7)
+    """The share of full power at which the car is about to roll, as `bci doctor --floor` finds it.
+    Every speed is then scaled to lie between this and the firmware's cap of 0.8."""
+
+    maze: bool = False
+    """The simulated car starts in the practice maze, and not on an endless floor."""
+
     @property
     def port(self) -> str | None:
         """The serial port, or None for the simulated car."""

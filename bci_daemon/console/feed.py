@@ -16,8 +16,8 @@ from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
-from bci_daemon.practice.puppet import Puppet
-from bci_daemon.practice.referee import Referee
+from bci_daemon.practice.course import Course
+from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.sources.simulated import person_behind
@@ -62,15 +62,15 @@ class Feed(Listener):
         self.calibrator = calibrator
         self.outboxes: list[Outbox] = []
         self.in_charge = False  # of the simulated person or car, which a demo then leaves alone
-        self._referee = Referee(daemon)
-        self._puppet = Puppet(daemon)
+        self._course = Course(daemon)
+        self._driver = SimulatedDriver(daemon)
         self._chunks: deque[Floats] = deque(maxlen=_MOST_CHUNKS)
         self._due = asyncio.Event()
         self._published_s = 0.0
 
     async def run(self) -> NoReturn:
         self.daemon.add_listener(self)
-        self.daemon.add_listener(self._puppet)
+        self.daemon.add_listener(self._driver)
         self.calibrator.watchers.append(self._due.set)
         try:
             while True:
@@ -82,9 +82,9 @@ class Feed(Listener):
                     self._publish()
         finally:
             self.calibrator.watchers.remove(self._due.set)
-            self._referee.leave()
-            self._puppet.let_go()
-            self.daemon.remove_listener(self._puppet)
+            self._course.close()
+            self._driver.rest()
+            self.daemon.remove_listener(self._driver)
             self.daemon.remove_listener(self)
 
     def join(self, outbox: Outbox) -> None:
@@ -92,16 +92,16 @@ class Feed(Listener):
         self._due.set()
 
     def think(self, word: str) -> None:
-        self._puppet.think(word)
+        self._driver.think(word)
         self.in_charge = True
 
     def practise(self, *, on: bool) -> None:
         if on:
-            self._referee.start()
-            self._puppet.let_go()
+            self._course.start()
+            self._driver.rest()
             self.in_charge = True
         else:
-            self._referee.leave()
+            self._course.leave()
 
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings
@@ -156,12 +156,12 @@ class Feed(Listener):
             "electrodes": pipeline.info.channels if pipeline.decoder and pipeline.info else (),
             "settling": pipeline.signal_trouble == SETTLING,
             "evidence": pipeline.pilot.progress() if pipeline.pilot else [],
-            "meanings": self._puppet.meanings,
+            "meanings": self._driver.meanings,
             "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
             "leds": daemon.settings.calibration.leds,
             "scan": daemon.settings.steering.scan,
             "thinking": person and person.thinking,
             "pose": asdict(daemon.car.pose) if isinstance(daemon.car, SimulatedCar) else None,
-            "practice": self._referee.view(),
+            "practice": self._course.view(),
             "calibration": self.calibrator.view(),
         }

@@ -1,24 +1,18 @@
-"""The course and one attempt at it. No I/O."""
+"""Puts the daemon's simulated car in the maze, and scores each attempt at it."""
 
-import math
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
-from bci_daemon.car.simulated import Pose
+from bci_daemon.car.maze import MAZE
+from bci_daemon.car.simulated import RADIUS_M, Pose, SimulatedCar
+from bci_daemon.errors import UserError
+from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
+from bci_daemon.service.daemon import Daemon
+from bci_daemon.service.listener import Listener
 
-Point = tuple[float, float]
-Wall = tuple[Point, Point]
-
-CAR_RADIUS_M = 0.1
-FLAG_RADIUS_M = 0.2
-_NEARLY_AHEAD_RAD = 0.9  # over half a default turn, so that turning back never looks better
-# Lanes three default steps wide, with one turn to each side. The car starts at 0, 0, facing +x.
-_OUTLINE = (
-    *((-0.45, -0.45), (1.35, -0.45), (1.35, 0.45), (2.25, 0.45), (2.25, 1.35)),
-    *((0.45, 1.35), (0.45, 0.45), (-0.45, 0.45), (-0.45, -0.45)),
-)
-WALLS: tuple[Wall, ...] = tuple(pairwise(_OUTLINE))
-FLAGS: tuple[Point, ...] = ((0.9, 0.0), (0.9, 0.9), (1.8, 0.9))
+FLAG_RADIUS_M = 0.3
 
 
 @dataclass
@@ -28,44 +22,77 @@ class Attempt:
     flags_reached: int = 0
     collisions: int = 0
     elapsed_s: float = 0.0
-    _began_s: float | None = None
-    _last_free: Pose = Pose()  # noqa: RUF009 (it is frozen)
-    _touching: bool = False
 
     @property
     def finished(self) -> bool:
-        return self.flags_reached == len(FLAGS)
+        return self.flags_reached == len(MAZE.flags)
 
-    def observe(self, pose: Pose, now_s: float, *, moving: bool) -> Pose | None:
-        """Where the car must be put back, if it has met a wall. One move collides once at most."""
-        place = (pose.x_m, pose.y_m)
-        hit = any(_distance_m(place, wall) < CAR_RADIUS_M for wall in WALLS)
-        if not hit:
-            self._last_free = pose
-        if not self.finished:
-            self._score(place, now_s, hit=hit, moving=moving)
-        return self._last_free if hit else None
-
-    def _score(self, place: Point, now_s: float, *, hit: bool, moving: bool) -> None:
-        if moving and self._began_s is None:
-            self._began_s = now_s
-        if self._began_s is not None:
-            self.elapsed_s = now_s - self._began_s
-        self.collisions += hit and not self._touching
-        self._touching = moving and (hit or self._touching)
-        self.flags_reached += math.dist(place, FLAGS[self.flags_reached]) < FLAG_RADIUS_M
+    def observe(self, car: SimulatedCar) -> None:
+        """Once for each decision."""
+        if self.finished:
+            return
+        pose = car.pose
+        if self.elapsed_s or pose.left or pose.right:
+            self.elapsed_s += 1 / DECISIONS_PER_S
+        self.collisions = car.collisions
+        self.flags_reached += abs(pose.place - MAZE.flags[self.flags_reached]) < FLAG_RADIUS_M
 
 
-def move_towards(pose: Pose, flag: Point) -> str:
-    bearing_rad = math.atan2(flag[1] - pose.y_m, flag[0] - pose.x_m)
-    off_rad = math.remainder(bearing_rad - pose.heading_rad, math.tau)
-    if abs(off_rad) <= _NEARLY_AHEAD_RAD:
-        return "forward"
-    return "left" if off_rad > 0 else "right"
+class Course(Listener):
+    """It listens to the daemon until `close`. A car that is already in the maze is scored too."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._attempt = Attempt()
+        self._restarts = 0
+        daemon.add_listener(self)
+
+    @property
+    def attempt(self) -> Attempt | None:
+        """None unless the daemon drives a simulated car in the maze."""
+        car = self._daemon.car
+        return self._attempt if isinstance(car, SimulatedCar) and car.maze else None
+
+    def start(self) -> None:
+        car = self._daemon.car
+        if not isinstance(car, SimulatedCar):
+            raise UserError(
+                "The course is for the simulated car, and this daemon drives a real one",
+                "Set `car: sim` and reload, or end the daemon and run `bci practice`.",
+            )
+        car.put_down(Pose(), MAZE)
+        self._attempt = Attempt()
+        self._restarts += 1
+
+    def leave(self) -> None:
+        """Take the walls away."""
+        if isinstance(car := self._daemon.car, SimulatedCar) and car.maze:
+            car.put_down(car.pose, None)
+
+    def close(self) -> None:
+        self._daemon.remove_listener(self)
+
+    def decided(self, decision: Decision, reading: Reading) -> None:
+        if self.attempt and isinstance(car := self._daemon.car, SimulatedCar):
+            self.attempt.observe(car)
+
+    def view(self) -> dict[str, Any] | None:
+        """For the pages, in metres."""
+        if (attempt := self.attempt) is None:
+            return None
+        return {
+            "walls": [[_pair(end) for end in wall] for wall in MAZE.walls],
+            "start": _pair(0j),
+            "flags": [_pair(flag) for flag in MAZE.flags],
+            "flag_radius_m": FLAG_RADIUS_M,
+            "car_radius_m": RADIUS_M,
+            "attempt": self._restarts,
+            "flags_reached": attempt.flags_reached,
+            "collisions": attempt.collisions,
+            "elapsed_s": round(attempt.elapsed_s, 1),
+            "finished": attempt.finished,
+        }
 
 
-def _distance_m(point: Point, wall: Wall) -> float:
-    start, along = complex(*wall[0]), complex(*wall[1]) - complex(*wall[0])
-    offset = complex(*point) - start
-    share = min(max((offset / along).real, 0.0), 1.0)
-    return abs(offset - share * along)
+def _pair(place: complex) -> list[float]:
+    return [round(place.real, 3), round(place.imag, 3)]

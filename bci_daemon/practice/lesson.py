@@ -9,12 +9,12 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.text import Text
 
+from bci_daemon.car.maze import MAZE
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.control.gate import State
-from bci_daemon.practice.course import FLAGS, WALLS, Attempt, move_towards
-from bci_daemon.practice.puppet import Puppet
-from bci_daemon.practice.referee import Referee
+from bci_daemon.practice.course import Attempt, Course
+from bci_daemon.practice.driver import SimulatedDriver, move_towards
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.status_text import gate_line
 from bci_daemon.sources.simulated import person_behind
@@ -31,8 +31,8 @@ class Lesson:
     def __init__(self, daemon: Daemon, car: SimulatedCar) -> None:
         self._daemon = daemon
         self._car = car
-        self._referee = Referee(daemon)
-        self._puppet = Puppet(daemon)
+        self._course = Course(daemon)
+        self._driver = SimulatedDriver(daemon)
         self._simulated = person_behind(daemon.source) is not None
         self._terminal = Console(highlight=False)
         self._told = ""
@@ -47,11 +47,11 @@ class Lesson:
 
     @property
     def _attempt(self) -> Attempt:
-        return self._referee.attempt or Attempt()
+        return self._course.attempt or Attempt()
 
     async def run(self, daemon: Daemon) -> None:
         """Returns at the last flag."""
-        daemon.add_listener(self._puppet)
+        daemon.add_listener(self._driver)
         with keys_to(self._pressed):
             if self._terminal.is_terminal:
                 with Live(console=self._terminal, auto_refresh=False) as live:
@@ -65,7 +65,7 @@ class Lesson:
             await asyncio.sleep(_LOOK_S)
             person, decision = person_behind(daemon.source), daemon.decision
             if person and person.thinking == decision.intent == REST and decision.command == STOP:
-                flag = FLAGS[min(self._attempt.flags_reached, len(FLAGS) - 1)]
+                flag = MAZE.flags[min(self._attempt.flags_reached, len(MAZE.flags) - 1)]
                 move = move_towards(self._car.pose, flag)
                 if decision.gate is State.ARMED and decision.offer in (None, move):
                     await asyncio.sleep(0 if decision.offer else _BREATH_S)
@@ -81,8 +81,8 @@ class Lesson:
         show()
 
     def _restart(self) -> None:
-        self._referee.start()
-        self._floor = Floor(centre=(0.9, 0.45), width_m=3.1)
+        self._course.start()
+        self._floor = Floor(centre=(1.2, 0.8), width_m=4.0)
 
     def _pressed(self, key: str) -> None:
         if key == "q":
@@ -93,16 +93,22 @@ class Lesson:
             self._think(key)
 
     def _think(self, command: str) -> None:
-        words = {meaning: word for word, meaning in self._puppet.meanings.items()}
+        words = {meaning: word for word, meaning in self._driver.meanings.items()}
         if word := words.get(command) or (set(words) <= {REST, STOP, SELECT} and words.get(SELECT)):
-            self._puppet.think(word)
+            self._driver.think(word)
 
     def _picture(self) -> RenderableType:
         reached = self._attempt.flags_reached
-        marks = [(flag, str(number)) for number, flag in enumerate(FLAGS, 1) if number > reached]
+        marks = [
+            ((flag.real, flag.imag), str(number))
+            for number, flag in enumerate(MAZE.flags, 1)
+            if number > reached
+        ]
         keys = f"{'arrows think   ' * self._simulated}r restart   q quit"
         footer = Text.assemble((_score(self._attempt), "bold"), "   ", (keys, "dim"))
-        floor = self._floor.draw(self._car.pose, WALLS, marks)
+        floor = self._floor.draw(
+            self._car.pose, [((a.real, a.imag), (b.real, b.imag)) for a, b in MAZE.walls], marks
+        )
         return dashboard("bci practice: a simulated car", floor, self._daemon.status(), footer)
 
     def _print(self) -> None:
@@ -125,7 +131,7 @@ def check_steerable(commands: set[str]) -> None:
 
 def _counts(attempt: Attempt) -> str:
     collisions = f"{attempt.collisions} collision{'' if attempt.collisions == 1 else 's'}"
-    return f"{attempt.flags_reached} of {len(FLAGS)} flags, {collisions}"
+    return f"{attempt.flags_reached} of {len(MAZE.flags)} flags, {collisions}"
 
 
 def _score(attempt: Attempt) -> str:

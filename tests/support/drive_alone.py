@@ -14,7 +14,7 @@ THINK_S, REST_S = 4, 6
 def main(path, strength, *words):
     sys.modules.update(dict.fromkeys(["sklearn", "torch", "scipy", "mne", "bci_daemon.training"]))
 
-    from bci_daemon.car.simulated import SimulatedCar
+    from bci_daemon.car.simulated import Pose, SimulatedCar
     from bci_daemon.config.schema import Settings
     from bci_daemon.model_file import load_model
     from bci_daemon.pipeline.pipeline import Pipeline
@@ -26,11 +26,11 @@ def main(path, strength, *words):
     info = StreamInfo("simulated", person.rate_hz, person.channels)
     pipeline = Pipeline.for_replay(model, Settings(), info)
     now_s = 0.0
-    car = SimulatedCar(clock=lambda: now_s)
+    car = SimulatedCar(clock=lambda: now_s, seed=None)
     car.set_armed(True)
     turns_rad = []
     for word in words:
-        car.place(0, 0, 0)
+        car.put_down(Pose(), None)
         for thought, seconds in ((word, THINK_S), ("rest", REST_S)):
             person.think(thought)
             for decision in pipeline.push(Chunk(person.generate(round(seconds * person.rate_hz)))):

@@ -1,5 +1,10 @@
 """Lets a key or a button make the simulated person think."""
 
+import cmath
+import math
+
+from bci_daemon.car.maze import MAZE
+from bci_daemon.car.simulated import Pose
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
@@ -12,7 +17,7 @@ from bci_daemon.vocabulary import REST, STOP
 _THOUGHT_S = 3.0  # or until it has bought a step
 
 
-class Puppet(Listener):
+class SimulatedDriver(Listener):
     """A thought ends by itself, so a page that dies leaves nobody thinking "forward"."""
 
     def __init__(self, daemon: Daemon) -> None:
@@ -33,7 +38,7 @@ class Puppet(Listener):
         person.think(word)
         self._ticks_left = ticks(_THOUGHT_S)
 
-    def let_go(self) -> None:
+    def rest(self) -> None:
         if person := person_behind(self._daemon.source):
             person.think(REST)
         self._ticks_left = 0
@@ -43,6 +48,14 @@ class Puppet(Listener):
         self._command = decision.command
         stepped = began and self._daemon.settings.steering.mode == "step"
         if self._ticks_left == 1 or (self._ticks_left and stepped):
-            self.let_go()
+            self.rest()
         elif self._ticks_left:
             self._ticks_left -= 1
+
+
+def move_towards(pose: Pose, flag: complex) -> str:
+    waypoint = MAZE.route(pose.place, flag)[:2][-1]
+    off_rad = math.remainder(cmath.phase(waypoint - pose.place) - pose.heading_rad, math.tau)
+    if abs(off_rad) <= 0.9:
+        return "forward"
+    return "left" if off_rad > 0 else "right"
