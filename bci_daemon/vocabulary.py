@@ -37,3 +37,8 @@ def command_for(label: str) -> str | None:
     name = label.strip().casefold()
     name = _SYNONYMS.get(name, name)
     return name if name in (*COMMANDS, REST) else None
+
+
+def word_for(label: str) -> str:
+    """The name that a label has as a model's class."""
+    return command_for(label) or label.strip().casefold()

@@ -34,6 +34,8 @@ class Definition:
     stimulus: Stimulus = Stimulus.NONE
     uses_words: bool = False  # the word is the thought, so its language and manner matter
     closes_eyes: bool = False  # the person cannot see a cue end, so cues are also spoken
+    # It can work only if, for each of these patterns, the headset has an electrode that matches.
+    electrodes: tuple[str, ...] = ()
     briefing: str  # what to know before the first trial
     hints: Mapping[str, str]  # by command, the line under its cue
 
@@ -45,6 +47,7 @@ class Definition:
     rest_s: float
     presets: tuple[Preset, ...] = ("default",)
     manners: Mapping[str, str] = field(default_factory=dict)  # replace the briefing and hints
+    tasks: Mapping[str, str] = field(default_factory=dict)  # other things to do for a word
     takes_feedback: bool = False  # the skill grows by practice with a bar that shows the decoder
 
     # Decoding

@@ -22,6 +22,12 @@ DEFINITION = Definition(
         "spoken": "Say the word aloud, again and again.",
         "visualised": "Picture moving that way, without words.",
     },
+    tasks={
+        "sing": "Sing the word in your mind, to a tune that you know well.",
+        "sums": "Do sums in your head: start at 300, and keep taking away 7.",
+        "letters": "Think of other words that begin with the same letter.",
+        "rooms": "Picture walking through your home, room by room.",
+    },
     takes_feedback=True,
     bands_hz=((4, 8), (8, 13), (13, 20), (20, 30)),
     lowest_hz=0.5,  # the published studies use the slow waves

@@ -7,6 +7,7 @@ DEFINITION = Definition(
     name=Paradigm.MOTOR_IMAGERY,
     title="Imagined movement",
     summary="Imagine moving your hands. Works for a minority, and needs no screen.",
+    electrodes=(r"(C|FC|CP)[135]", r"(C|FC|CP)[246]"),
     briefing="Feel the movement that is named, again and again, without making it.",
     hints={
         "left": "Imagine squeezing your left fist.",

@@ -11,6 +11,7 @@ DEFINITION = Definition(
     invitation="Looking at flickering lights works for most people. "
     "It is not for anyone with photosensitive epilepsy.",
     stimulus=Stimulus.FLICKER,
+    electrodes=(r"(O|PO|P)(z|\d+)",),
     briefing="Look steadily at the light that is named. In rest, look at the centre.",
     hints={command: f"Look at the light for {command}." for command in COMMANDS},
     commands=FEWEST_TO_STEER,

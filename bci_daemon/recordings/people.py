@@ -26,7 +26,8 @@ CONSENT_TEXT = (
 _CONSENT_FILE = "consent.json"
 _MODELS_FILE = "models-elsewhere.json"
 
-Purpose = Literal["calibration", "drive"]
+# Blocks with feedback lie apart, so that training on `calibration` never learns the moving bar.
+Purpose = Literal["calibration", "feedback", "drive"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +79,19 @@ class Person:
         with _explained(self.folder):
             _make_private_folder(self.folder / "models")
         return self.folder / "models" / f"{Path(name).name}.onnx"
+
+    def read_note(self, name: str) -> dict[str, Any]:
+        """What `write_note` stored under that name, or nothing."""
+        return _read_note(self.folder / f"{name}.json")
+
+    def write_note(self, name: str, note: dict[str, Any]) -> None:
+        """Needs consent, so that a late note cannot bring back a person who was forgotten."""
+        self.require_consent()
+        _write_note(self.folder / f"{name}.json", note)
+
+    def remove_note(self, name: str) -> None:
+        with _explained(self.folder):
+            (self.folder / f"{name}.json").unlink(missing_ok=True)
 
     def models_elsewhere(self) -> list[Path]:
         """Models made from these recordings, unless something else has taken their place."""

@@ -15,7 +15,7 @@ import numpy as np
 from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RATE_HZ, tidy_name
 from bci_daemon.paradigms import Stimulus, definition_of
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, command_for
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, word_for
 
 DEFAULT_FLICKER_HZ = {"left": 13.0, "forward": 17.0, "right": 21.0, "backward": 15.0}
 
@@ -78,7 +78,7 @@ class SimulatedPerson:
 
     def think(self, label: str) -> None:
         """Keep thinking `label`, from one reaction time after the last generated sample."""
-        label = _plain(label)
+        label = word_for(label)
         if label == self.thinking:
             return
         self.thinking = label
@@ -130,7 +130,7 @@ class SimulatedPerson:
         if paradigm.closes_eyes:
             return _Thought(np.array([_ALPHA_HZ]), np.outer(posterior, [_ALPHA_UV]), 1.0, start)
         if paradigm.stimulus is Stimulus.FLICKER:
-            hz = {_plain(name): hz for name, hz in self.flicker_hz.items()}.get(label)
+            hz = {word_for(name): hz for name, hz in self.flicker_hz.items()}.get(label)
             if hz is None:
                 return None
             weights_uv = np.outer(posterior, [_FLICKER_UV, _FLICKER_UV / 2])
@@ -168,10 +168,6 @@ class SimulatedPerson:
         shared = 0.8 * white[1:] + 0.6 * white[0]  # electrodes have one reference in common
         noise = np.fft.irfft(np.fft.rfft(shared) * np.sqrt(power / power.mean()), length)
         return _BACKGROUND_UV * noise * np.sin(np.pi * (np.arange(length) + 0.5) / length)
-
-
-def _plain(label: str) -> str:
-    return command_for(label) or label.strip().casefold()
 
 
 def _stable_rng(text: str) -> np.random.Generator:
