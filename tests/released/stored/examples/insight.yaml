@@ -1,0 +1,19 @@
+# An Emotiv Insight and a car on USB. docs/config.md lists every key.
+version: 1
+
+source:
+  device: cortex  # through EMOTIV Launcher; with EmotivPRO, use lsl:EmotivDataStream-EEG
+  cortex:
+    client_id: your-app-id
+    client_secret_file: cortex-secret  # the secret itself never goes in this file
+    ca_file: rootCA.pem                # Emotiv's root certificate
+
+car: serial:/dev/ttyACM0  # a name under /dev/serial/by-id survives replugging
+
+# model: p01.onnx  # from `bci calibrate`; without one you can only check the signal
+
+calibration:
+  paradigm: eyes-closed  # what five electrodes do best
+
+signal:
+  min_contact_percent: 90  # Emotiv's own contact figure must be above this

@@ -1,0 +1,17 @@
+# A Unicorn Hybrid Black and a car on USB. docs/config.md lists every key.
+version: 1
+
+source: unicorn:00:00:00:00:00:00  # your paired headset's address, which `bci init` finds
+car: serial:/dev/ttyACM0           # a name under /dev/serial/by-id survives replugging
+
+# model: p01.onnx  # from `bci calibrate`; without one you can only check the signal
+
+vote:
+  unwanted_per_min: 1  # lower is calmer, higher is more responsive
+
+steering:
+  mode: step   # a vote buys one action; `hold` moves for as long as the vote lasts
+  turn_s: 0.6  # set it so that your car makes a quarter turn
+
+safety:
+  auto_arm: false  # an operator arms with `bci arm`
