@@ -9,35 +9,30 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bci_daemon.cli import comparing, reading
-from bci_daemon.cli.options import JsonFlag
+from bci_daemon.cli import comparing
+from bci_daemon.cli.options import JsonFlag, with_flag_groups
+from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.text import printable
 
 if TYPE_CHECKING:
     from bci_daemon.training.comparison.result import Comparison
 
 
+@with_flag_groups
 def compare(
     paths: comparing.Paths,
     methods: comparing.Methods = None,
     split: comparing.SplitFlag = None,
-    paradigm: comparing.ParadigmFlag = None,
     clean: comparing.Clean = "",
     flicker: comparing.Flicker = None,
     jobs: comparing.Jobs = None,
     as_json: JsonFlag = False,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Find out which method, if any, tells the words in recordings apart."""
-    options = comparing.compare_options(methods, split, paradigm, clean, flicker, jobs)
-    recordings = reading.read_and_warn(
-        paths, reading.read_options(rate, unit, channels, columns, renames, condition)
-    )
+    options = comparing.compare_options(methods, split, reading.paradigm, clean, flicker, jobs)
+    recordings = reading.read(paths)
     with comparing.shown_progress() as progress:
         from bci_daemon.training.comparison.compare import compare_methods
 

@@ -35,10 +35,6 @@ SplitFlag = Annotated[
         help="What to hold out. By default, the strictest that the data allow.",
     ),
 ]
-ParadigmFlag = Annotated[
-    Paradigm | None,
-    typer.Option(case_sensitive=False, help="By default, what the files say, or inner-speech."),
-]
 Clean = Annotated[str, typer.Option(metavar="STEPS", help=HELP, show_default=False)]
 Flicker = Annotated[
     str | None, typer.Option(metavar="WORD=HZ,...", help="Each light's frequency, for ssvep.")

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from bci_daemon.cli import reading
-from bci_daemon.cli.options import ConfigFlag
+from bci_daemon.cli.options import ConfigFlag, with_flag_groups
 from bci_daemon.cli.privacy import find_person
+from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 
 
+@with_flag_groups
 def export(
     out: Annotated[Path, typer.Option("--out", metavar="FOLDER", help="A new folder to write.")],
     paths: Annotated[list[Path] | None, typer.Argument(help="Recordings, or folders.")] = None,
@@ -19,12 +20,8 @@ def export(
         str | None, typer.Option(metavar="NAME", help="All that bci recorded of this person.")
     ] = None,
     config: ConfigFlag = None,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Write recordings as a BIDS data set, to share or to analyse elsewhere."""
     from bci_daemon.recordings.export import check_destination, write_bids
@@ -37,7 +34,6 @@ def export(
     if not sources:
         raise UserError(f"Nothing has been recorded of {person}", "Start with `bci calibrate`.")
     check_destination(out)
-    options = reading.read_options(rate, unit, channels, columns, renames, condition)
-    recordings = reading.read_and_warn(sources, options)
+    recordings = reading.read(sources, mixes_manners=True)
     for recording, file in zip(recordings, write_bids(recordings, out), strict=True):
         print(printable(f"{recording.path} -> {out / file.relative_to(out.resolve())}"))

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bci_daemon.cli import reading
-from bci_daemon.cli.options import JsonFlag
+from bci_daemon.cli.options import JsonFlag, with_flag_groups
+from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.text import printable
 from bci_daemon.vocabulary import command_for
 
@@ -19,21 +18,17 @@ if TYPE_CHECKING:
 _LISTED_LABELS = 30
 
 
+@with_flag_groups
 def inspect(
     path: Annotated[Path, typer.Argument(help="A recording, or a folder of them.")],
     as_json: JsonFlag = False,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Show what is read from a recording: rate, channels, signal size and events."""
     from bci_daemon.recordings.summary import summarise
 
-    options = reading.read_options(rate, unit, channels, columns, renames, condition)
-    summary = summarise(reading.read_and_warn([path], replace(options, needs_eeg=False)))
+    summary = summarise(reading.read([path], needs_eeg=False, mixes_manners=True))
     if as_json:
         print(json.dumps(summary, allow_nan=False))
     else:
@@ -46,16 +41,17 @@ def _show(path: Path, summary: dict[str, Any]) -> None:
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(printable(str(path)), style="bold", soft_wrap=True)
-    console.print(_overview(summary))
+    console.print(printable(_overview(summary)))
     if parts := summary.get("recordings"):
         console.print(
             _table(
-                ("Recording", "Person", "Sitting", "Length", "Events"),
+                ("Recording", "Person", "Sitting", "Paradigm", "Length", "Events"),
                 [
                     (
                         _within(part["path"], path),
                         part["person"],
                         part["sitting"],
+                        _task(part),
                         _length(part["duration_s"]),
                         str(len(part["events"])),
                     )
@@ -97,9 +93,15 @@ def _overview(summary: dict[str, Any]) -> str:
         f"{summary['rate_hz']:g} Hz" if summary["rate_hz"] else "several rates",
         f"{_length(summary['duration_s'])} ({counted(summary['samples'], 'sample')})",
         counted(len(summary["gaps"]), "gap") if summary["gaps"] else "",
+        "" if is_set else _task(summary),
         "simulated EEG" if summary["simulated"] else "",
     ]
     return ", ".join(filter(None, facts))
+
+
+def _task(part: dict[str, Any]) -> str:
+    manner = f"({part['manner']})" if part["manner"] else ""
+    return f"{part['paradigm'] or ''} {manner}".strip()
 
 
 def _event_rows(events: list[dict[str, Any]]) -> list[tuple[str, ...]]:

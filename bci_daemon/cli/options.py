@@ -1,7 +1,11 @@
-"""The flags that choose a config and override it."""
+"""Flags that several commands share, and a way to declare a group of them once."""
 
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,3 +26,29 @@ ModelFlag = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL", help="A model from bci train.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command take a dataclass whose fields are flags. Typer sees each field by itself."""
+    groups: dict[str, Any] = {}
+    flags: list[Parameter] = []
+    for name, parameter in signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flags += signature(groups[name]).parameters.values()
+        else:
+            flags.append(parameter)
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        gathered = {
+            name: group(**{field: given.pop(field) for field in signature(group).parameters})
+            for name, group in groups.items()
+        }
+        command(**given, **gathered)
+
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    run.__signature__ = Signature(  # type: ignore[attr-defined]
+        [flag.replace(kind=Parameter.KEYWORD_ONLY) for flag in flags]
+    )
+    return run

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,63 +11,84 @@ import typer
 from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.options import CONDITIONS, ReadOptions
 from bci_daemon.text import printable
+from bci_daemon.vocabulary import Paradigm
 
 if TYPE_CHECKING:
     from bci_daemon.recordings.recording import Recording
 
 
-def _flag(name: str, metavar: str, text: str) -> object:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading files")
-
-
-Rate = Annotated[float | None, _flag("--rate", "HZ", "Sampling rate, if the file states none.")]
-Unit = Annotated[
-    str | None, _flag("--unit", "UNIT", "uV, mV, V or nV, if the file's unit is missing or wrong.")
-]
-Channels = Annotated[str | None, _flag("--channels", "A,B", "Load only these channels.")]
-Columns = Annotated[
-    str | None,
-    _flag("--columns", "A,B", "Names of the columns, if the file has none; - skips one."),
-]
-Map = Annotated[
-    list[str] | None,
-    _flag("--map", "OLD=NEW", "Rename events, as in T1=left,T2=right. May be repeated."),
-]
-Condition = Annotated[
-    str | None,
-    _flag("--condition", "A,B", "Runs to use: inner (the default), spoken, visualised or all."),
-]
-
-
-def read_options(
-    rate: float | None = None,
-    unit: str | None = None,
-    channels: str | None = None,
-    columns: str | None = None,
-    renames: list[str] | None = None,
-    condition: str | None = None,
-) -> ReadOptions:
-    return ReadOptions(
-        rate,
-        unit,
-        comma_list(channels),
-        comma_list(columns),
-        _labels(renames),
-        _conditions(condition),
+def _flag(name: str, metavar: str | None, text: str) -> object:
+    return typer.Option(
+        name, metavar=metavar, help=text, case_sensitive=False, rich_help_panel="Reading files"
     )
 
 
-def read_and_warn(paths: Iterable[Path], options: ReadOptions) -> list["Recording"]:
-    """Read files and folders, and tell the user what was lost, assumed or repaired."""
-    from bci_daemon.recordings.read import read_recordings
+@dataclass(frozen=True)
+class ReadingFlags:
+    """A command takes these as one parameter, under `with_flag_groups`."""
 
-    try:
-        recordings = read_recordings(paths, options)
-    except ConfigError as error:  # a missing channel, which here no model has asked for
-        raise UserError(error.cause, "Give --channels some of those.") from None
-    for warning in (*_grouped_warnings(recordings), *_unused_renames(recordings, options)):
-        print(printable(f"warning: {warning}"), file=sys.stderr)
-    return recordings
+    rate: Annotated[
+        float | None, _flag("--rate", "HZ", "Sampling rate, if the file states none.")
+    ] = None
+    unit: Annotated[
+        str | None,
+        _flag("--unit", "UNIT", "uV, mV, V or nV, if the file's unit is missing or wrong."),
+    ] = None
+    channels: Annotated[str | None, _flag("--channels", "A,B", "Load only these channels.")] = None
+    columns: Annotated[
+        str | None,
+        _flag("--columns", "A,B", "Names of the columns, if the file has none; - skips one."),
+    ] = None
+    renames: Annotated[
+        list[str] | None,
+        _flag("--map", "OLD=NEW", "Rename events, as in T1=left,T2=right. May be repeated."),
+    ] = None
+    condition: Annotated[
+        str | None,
+        _flag(
+            "--condition", "A,B", "Use inner (the default), spoken, visualised or all words."
+        ),
+    ] = None
+    paradigm: Annotated[
+        Paradigm | None,
+        _flag("--paradigm", None, "Picks among sittings, and stands for files that name none."),
+    ] = None
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(
+            self.rate,
+            self.unit,
+            comma_list(self.channels),
+            comma_list(self.columns),
+            _labels(self.renames),
+            _conditions(self.condition),
+            paradigm=self.paradigm,
+        )
+
+    def read(
+        self, paths: Iterable[Path], *, needs_eeg: bool = True, mixes_manners: bool = False
+    ) -> list["Recording"]:
+        """Read files and folders, and tell the user what was lost, assumed or repaired.
+
+        A command that pools nothing `mixes_manners`, unless --condition is given.
+        """
+        from bci_daemon.recordings.read import read_recordings
+
+        options = replace(
+            self.options(), needs_eeg=needs_eeg, mixes_manners=mixes_manners and not self.condition
+        )
+        try:
+            recordings = read_recordings(paths, options)
+        except ConfigError as error:  # a missing channel, which here no model has asked for
+            raise UserError(error.cause, "Give --channels some of those.") from None
+        if self.condition and (other := {r.manner for r in recordings} - {"", *options.conditions}):
+            raise UserError(
+                f"No sitting is {self.condition}: the words were {other.pop()}",
+                "Leave --condition out.",
+            )
+        for warning in (*_grouped_warnings(recordings), *_unused_renames(recordings, options)):
+            print(printable(f"warning: {warning}"), file=sys.stderr)
+        return recordings
 
 
 def _grouped_warnings(recordings: list["Recording"]) -> Iterator[str]:

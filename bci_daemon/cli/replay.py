@@ -7,12 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from bci_daemon.cli import reading
+from bci_daemon.cli.options import with_flag_groups
+from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 
 
+@with_flag_groups
 def replay(
     file: Annotated[Path, typer.Argument(help="A recording; it needs no cues.")],
     model_path: Annotated[
@@ -25,12 +27,8 @@ def replay(
     vote: Vote = None,
     budget: Budget = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Run a recording through the armed pipeline at full speed, and show what the car would do."""
     from bci_daemon.model_file import load_model
@@ -38,8 +36,7 @@ def replay(
 
     settings = settings_with_vote(config, vote, budget)
     model = load_model(model_path)
-    how = reading.read_options(rate, unit, channels, columns, renames, condition)
-    recordings = reading.read_and_warn([file], how)
+    recordings = reading.read([file], mixes_manners=True)
     if len(recordings) != 1:
         raise UserError(f"{file} holds {len(recordings)} recordings", "Name one of them.")
     if why_unfit := model.why_unfit(settings.vote):

@@ -2,16 +2,20 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bci_daemon.cli import comparing, reading
+from bci_daemon.cli import comparing
+from bci_daemon.cli.options import with_flag_groups
+from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 
 
+@with_flag_groups
 def report(
     paths: comparing.Paths,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
@@ -19,25 +23,18 @@ def report(
     ),
     methods: comparing.Methods = None,
     split: comparing.SplitFlag = None,
-    paradigm: comparing.ParadigmFlag = None,
     clean: comparing.Clean = "",
     flicker: comparing.Flicker = None,
     jobs: comparing.Jobs = None,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Write one HTML page of figures about recordings, with the comparison against chance."""
-    options = comparing.compare_options(methods, split, paradigm, clean, flicker, jobs)
+    options = comparing.compare_options(methods, split, reading.paradigm, clean, flicker, jobs)
     _check_target(out)
-    compared = reading.read_options(condition=condition).conditions
+    compared = reading.options().conditions
     # The figures set the conditions side by side; only the comparison keeps to the inner one.
-    recordings = reading.read_and_warn(
-        paths, reading.read_options(rate, unit, channels, columns, renames, condition or "all")
-    )
+    recordings = replace(reading, condition=reading.condition or "all").read(paths)
     with comparing.shown_progress() as progress:
         from bci_daemon.training.report.page import write_report
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bci_daemon.cli import reading
+from bci_daemon.cli.options import with_flag_groups
+from bci_daemon.cli.reading import ReadingFlags, comma_list
 from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
@@ -18,7 +19,6 @@ from bci_daemon.training.cleaning.recipe import HELP as CLEAN_HELP
 from bci_daemon.training.cleaning.recipe import parse_recipe
 from bci_daemon.training.methods.registry import NAMES, check_name
 from bci_daemon.training.options import AUTO, Progress, TrainOptions
-from bci_daemon.vocabulary import Paradigm
 
 if TYPE_CHECKING:
     from bci_daemon.training.result import TrainingResult
@@ -27,14 +27,11 @@ if TYPE_CHECKING:
 _NOT_REPEATED = {"paths", "method", "only", "switch", "as_json"}
 
 
+@with_flag_groups
 def train(
     context: typer.Context,
     paths: Annotated[list[Path], typer.Argument(help="Cued recordings, or folders of them.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The .onnx file to write.")],
-    paradigm: Annotated[
-        Paradigm | None,
-        typer.Option(help="Left out: what `bci calibrate` noted, or else inner-speech."),
-    ] = None,
     method: Annotated[
         str | None,
         typer.Option(
@@ -55,12 +52,8 @@ def train(
     vote: Vote = None,
     budget: Budget = None,
     as_json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
-    rate: reading.Rate = None,
-    unit: reading.Unit = None,
-    channels: reading.Channels = None,
-    columns: reading.Columns = None,
-    renames: reading.Map = None,
-    condition: reading.Condition = None,
+    *,
+    reading: ReadingFlags,
 ) -> None:
     """Train a model on cued recordings, and say whether it is fit to drive."""
     method = method and method.strip().casefold()
@@ -69,18 +62,17 @@ def train(
     parse_recipe(clean or "")
     voting = settings_with_vote(None, vote, budget).vote
     options = TrainOptions(
-        paradigm=paradigm,
+        paradigm=reading.paradigm,
         method=method,
         flicker_hz=parse_flicker(flicker),
-        only=reading.comma_list(only),
-        switch=reading.comma_list(switch),
+        only=comma_list(only),
+        switch=comma_list(switch),
         clean=clean or "",
         command_line=_command_line(context),
         vote=voting.kind or TrainOptions.vote,
         unwanted_per_min=voting.unwanted_per_min or TrainOptions.unwanted_per_min,
     )
-    how = reading.read_options(rate, unit, channels, columns, renames, condition)
-    recordings = reading.read_and_warn(paths, how)
+    recordings = reading.read(paths)
 
     from bci_daemon.training.train import train_model
 
@@ -93,7 +85,7 @@ def train(
 
 def parse_flicker(text: str | None) -> dict[str, float]:
     try:
-        pairs = (pair.rsplit("=", 1) for pair in reading.comma_list(text))
+        pairs = (pair.rsplit("=", 1) for pair in comma_list(text))
         return {word.strip(): float(hz) for word, hz in pairs}
     except ValueError:
         raise UserError(

@@ -13,9 +13,11 @@ class ReadOptions:
     channels: tuple[str, ...] = ()  # the EEG channels to load, in this order; empty for all
     column_names: tuple[str, ...] = ()  # for files that name none; "-" skips a column
     labels: Mapping[str, str] = field(default_factory=dict)  # old to new, in any letter case
-    conditions: tuple[str, ...] = ("inner",)  # events of other conditions are left out
+    conditions: tuple[str, ...] = ("inner",)  # the manners of saying words; others are left out
     auxiliary: bool = False  # load eye and muscle channels even though `channels` are chosen
     needs_eeg: bool = True  # False shows what a file of other streams holds
+    paradigm: str | None = None  # sittings that name another are left out
+    mixes_manners: bool = False  # keep whole sittings whatever `conditions` say
 
     def renamed(self, label: str) -> str | None:
         """What the user calls this label, if they have said."""

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Literal
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import limits, nieto, sidecars
 from bci_daemon.recordings.channels import NotEegError
-from bci_daemon.recordings.draft import Draft
+from bci_daemon.recordings.draft import Draft, counted
 from bci_daemon.recordings.finding import Found, find_files
 from bci_daemon.recordings.finishing import finish, marks_gap
 from bci_daemon.recordings.naming import identified
@@ -58,10 +59,51 @@ def read_recordings(
     if passed_over and not read:
         raise passed_over[0]
     recordings = identified([files[index] for index in read], list(read.values()), options)
-    if passed_over:
-        notes = tuple(f"passed over: {error.cause}" for error in passed_over)
-        recordings[0] = replace(recordings[0], warnings=recordings[0].warnings + notes)
+    notes = [f"passed over: {error.cause}" for error in passed_over]
+    if options.paradigm:
+        recordings = _picked(recordings, "paradigm", (str(options.paradigm),), notes)
+    if not options.mixes_manners:
+        recordings = _picked(recordings, "manner", options.conditions, notes)
+    if len({recording.manner for recording in recordings} - {""}) > 1:
+        recordings = list(map(_with_conditions, recordings))
+    if notes:
+        recordings[0] = replace(recordings[0], warnings=(*recordings[0].warnings, *notes))
     return recordings
+
+
+def _picked(
+    recordings: list[Recording],
+    trait: Literal["paradigm", "manner"],
+    wanted: tuple[str, ...],
+    notes: list[str],
+) -> list[Recording]:
+    """Those that have a wanted paradigm or manner, or name none. Adds to `notes` what was left.
+
+    Where all name the same, there is nothing to pick among, and they are kept.
+    """
+    flag = "--paradigm" if trait == "paradigm" else "--condition"
+    kept = [one for one in recordings if getattr(one, trait) in ("", *wanted)]
+    named = {getattr(one, trait) for one in recordings} - {""}
+    others = " and ".join(sorted(named - set(wanted)))
+    if not others:
+        return recordings
+    if named & set(wanted):
+        left_out = counted(len(recordings) - len(kept), "sitting")
+        notes.append(f"left out {left_out} whose {trait} is {others}; {flag} chooses")
+        return kept
+    if len(named) > 1:
+        raise UserError(
+            f"No sitting's {trait} is {' or '.join(wanted)}: there are {others}",
+            f"Choose with {flag}.",
+        )
+    notes.append(f"the {trait} is {others}, not {' or '.join(wanted)}")
+    return recordings
+
+
+def _with_conditions(recording: Recording) -> Recording:
+    """Among sittings of several manners, each trial says which is its own."""
+    events = (replace(one, condition=one.condition or recording.manner) for one in recording.events)
+    return replace(recording, events=tuple(events))
 
 
 class _Budget:

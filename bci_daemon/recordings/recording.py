@@ -6,7 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from bci_daemon.paradigms import definition_of
 from bci_daemon.stream import Floats, StreamInfo
+from bci_daemon.vocabulary import Paradigm
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +41,20 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.samples_uv.shape[1] / self.rate_hz
+
+    @property
+    def paradigm(self) -> str:
+        """Empty unless the file names one."""
+        return str(self.metadata.get("paradigm") or "")
+
+    @property
+    def manner(self) -> str:
+        """Whether the words were inner, spoken or visualised. Empty if unknown, or if they vary."""
+        if self.paradigm in tuple(Paradigm):
+            uses_words = definition_of(self.paradigm).uses_words
+            return str(self.metadata.get("manner") or "") if uses_words else ""
+        conditions = {event.condition for event in self.events} - {""}
+        return conditions.pop() if len(conditions) == 1 else ""
 
     @property
     def info(self) -> StreamInfo:

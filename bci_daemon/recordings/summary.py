@@ -63,6 +63,8 @@ def _describe(recording: Recording) -> dict[str, Any]:
         "path": str(recording.path),
         "person": recording.person,
         "sitting": recording.sitting,
+        "paradigm": recording.paradigm or None,
+        "manner": recording.manner or None,
     }
 
 

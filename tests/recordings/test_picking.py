@@ -1,0 +1,64 @@
+"""A person's folder holds sittings of several paradigms and manners, which must not be pooled."""
+
+import json
+
+import pytest
+
+from bci_daemon.cli.reading import ReadingFlags
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.people import Person
+from bci_daemon.recordings.read import read_recordings
+from bci_daemon.recordings.recorder import Recorder
+from bci_daemon.stream import Chunk
+from tests.support.files import noise_recording
+
+NOISE = noise_recording()
+MANNERS = [("inner-speech", manner) for manner in ("spoken", "inner", "visualised")]
+
+
+def folder_of(*sittings):
+    person = Person.named("p01")
+    person.note_consent()
+    for paradigm, manner in sittings:
+        about = {"paradigm": paradigm, "manner": manner}
+        with Recorder(person, NOISE.info, "calibration", about) as recorder:
+            recorder.samples(Chunk(NOISE.samples_uv))
+            recorder.cue("left", 1, 2)
+    return person.folder
+
+
+def test_spoken_words_do_not_count_as_inner_speech():
+    (kept,) = read_recordings([folder_of(*MANNERS)])
+    assert kept.manner == "inner"
+    assert "left out 2 sittings whose manner is spoken and visualised" in kept.warnings[-1]
+
+
+def test_the_condition_picks_sittings_and_each_trial_keeps_its_own():
+    recordings = ReadingFlags(condition="spoken,visualized").read([folder_of(*MANNERS)])
+    assert [one.events[0].condition for one in recordings] == ["spoken", "visualised"]
+
+
+def test_sittings_of_one_manner_need_no_flag_but_cannot_pass_for_another():
+    folder = folder_of(MANNERS[0], MANNERS[0])
+    first, _ = read_recordings([folder])
+    assert first.warnings == ("the manner is spoken, not inner",)
+    with pytest.raises(UserError, match="No sitting is inner: the words were spoken"):
+        ReadingFlags(condition="inner").read([folder])
+
+
+def test_the_user_chooses_among_several_other_manners():
+    with pytest.raises(UserError, match=r"spoken and visualised\. Choose with --condition"):
+        read_recordings([folder_of(MANNERS[0], MANNERS[2])])
+
+
+def test_the_paradigm_picks_sittings():
+    folder = folder_of(*MANNERS, ("ssvep", "inner"), ("eyes-closed", "inner"))
+    (kept,) = ReadingFlags(paradigm="ssvep").read([folder])
+    assert (kept.paradigm, kept.manner) == ("ssvep", "")
+
+
+def test_inspect_shows_every_sitting_with_its_paradigm_and_manner(bci):
+    folder = folder_of(*MANNERS[:2], ("ssvep", "inner"))
+    parts = json.loads(bci("inspect", folder, "--json").stdout)["recordings"]
+    assert [(one["paradigm"], one["manner"]) for one in parts] == [*MANNERS[:2], ("ssvep", None)]
+    assert "inner-speech (spoken)" in bci("inspect", parts[0]["path"]).stdout
