@@ -45,9 +45,7 @@ class ReadingFlags:
     ] = None
     condition: Annotated[
         str | None,
-        _flag(
-            "--condition", "A,B", "Use inner (the default), spoken, visualised or all words."
-        ),
+        _flag("--condition", "A,B", "Use inner (the default), spoken, visualised or all words."),
     ] = None
     paradigm: Annotated[
         Paradigm | None,

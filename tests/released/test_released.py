@@ -86,7 +86,7 @@ def test_a_stored_config_opens(path):
     for name in ("source", "car"):
         section = written[name] if isinstance(written[name], dict) else {"device": written[name]}
         assert getattr(settings, name).device == section["device"]
-    assert settings.model == (path.parent / written["model"]).resolve()
+    assert settings.model == (written.get("model") and path.parent / written["model"])
 
 
 @pytest.mark.parametrize("model", ["words.onnx", "flicker.onnx", observing.EYES_MODEL])
