@@ -25,6 +25,7 @@ class CarStatus:
     stop_pressed: bool = False  # its own button has latched a stop
     obstacle: bool = False  # it refuses to go forward, but may turn and reverse
     firmware: str | None = None
+    sonars: tuple[str, ...] = ()  # the sides on which it should have one
     ranges: Ranges | None = None  # None from a car that reports none
 
 

@@ -6,16 +6,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bci_daemon.car import frames
-from bci_daemon.car.base import LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels
-from bci_daemon.car.frames import Build, Frame, Kind, Report, State, Verdict
+from bci_daemon.car.base import LEASE_S, MAX_DUTY, NOT_CONNECTED, CarStatus, bounded_wheels
+from bci_daemon.car.frames import Build, EchoReport, Frame, Kind, Report, State, Verdict
 from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
+from bci_daemon.stream import Echo, Ranges
 
 LATE_AFTER_S = LEASE_S
 LOST_AFTER_S = 3.0  # longer than a bootloader takes, so that a reset is named as one
 PING_EVERY_S = 0.15
 # At 9600 baud, a halt behind this many frames still reaches the pins within 100 ms.
 MAX_IN_FLIGHT = 4
+# A side sonar is heard every 240 ms, so this forgives one lost frame.
+MAX_ECHO_AGE_S = 0.6
 
 _LATE_CURE = "Check the cable, or bring the Bluetooth module closer."
 
@@ -44,6 +47,7 @@ class Conversation:
         self._sequence = first_sequence
         self._in_flight: deque[_Sent] = deque()
         self._report: Report | None = None
+        self._echoes: dict[int, EchoReport] = {}
         self._heard_s = clock()
         self._sent_s = -math.inf
         self._armed = self._driving = self._heard_bytes = False
@@ -69,6 +73,9 @@ class Conversation:
             if frame.kind == Kind.REPORT:
                 newest = Report.from_frame(frame)
                 self._note(newest)
+            elif frame.kind == Kind.ECHO:
+                echo = EchoReport.from_frame(frame)
+                self._echoes[echo.side] = echo
         if newest:
             self._answer(newest)
 
@@ -103,8 +110,9 @@ class Conversation:
             trouble="the link to the car is late" if late else None,
             stop_pressed=self.stop_pressed,
             obstacle=State.OBSTACLE in state,
-            firmware=f"protocol {frames.VERSION}, {'TB6612' if Build.TB6612 in build else 'L298N'}"
-            + (", sonar" if Build.SONAR in build else ""),
+            firmware=_described(build),
+            sonars=_fitted_sonars(build),
+            ranges=self._ranges(self._report) if Build.ECHOES in build else None,
         )
 
     def set_armed(self, armed: bool) -> None:
@@ -125,7 +133,8 @@ class Conversation:
             self.set_armed(True)  # in case that order was lost
             if len(self._in_flight) < MAX_IN_FLIGHT:
                 self._driving = True
-                self._send(Kind.DRIVE, frames.drive_payload(*wheels, LEASE_S))
+                left, right = (duty_for(speed, self._settings.min_duty) for speed in wheels)
+                self._send(Kind.DRIVE, frames.drive_payload(left, right, LEASE_S))
 
     def halt(self) -> None:
         if self._driving:
@@ -137,6 +146,19 @@ class Conversation:
         if self.stop_pressed:
             self.stop_pressed = False
             self._send(Kind.CLEAR_STOP)
+
+    def _ranges(self, report: Report) -> Ranges:
+        heard = {}
+        for number, side in enumerate(frames.SIDES):
+            echo = self._echoes.get(number)
+            if echo and echo.range_mm != frames.NO_ANSWER:
+                # The car's own clock tells how long before its last report it pinged.
+                lead_ms = math.remainder(report.tick_ms - echo.tick_ms, frames.TICKS)
+                age_s = max(lead_ms / 1000 + self._clock() - self._heard_s, 0.0)
+                range_m = None if echo.range_mm == frames.NO_ECHO else echo.range_mm / 1000
+                if age_s < MAX_ECHO_AGE_S:
+                    heard[side] = Echo(range_m, age_s)
+        return Ranges(**heard)
 
     def _note(self, report: Report) -> None:
         self._report, self._heard_s = report, self._clock()
@@ -189,3 +211,22 @@ class Conversation:
         """For the next report, or for the oldest acknowledgement that is owed."""
         owed_since_s = self._in_flight[0].at_s if self._in_flight else self._heard_s
         return self._clock() - min(self._heard_s, owed_since_s)
+
+
+def duty_for(speed: float, min_duty: float) -> float:
+    """Skips the duties at which the motors only hum, so that slow is slow and not still."""
+    if not speed:
+        return 0.0
+    return math.copysign(min_duty, speed) + speed * (1 - min_duty / MAX_DUTY)
+
+
+def _fitted_sonars(build: Build) -> tuple[str, ...]:
+    if Build.SIDE_SONARS in build:
+        return frames.SIDES
+    return ("front",) if Build.SONAR in build else ()
+
+
+def _described(build: Build) -> str:
+    driver = "TB6612" if Build.TB6612 in build else "L298N"
+    sonars = {0: "", 1: ", sonar", 3: ", three sonars"}[len(_fitted_sonars(build))]
+    return f"protocol {frames.VERSION}, {driver}{sonars}"

@@ -53,10 +53,12 @@ class Firmware:
     driver: Driver = Driver.L298N
     sonar: bool = False
     baud: int = DEFAULT_BAUD
+    side_sonars: bool = False  # these need `sonar` too
 
     @property
     def name(self) -> str:
-        return f"{self.board}-{self.driver}-{self.baud}" + ("-sonar" if self.sonar else "")
+        sonars = "-sonar" * self.sonar + "-sides" * self.side_sonars
+        return f"{self.board}-{self.driver}-{self.baud}{sonars}"
 
     @property
     def fqbn(self) -> str:
@@ -66,7 +68,7 @@ class Firmware:
     def flags(self) -> str:
         return (
             f"compiler.cpp.extra_flags=-DBCI_BAUD={self.baud} -DBCI_SONAR={self.sonar:d} "
-            f"-DBCI_TB6612={self.driver is Driver.TB6612:d}"
+            f"-DBCI_SIDE_SONARS={self.side_sonars:d} -DBCI_TB6612={self.driver is Driver.TB6612:d}"
         )
 
 

@@ -8,6 +8,11 @@ from typing import NamedTuple
 SYNC = 0xB5
 VERSION = 1
 SEQUENCES = 0x10000
+TICKS = 0x100000000
+
+SIDES = ("front", "left", "right")  # the sonars, in the order of their numbers
+NO_ANSWER = 0  # in place of a range: the sensor is absent, dead or stuck
+NO_ECHO = 0xFFFF  # it works, and heard nothing
 
 _BODY = struct.Struct("<BBBHI3s")
 _CRC = struct.Struct("<H")
@@ -23,6 +28,7 @@ class Kind(IntEnum):
     HALT = 6
     CLEAR_STOP = 7
     REPORT = 0x80
+    ECHO = 0x81
 
 
 class Verdict(IntEnum):
@@ -45,6 +51,8 @@ class State(IntFlag):
 class Build(IntFlag):
     TB6612 = 1
     SONAR = 2
+    ECHOES = 4  # the first release had a sonar, but did not report its range
+    SIDE_SONARS = 8
 
 
 class Frame(NamedTuple):
@@ -60,7 +68,7 @@ class Frame(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The car's one message: its greeting, its acknowledgement and its clock."""
+    """The car's regular message: its greeting, its acknowledgement and its clock."""
 
     acknowledged: int
     tick_ms: int
@@ -76,6 +84,18 @@ class Report(NamedTuple):
     def covers(self, sequence: int) -> bool:
         """Whether the car has taken this order or a later one."""
         return (self.acknowledged - sequence) % SEQUENCES < SEQUENCES // 2
+
+
+class EchoReport(NamedTuple):
+    """What one sonar made of one ping."""
+
+    tick_ms: int  # of the ping
+    side: int
+    range_mm: int
+
+    @classmethod
+    def from_frame(cls, frame: Frame) -> "EchoReport":
+        return cls(frame.tick_ms, *struct.unpack("<BH", frame.payload))
 
 
 def hello_payload(*, swap: bool, invert_left: bool, invert_right: bool) -> bytes:

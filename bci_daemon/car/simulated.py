@@ -151,6 +151,7 @@ class SimulatedCar(Car):
             trouble=None if self._connected else NOT_CONNECTED,
             stop_pressed=self._stop_pressed,
             obstacle=self._sonars.obstacle,
+            sonars=tuple(SONAR_BEARINGS_RAD) if self._has_sonars else (),
             ranges=self._sonars.ranges(self._pose_s) if self._has_sonars else None,
         )
 

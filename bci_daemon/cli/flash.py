@@ -22,6 +22,9 @@ def flash(
         Driver, typer.Option(case_sensitive=False, help="The motor driver.")
     ] = Driver.L298N,
     sonar: Annotated[bool, typer.Option("--sonar", help="An HC-SR04 looks ahead.")] = False,
+    side_sonars: Annotated[
+        bool, typer.Option("--side-sonars", help="Three do: ahead, left and right.")
+    ] = False,
     baud: Annotated[int, typer.Option(help="9600 for a Bluetooth module.")] = DEFAULT_BAUD,
     build_only: Annotated[
         bool, typer.Option("--build-only", help="Print the path of the .hex file; upload nothing.")
@@ -33,7 +36,8 @@ def flash(
     if baud not in get_args(Baud):
         rates = ", ".join(map(str, get_args(Baud)))
         raise UserError(f"The car cannot talk at {baud} baud", f"Give --baud one of {rates}.")
-    firmware, toolchain = Firmware(board, driver, sonar, baud), find_toolchain()
+    firmware = Firmware(board, driver, sonar or side_sonars, baud, side_sonars)
+    toolchain = find_toolchain()
     target = None if build_only else (port or "").removeprefix("serial:").strip() or sole_board()
     if target:
         open_port(target, baud).close()  # the uploader would ignore a running daemon's lock

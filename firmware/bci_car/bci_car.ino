@@ -16,7 +16,7 @@ Car car;
 
 #if BCI_SONAR
 ISR(PCINT1_vect) {
-  timeEcho(car.sonar);
+  timeEdge(car.sonars);
 }
 #endif
 
@@ -61,17 +61,36 @@ void writePins() {
   if (BCI_TB6612) digitalWrite(STANDBY_PIN, moving());
 }
 
-// Only into an empty buffer: writing then never blocks, and the tick is fresh when it leaves.
-void report(uint32_t nowMs) {
-  if (!car.owesReport && nowMs - car.reportedMs < REPORT_EVERY_MS) return;
-  if (Serial.availableForWrite() < SERIAL_TX_BUFFER_SIZE - 1) return;
-  Frame frame = {SYNC, VERSION, REPORT, car.sequence, nowMs, {}, 0};
-  frame.report = {car.greeted,  car.armed,   moving(),   car.stopped,
-                  car.obstacle, car.verdict, BCI_TB6612, BCI_SONAR};
+void send(Frame &frame) {
   frame.crc = crcOf(frame);
   Serial.write(reinterpret_cast<const uint8_t *>(&frame), sizeof frame);
+}
+
+void sendEcho() {
+  Frame frame = {SYNC, VERSION, ECHO, 0, car.sonars.pingedMs[car.sonars.echo.side], {}, 0};
+  frame.echo = car.sonars.echo;
+  send(frame);
+  car.sonars.unreported = false;
+}
+
+void sendReport(uint32_t nowMs) {
+  Frame frame = {SYNC, VERSION, REPORT, car.sequence, nowMs, {}, 0};
+  frame.report = {car.greeted, car.armed,  moving(),  car.stopped, car.obstacle,
+                  car.verdict, BCI_TB6612, BCI_SONAR, BCI_SONAR,   BCI_SIDE_SONARS};
+  send(frame);
   car.owesReport = false;
   car.reportedMs = nowMs;
+}
+
+// Only into an empty buffer: writing then never blocks, and the tick is fresh when it leaves.
+// Echoes go first, since they are rare, and a stream of orders could leave them no room.
+void transmit(uint32_t nowMs) {
+  if (Serial.availableForWrite() < SERIAL_TX_BUFFER_SIZE - 1) return;
+  if (car.sonars.unreported) {
+    sendEcho();
+  } else if (car.owesReport || nowMs - car.reportedMs >= REPORT_EVERY_MS) {
+    sendReport(nowMs);
+  }
 }
 
 void setup() {
@@ -79,7 +98,7 @@ void setup() {
   beginMotor(LEFT_PINS);
   beginMotor(RIGHT_PINS);
   if (BCI_TB6612) pinMode(STANDBY_PIN, OUTPUT);
-  if (BCI_SONAR) beginSonar();
+  if (BCI_SONAR) beginSonars();
   Serial.begin(BCI_BAUD);
   car.stopped = eeprom_read_byte(LATCH_ADDRESS) == LATCHED;
   beginButton();
@@ -89,9 +108,10 @@ void loop() {
   wdt_reset();
   const uint32_t nowMs = millis();
   receive(nowMs);
-  if (BCI_SONAR) car.obstacle = seesObstacle(car.sonar, nowMs);
+  if (BCI_SONAR) updateSonars(car.sonars, nowMs);
+  car.obstacle = BCI_SONAR && !car.sonars.clearAhead;
   enforce(car, buttonDown(), nowMs);
   writePins();
-  report(nowMs);
+  transmit(nowMs);
   if (eeprom_is_ready()) eeprom_update_byte(LATCH_ADDRESS, car.stopped ? LATCHED : 0xFF);
 }

@@ -8,8 +8,9 @@
 constexpr uint8_t SYNC = 0xB5;
 constexpr uint8_t VERSION = 1;
 
-enum Kind : uint8_t { HELLO = 1, PING, ARM, DISARM, DRIVE, HALT, CLEAR_STOP, REPORT = 0x80 };
+enum Kind : uint8_t { HELLO = 1, PING, ARM, DISARM, DRIVE, HALT, CLEAR_STOP, REPORT = 0x80, ECHO };
 enum Verdict : uint8_t { ACCEPTED, STALE, NO_HANDSHAKE, REPLAYED, REFUSED, UNKNOWN };
+enum Side : uint8_t { FRONT, LEFT, RIGHT };
 
 struct Wiring {
   bool swap : 1, invertLeft : 1, invertRight : 1;
@@ -23,7 +24,15 @@ struct Drive {
 struct Report {
   bool greeted : 1, armed : 1, moving : 1, stopped : 1, obstacle : 1, : 0;
   Verdict verdict;
-  bool tb6612 : 1, sonar : 1;
+  bool tb6612 : 1, sonar : 1, echoes : 1, sideSonars : 1;
+};
+
+constexpr uint16_t NO_ANSWER = 0;     // the sensor is absent, dead or stuck
+constexpr uint16_t NO_ECHO = 0xFFFF;  // it works, and heard nothing
+
+struct Echo {
+  Side side;
+  uint16_t rangeMm;
 };
 
 // The AVR is little-endian and pads nothing, so this is the frame as it travels.
@@ -36,6 +45,7 @@ struct Frame {
     Wiring wiring;
     Drive drive;
     Report report;
+    Echo echo;
   };
   uint16_t crc;
 };

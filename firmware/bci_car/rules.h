@@ -27,7 +27,7 @@ struct Car {
   bool owesReport;
   uint32_t reportedMs;
   volatile bool buttonFell;
-  Sonar sonar;
+  Sonars sonars;
 };
 
 inline void halt(Car &car) {

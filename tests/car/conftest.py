@@ -2,7 +2,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.support.board_rig import Rig
+from tests.support.board_rig import Line, Rig
 
 
 @pytest.fixture
@@ -14,3 +14,8 @@ def make_rig():
 @pytest.fixture
 def rig(make_rig):
     return make_rig()
+
+
+@pytest.fixture
+def make_line(make_rig):
+    return lambda *given, **settings: make_rig(kind=lambda: Line(*given, **settings))

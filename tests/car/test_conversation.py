@@ -1,64 +1,17 @@
 """The host's protocol code against the compiled firmware, in lock step."""
 
-from collections import deque
-
 import pytest
 
 from bci_daemon.car.base import NOT_CONNECTED
-from bci_daemon.car.conversation import MAX_IN_FLIGHT, Conversation
+from bci_daemon.car.conversation import MAX_IN_FLIGHT
 from bci_daemon.car.flashing import Driver, Firmware
-from bci_daemon.car.frames import VERSION, Decoder, Frame, Kind, State
-from bci_daemon.config.schema import CarSettings
+from bci_daemon.car.frames import VERSION, Frame, Kind, State
 from bci_daemon.errors import DeviceError
-from tests.support.board_chip import DEFAULT
-from tests.support.board_rig import OFF, Rig
+from bci_daemon.stream import Ranges
+from tests.support.board_chip import DEFAULT, THREE_SONARS, THREE_SONARS_AT_9600
+from tests.support.board_rig import OFF
 
 LATE = "the link to the car is late"
-
-
-class Line(Rig):
-    """Joins the two through a line that can be slow, or dead in either direction."""
-
-    def __init__(self, firmware=DEFAULT, first_sequence=0xFFFD, **settings):
-        self.delay_s, self.orders_pass, self.reports_pass = 0.0, True, True
-        self.written, self._travelling = [], deque()
-        self.host = None
-        super().__init__(firmware)
-        settings = CarSettings(device="serial:/dev/car", **settings)
-        self.host = Conversation(settings, self._write, lambda: self.now_s, first_sequence)
-
-    def _write(self, data):
-        self.written += [frame.kind for frame in Decoder().feed(data)]
-        if self.orders_pass:
-            self._travelling.append((self.now_s + self.delay_s, data))
-
-    def hear(self, received):
-        super().hear(received)
-        if self.host and self.reports_pass:
-            self.host.receive(received)
-        while self._travelling and self._travelling[0][0] <= self.now_s:
-            self.send(self._travelling.popleft()[1])
-
-    def connect(self):
-        while not self.host.greeted:
-            assert self.now_s < 1
-            self.run(0.01)
-        return self
-
-    def steer(self, duration_s=0.3, wheels=(0.6, 0.6)):
-        """As the daemon does. Returns the troubles seen."""
-        troubles = set()
-        for _ in range(round(duration_s / 0.1)):
-            self.host.set_armed(True)
-            self.host.drive(*wheels)
-            self.run(0.1)
-            troubles.add(self.host.status().trouble)
-        return troubles
-
-
-@pytest.fixture
-def make_line(make_rig):
-    return lambda *given, **settings: make_rig(kind=lambda: Line(*given, **settings))
 
 
 @pytest.fixture
@@ -66,9 +19,17 @@ def line(make_line):
     return make_line().connect()
 
 
-@pytest.mark.parametrize(("baud", "delay_s"), [(115200, 0.0), (9600, 0.0), (9600, 0.08)])
-def test_drives_without_a_falter_even_over_a_slow_bluetooth_link(make_line, baud, delay_s):
-    line = make_line(Firmware(baud=baud))
+@pytest.mark.parametrize(
+    ("firmware", "delay_s"),
+    [
+        (DEFAULT, 0),
+        (Firmware(baud=9600), 0.08),
+        (THREE_SONARS_AT_9600, 0),
+        (THREE_SONARS_AT_9600, 0.08),
+    ],
+)
+def test_drives_without_a_falter_even_over_a_slow_bluetooth_link(make_line, firmware, delay_s):
+    line = make_line(firmware)
     line.delay_s = delay_s
     assert line.connect().steer(2.0) == {None}
     assert line.wheels == (0.6, 0.6)
@@ -121,10 +82,71 @@ def test_the_build_and_an_obstacle_are_shown(make_line, line):
         False,
     )
     line = make_line(Firmware(driver=Driver.TB6612, sonar=True))
-    line.set_distance(10)
+    line.set_sonars(front=10)
     line.connect().run(0.1)
     status = line.host.status()
     assert (status.firmware, status.obstacle) == ("protocol 1, TB6612, sonar", True)
+
+
+def test_ranges_come_only_from_the_sonars_that_are_built_in(make_line, line):
+    assert (line.host.status().sonars, line.host.status().ranges) == ((), None)
+    line = make_line(Firmware(driver=Driver.TB6612, sonar=True)).connect()
+    line.run(0.1)
+    status = line.host.status()
+    assert (status.sonars, status.ranges.left, status.ranges.right) == (("front",), None, None)
+    assert status.ranges.front.range_m == pytest.approx(2.0, abs=0.005)
+
+
+@pytest.mark.parametrize("firmware", [THREE_SONARS, THREE_SONARS_AT_9600])
+@pytest.mark.parametrize("millis", [0, 2**32 - 1000])
+def test_three_ranges_arrive_with_their_ages_while_it_drives(make_line, firmware, millis):
+    line = make_line(firmware)
+    line.set_millis(millis)
+    line.run(0.3)
+    line.connect().steer()
+    heard = []
+    for _ in range(10):
+        line.host.drive(0.6, 0.6)
+        for _ in range(10):
+            line.run(0.01)
+            heard.append(line.host.status().ranges)
+    assert line.host.status().firmware == "protocol 1, L298N, three sonars"
+    for side, range_m, every_s in (("front", 2.0, 0.12), ("left", 0.3, 0.24), ("right", 0.5, 0.24)):
+        echoes = [getattr(ranges, side) for ranges in heard]
+        assert [echo.range_m for echo in echoes] == pytest.approx([range_m] * 100, abs=0.005)
+        assert 0 <= min(echo.age_s for echo in echoes) < 0.03
+        assert every_s - 0.02 < max(echo.age_s for echo in echoes) < every_s + 0.04
+
+
+@pytest.mark.parametrize("fault", ["dead", "stuck", "loose"])
+def test_a_faulty_sonar_is_told_from_one_that_hears_nothing(make_line, fault):
+    line = make_line(THREE_SONARS).connect()
+    line.set_sonars(front="no echo", left=fault, right="a clone's no echo")
+    line.run(0.55)
+    for _ in range(10):
+        line.run(0.05)
+        ranges = line.host.status().ranges
+        assert (ranges.front.range_m, ranges.left, ranges.right.range_m) == (None, None, None)
+
+
+def test_ranges_that_are_no_longer_renewed_are_dropped(make_line):
+    line = make_line(THREE_SONARS).connect()
+    line.run(0.3)
+    line.reports_pass = False
+    line.run(0.3)
+    assert line.host.status().ranges.left.age_s > 0.3
+    line.run(0.3)
+    assert line.host.status().ranges == Ranges()
+
+
+@pytest.mark.parametrize(
+    ("speeds", "duties"),
+    [((0.8, -0.4), (0.8, -0.65)), ((0.0, 0.1), (0, 0.54)), ((1, 1), (0.8, 0.8))],
+)
+def test_speeds_are_spread_over_the_duties_that_move_the_car(make_line, speeds, duties):
+    line = make_line(min_duty=0.5).connect()
+    line.steer(wheels=speeds)
+    assert line.wheels == duties
 
 
 def test_the_settings_put_crossed_wires_right(make_line):

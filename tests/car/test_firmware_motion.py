@@ -106,58 +106,8 @@ def test_going_on_in_the_same_direction_needs_no_pause(rig, speed, rested_s):
 
 def test_tb6612_leaves_standby_only_to_move(make_rig):
     rig = make_rig(WITH_OPTIONS).arm()
-    assert (rig.report.build, high_pins(rig)) == (Build.TB6612 | Build.SONAR, set())
+    assert (rig.report.build, high_pins(rig)) == (Build.TB6612 | Build.SONAR | Build.ECHOES, set())
     rig.cruise(-0.5, 0.5)
     assert (rig.wheels, high_pins(rig)) == ((-0.5, 0.5), {3, 5, 9, 6, 8})
     rig.run(0.2)
     assert high_pins(rig) == set()
-
-
-@pytest.mark.parametrize(
-    ("distance_cm", "wheels", "allowed"),
-    [
-        (27, (0.6, 0.6), True),
-        (650, (0.6, 0.6), True),
-        (23, (0.6, 0.6), False),
-        (23, (0.01, 0.0), False),
-        (23, (-0.2, 0.6), False),
-        (23, (-0.5, 0.5), True),
-        (23, (0.5, -0.5), True),
-        (23, (-0.6, -0.6), True),
-        (None, (0.6, 0.6), False),
-    ],
-)
-def test_an_obstacle_or_a_dead_sonar_forbids_only_forward(make_rig, distance_cm, wheels, allowed):
-    rig = make_rig(WITH_OPTIONS)
-    rig.set_distance(distance_cm)
-    rig.run(0.32)
-    rig.arm().cruise(*wheels)
-    assert rig.wheels == wheels if allowed else rig.history == []
-    assert (State.OBSTACLE in rig.report.state) == (distance_cm in (23, None))
-
-
-def test_the_sonar_is_pinged_at_its_own_pace_and_only_when_built_in(make_rig):
-    with_sonar, without = make_rig(WITH_OPTIONS), make_rig()
-    with_sonar.run(0.53)
-    assert (with_sonar.pings, with_sonar.echo_pulled_up) == (10, True)
-    assert (without.pings, without.echo_pulled_up) == (0, False)
-
-
-def test_a_sonar_that_is_slow_over_empty_space_lets_the_car_drive(make_rig):
-    rig = make_rig(WITH_OPTIONS)
-    rig.set_distance(200_000 / 58)
-    rig.arm().cruise(duration_s=0.8)
-    assert OFF not in [change[1:] for change in rig.history]
-
-
-@pytest.mark.parametrize("invert", [False, True])
-def test_an_obstacle_stops_the_car_within_one_ping(make_rig, invert):
-    rig = make_rig(WITH_OPTIONS)
-    rig.arm(hello_payload(swap=False, invert_left=invert, invert_right=invert)).cruise()
-    for _ in range(3):
-        appeared_s = rig.now_s
-        rig.set_distance(10)
-        rig.cruise()
-        assert 0 < rig.off_since_s() - appeared_s < 0.07
-        rig.set_distance(200)
-        rig.cruise()

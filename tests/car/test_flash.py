@@ -56,9 +56,9 @@ def test_the_sketch_builds_as_it_stands_without_a_warning(tmp_path):
     [
         ("", "optiboot/optiboot_atmega328.hex", "protocol 1, L298N."),
         (
-            "--board nano-old --driver TB6612 --sonar --baud 9600",
+            "--board nano-old --driver TB6612 --side-sonars --baud 9600",
             "atmega/ATmegaBOOT_168_atmega328.hex",
-            "protocol 1, TB6612, sonar.\nSet `baud: 9600`",
+            "protocol 1, TB6612, three sonars.\nSet `baud: 9600`",
         ),
     ],
 )
@@ -81,7 +81,7 @@ def test_arduino_cli_is_preferred_and_its_failure_is_quoted(bci, arduino_cli):
         flashed = bci("flash", "--port", f"serial:{board.port}", "--sonar")
     compiled, uploaded = (dict(zip(call[1::2], call[2::2], strict=False)) for call in arduino_cli())
     assert compiled["--fqbn"] == uploaded["--fqbn"] == "arduino:avr:uno"
-    assert "-DBCI_SONAR=1" in compiled["--build-property"]
+    assert "-DBCI_SONAR=1 -DBCI_SIDE_SONARS=0" in compiled["--build-property"]
     assert uploaded["--port"] == board.port
     assert flashed.returncode == 1
     assert "not in sync" in flashed.stderr

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_daemon.car import frames
-from bci_daemon.car.frames import Build, Decoder, Frame, Kind, Report, State, Verdict
+from bci_daemon.car.frames import Build, Decoder, EchoReport, Frame, Kind, Report, State, Verdict
 
 FRAMES = st.builds(
     Frame,
@@ -33,9 +33,9 @@ def test_the_documented_example():
 
 
 def test_the_numbers_on_the_wire_never_change():
-    assert list(Kind) == [1, 2, 3, 4, 5, 6, 7, 0x80]
+    assert list(Kind) == [1, 2, 3, 4, 5, 6, 7, 0x80, 0x81]
     assert list(Verdict) == [0, 1, 2, 3, 4, 5]
-    assert (list(State), list(Build)) == ([1, 2, 4, 8, 16], [1, 2])
+    assert (list(State), list(Build)) == ([1, 2, 4, 8, 16], [1, 2, 4, 8])
     fixes = ("swap", "invert_left", "invert_right")
     hellos = [frames.hello_payload(**{name: name == fix for name in fixes}) for fix in fixes]
     assert hellos == [b"\1\0\0", b"\2\0\0", b"\4\0\0"]
@@ -69,6 +69,11 @@ def test_a_right_crc_is_not_enough_without_the_sync_byte():
 def test_a_report_is_unpacked():
     report = Report.from_frame(Frame(Kind.REPORT, 5, 99, bytes([3, 1, 2])))
     assert report == (5, 99, State.GREETED | State.ARMED, Verdict.STALE, Build.SONAR)
+
+
+def test_an_echo_is_unpacked():
+    assert EchoReport.from_frame(Frame(Kind.ECHO, 0, 99, bytes([2, 0x2C, 1]))) == (99, 2, 300)
+    assert (frames.NO_ANSWER, frames.NO_ECHO, frames.TICKS) == (0, 0xFFFF, 2**32)
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,10 @@
 import pytest
 
 from bci_daemon.car.flashing import Driver, Firmware
+from tests.support.board_chip import THREE_SONARS_AT_9600
 from tests.support.board_faults import FAULTS, stop_time_ms
 
-BUILDS = [Firmware(), Firmware(baud=9600), Firmware(driver=Driver.TB6612, sonar=True)]
+BUILDS = [Firmware(), THREE_SONARS_AT_9600, Firmware(driver=Driver.TB6612, sonar=True)]
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -17,7 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 REASONS = Path(__file__).with_name("survivors.toml")
 
 _FIRMWARE_TESTS = [
-    f"tests/car/test_{name}.py" for name in ("firmware_orders", "firmware_motion", "stop_times")
+    f"tests/car/test_{name}.py"
+    for name in ("firmware_orders", "firmware_motion", "firmware_sonars", "stop_times")
 ]
 # File: its tests, and the CPU seconds after which a mutant counts as hung.
 TARGETS = {

@@ -32,8 +32,8 @@ class Board:
     Times are those of `time.monotonic`, as read from the emulated clock.
     """
 
-    def __init__(self, firmware=DEFAULT, *, resets_on_open=True, boot_s=0.1, bootloader=None):
-        self._chip = Chip(firmware, bootloader=bootloader)
+    def __init__(self, firmware=DEFAULT, *, resets_on_open=True, boot_s=0.1, **chip_options):
+        self._chip = Chip(firmware, **chip_options)
         self._resets_on_open, self._boot_s = resets_on_open, boot_s
         self._folder = tempfile.TemporaryDirectory(prefix="bci-port-")
         self.port = str(Path(self._folder.name, "car"))
@@ -43,7 +43,7 @@ class Board:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._opened = self._stalled = self._closing = False
         self._booted_s = 0.0
-        self._longest_step_s = 4 * _STEP_S if bootloader else math.inf
+        self._longest_step_s = 4 * _STEP_S if chip_options.get("bootloader") else math.inf
         self._started_s = time.monotonic()
 
     def __enter__(self):
@@ -80,9 +80,9 @@ class Board:
             self._chip.run_until(self._chip.now_s + _STEP_S)
             self.set_button(False)
 
-    def set_distance(self, distance_cm):
+    def set_sonars(self, **sides):
         with self._lock:
-            self._chip.set_distance(distance_cm)
+            self._chip.set_sonars(**sides)
 
     def reset(self):
         with self._lock:

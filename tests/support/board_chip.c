@@ -15,21 +15,33 @@ enum { CYCLES_PER_US = 16, SPARE_FLASH = 0x7000 };
 enum { WDR = 0x95A8, RJMP_TO_ITSELF = 0xCFFF, ERASED = 0xFFFF };
 enum { DDRB = 0x24, PORTB, PORTC = 0x28, DDRD = 0x2A, PORTD, TCCR0A = 0x44, OCR0A = 0x47, OCR0B };
 enum { TCCR1B = 0x81, TCCR2B = 0xB1, UCSR0A = 0xC0, UBRR0L = 0xC4 };
-enum { BUTTON_BIT = 2, ECHO_BIT = 4, TRIGGER_BIT = 5, PINS = 11, LINE_BYTES = 1 << 16 };
+enum { BUTTON_BIT = 2, PINS = 11, LINE_BYTES = 1 << 16 };
+enum { SONARS = 3, BURST_US = 450, DEAD = 0, STUCK = -1, UNPLUGGED = -2 };
 
 typedef struct {
   uint8_t bytes[LINE_BYTES];
   uint16_t head, tail;  // they wrap with the buffer
 } Line;
 
+typedef struct Chip Chip;
+
+// An HC-SR04, with Echo on a pin of port C and Trig on the next.
 typedef struct {
+  Chip *chip;
+  int echo_bit, pulse_us, pings;  // pulse_us may also be DEAD, STUCK or UNPLUGGED
+  int busy, high;
+  avr_cycle_count_t triggered;
+} Sonar;
+
+struct Chip {
   avr_t *avr;
   avr_uart_t *uart;
   Line to_chip, from_chip;
   uint8_t levels[PINS];  // of pins D0 to D10, from 0 to 255; an undriven pin is 0
-  avr_cycle_count_t sampled, triggered;
-  int dozes, echo_high, echo_us, pings;
-} Chip;
+  avr_cycle_count_t sampled;
+  int dozes;
+  Sonar sonars[SONARS];  // front, left, right
+};
 
 static void never_wait(avr_t *avr, avr_cycle_count_t cycles) {}
 static void never_log(avr_t *avr, const int level, const char *format, va_list arguments) {}
@@ -38,26 +50,47 @@ static avr_irq_t *pin(Chip *chip, char port, int bit) {
   return avr_io_getirq(chip->avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit);
 }
 
-static void hold_input(Chip *chip, char port, int bit, int high) {
+static void hold_inputs(Chip *chip, char port, int mask, int levels) {
   // Or simavr would restore the pull-up's level at every write to the port.
-  avr_ioport_external_t external = {.name = port, .mask = 1 << bit, .value = high << bit};
+  avr_ioport_external_t external = {.name = port, .mask = mask, .value = levels};
   avr_ioctl(chip->avr, AVR_IOCTL_IOPORT_SET_EXTERNAL(port), &external);
-  avr_raise_irq(pin(chip, port, bit), high);
+  for (int bit = 0; bit < 8; bit++)
+    if (mask >> bit & 1) avr_raise_irq(pin(chip, port, bit), levels >> bit & 1);
+}
+
+static void hold_echoes(Chip *chip) {
+  int mask = 0, levels = 0;
+  for (Sonar *sonar = chip->sonars; sonar < chip->sonars + SONARS; sonar++) {
+    mask |= 1 << sonar->echo_bit;
+    levels |= (sonar->high || sonar->pulse_us == UNPLUGGED) << sonar->echo_bit;
+  }
+  hold_inputs(chip, 'C', mask, levels);
 }
 
 static avr_cycle_count_t toggle_echo(avr_t *avr, avr_cycle_count_t when, void *param) {
-  Chip *chip = param;
-  hold_input(chip, 'C', ECHO_BIT, chip->echo_high = !chip->echo_high);
-  return chip->echo_high ? when + (chip->echo_us + 1) * CYCLES_PER_US : 0;
+  Sonar *sonar = param;
+  sonar->busy = sonar->high = !sonar->high;
+  hold_echoes(sonar->chip);
+  if (!sonar->high || sonar->pulse_us < 0) return 0;
+  return when + (sonar->pulse_us + 1) * CYCLES_PER_US;
 }
 
 static void on_trigger(avr_irq_t *irq, uint32_t high, void *param) {
-  Chip *chip = param;
-  if (high) chip->triggered = chip->avr->cycle;
-  if (high || !irq->value || chip->avr->cycle - chip->triggered < 10 * CYCLES_PER_US) return;
-  chip->pings++;
-  if (chip->echo_us && !chip->echo_high)
-    avr_cycle_timer_register_usec(chip->avr, 450, toggle_echo, chip);
+  Sonar *sonar = param;
+  avr_t *avr = sonar->chip->avr;
+  if (high) sonar->triggered = avr->cycle;
+  if (high || !irq->value || avr->cycle - sonar->triggered < 10 * CYCLES_PER_US) return;
+  sonar->pings++;
+  if (sonar->busy || sonar->pulse_us == DEAD || sonar->pulse_us == UNPLUGGED) return;
+  sonar->busy = 1;
+  avr_cycle_timer_register_usec(avr, BURST_US, toggle_echo, sonar);
+}
+
+// As if its power were cycled.
+static void restart_sonar(Sonar *sonar) {
+  avr_cycle_timer_cancel(sonar->chip->avr, toggle_echo, sonar);
+  sonar->busy = sonar->high = 0;
+  hold_echoes(sonar->chip);
 }
 
 static void on_sent(avr_irq_t *irq, uint32_t byte, void *param) {
@@ -104,7 +137,8 @@ void chip_reset(Chip *chip) {
 static void step(Chip *chip) {
   avr_t *avr = chip->avr;
   if (!avr->pc && *flash_word(avr, 0) == ERASED) chip_reset(chip);  // back to the bootloader
-  if (!avr->pc) hold_input(chip, 'C', ECHO_BIT, chip->echo_high = 0);  // a reset ends its timer
+  if (!avr->pc)  // a reset ends their timers
+    for (int side = 0; side < SONARS; side++) restart_sonar(chip->sonars + side);
   Line *line = &chip->to_chip;
   while (line->tail != line->head && !uart_fifo_isfull(&chip->uart->input))
     avr_raise_irq(chip->uart->io.irq + UART_IRQ_INPUT, line->bytes[line->tail++]);
@@ -149,7 +183,7 @@ void chip_poke(Chip *chip, int address, uint32_t value) {
 }
 
 void chip_button(Chip *chip, int down) {
-  hold_input(chip, 'D', BUTTON_BIT, !down);
+  hold_inputs(chip, 'D', 1 << BUTTON_BIT, !down << BUTTON_BIT);
 }
 
 void chip_send(Chip *chip, const uint8_t *bytes, int count) {
@@ -163,9 +197,15 @@ int chip_receive(Chip *chip, uint8_t *bytes) {
   return count;
 }
 
-void chip_echo(Chip *chip, int echo_us) { chip->echo_us = echo_us; }
-int chip_pings(Chip *chip) { return chip->pings; }
-int chip_echo_pulled_up(Chip *chip) { return chip->avr->data[PORTC] >> ECHO_BIT & 1; }
+void chip_pulse(Chip *chip, int side, int pulse_us) {
+  Sonar *sonar = chip->sonars + side;
+  const int faulty = sonar->pulse_us < 0 || pulse_us == UNPLUGGED;
+  sonar->pulse_us = pulse_us;
+  if (faulty) restart_sonar(sonar);
+}
+
+int chip_pings(Chip *chip, int side) { return chip->sonars[side].pings; }
+int chip_pulled_up(Chip *chip) { return chip->avr->data[PORTC]; }
 uint64_t chip_now_us(Chip *chip) { return chip->avr->cycle / CYCLES_PER_US; }
 const uint8_t *chip_levels(Chip *chip) { return chip->levels; }
 
@@ -197,7 +237,11 @@ Chip *chip_open(const char *hex_path, int start, int dozes) {
   chip->uart = (avr_uart_t *)io;
   chip->uart->flags = 0;  // no echo to the console, and no sleeping when polled
   avr_irq_register_notify(io->irq + UART_IRQ_OUTPUT, on_sent, chip);
-  avr_irq_register_notify(pin(chip, 'C', TRIGGER_BIT), on_trigger, chip);
+  for (int side = 0; side < SONARS; side++) {
+    Sonar *sonar = chip->sonars + side;
+    *sonar = (Sonar){.chip = chip, .echo_bit = 4 - 2 * side};
+    avr_irq_register_notify(pin(chip, 'C', sonar->echo_bit + 1), on_trigger, sonar);
+  }
   chip_button(chip, 0);
   return chip;
 }

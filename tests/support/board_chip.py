@@ -13,12 +13,19 @@ from typing import NamedTuple
 from bci_daemon.car.flashing import SKETCH, DebianTools, Driver, Firmware
 
 DEFAULT = Firmware()
+THREE_SONARS = Firmware(sonar=True, side_sonars=True)
+THREE_SONARS_AT_9600 = Firmware(sonar=True, side_sonars=True, baud=9600)
+RELEASED = Path(__file__).parents[1] / "car/released"
 _HARNESS = Path(__file__).with_suffix(".c")
 _BOOTLOADER_START = 0x7800
 
 # As docs/car.md wires them: each wheel's enable, forward and backward pin.
 _WIRING = {Driver.L298N: ((5, 7, 8), (6, 9, 10)), Driver.TB6612: ((5, 7, 9), (6, 8, 10))}
 _STANDBY_PIN = 3
+
+SIDES = ("front", "left", "right")
+# What a sonar may do in place of hearing an echo, as the length of its pulse in µs or a code.
+_PULSES_US = {"no echo": 38_000, "a clone's no echo": 200_000, "dead": 0, "stuck": -1, "loose": -2}
 
 
 class Change(NamedTuple):
@@ -73,13 +80,18 @@ def _library():
 
 
 class Chip:
-    """With `bootloader`, a .hex file, the chip holds that alone and waits to be flashed."""
+    """With `bootloader`, a .hex file, the chip holds that alone and waits to be flashed.
 
-    def __init__(self, firmware=DEFAULT, *, bootloader=None, dozes=True):
+    With `released`, it holds what the first release built from those options.
+    """
+
+    def __init__(self, firmware=DEFAULT, *, bootloader=None, released=False, dozes=True):
         self.firmware = firmware
         self.history = []  # every change of the wheels
         self._c = _library()
-        image, start = (bootloader, _BOOTLOADER_START) if bootloader else (_image(firmware), 0)
+        image = bootloader or (RELEASED / f"{firmware.name}.hex" if released else _image(firmware))
+        assert Path(image).exists(), image
+        start = _BOOTLOADER_START if bootloader else 0
         self._chip = ctypes.c_void_p(self._c.chip_open(os.fsencode(image), start, dozes))
         self._received = ctypes.create_string_buffer(1 << 16)
         self.levels = self._c.chip_levels(self._chip).contents  # of D0 to D10, 0 to 255
@@ -97,12 +109,13 @@ class Chip:
 
     @property
     def pings(self):
-        """Trigger pulses long enough for an HC-SR04."""
-        return self._c.chip_pings(self._chip)
+        """Each side's count of trigger pulses that were long enough for an HC-SR04."""
+        return tuple(self._c.chip_pings(self._chip, side) for side in range(len(SIDES)))
 
     @property
-    def echo_pulled_up(self):
-        return bool(self._c.chip_echo_pulled_up(self._chip))
+    def pulled_up(self):
+        """Which of A0 to A5 are."""
+        return {pin for pin in range(6) if self._c.chip_pulled_up(self._chip) >> pin & 1}
 
     @property
     def wheels(self):
@@ -132,9 +145,11 @@ class Chip:
     def set_button(self, down):
         self._c.chip_button(self._chip, down)
 
-    def set_distance(self, distance_cm):
-        """Of what the sonar sees. None is a sensor that does not answer."""
-        self._c.chip_echo(self._chip, round((distance_cm or 0) * 58))
+    def set_sonars(self, **sides):
+        """Each with a distance in cm, or one of the names in _PULSES_US."""
+        for side, heard in sides.items():
+            pulse_us = _PULSES_US[heard] if isinstance(heard, str) else round(heard * 58)
+            self._c.chip_pulse(self._chip, SIDES.index(side), pulse_us)
 
     def reset(self):
         self._c.chip_reset(self._chip)

@@ -8,8 +8,8 @@ from contextlib import closing
 from functools import partial
 
 from bci_daemon.car.conversation import MAX_IN_FLIGHT
-from bci_daemon.car.flashing import Firmware
 from bci_daemon.car.frames import Kind, Verdict
+from tests.support.board_chip import THREE_SONARS, THREE_SONARS_AT_9600
 from tests.support.board_rig import Rig
 
 _WATCHED_S = 0.5
@@ -125,8 +125,8 @@ def main():
     print("| Fault | Limit | 115200 baud | 9600 baud |\n|---|---|---|---|")
     for name, (_, limit_ms, _) in FAULTS.items():
         worst = [
-            max(stop_time_ms(name, Firmware(baud=baud), phase_ms / 1000) for phase_ms in range(30))
-            for baud in (115200, 9600)
+            max(stop_time_ms(name, firmware, phase_ms / 1000) for phase_ms in range(0, 60, 2))
+            for firmware in (THREE_SONARS, THREE_SONARS_AT_9600)
         ]
         print(f"| {name} | {limit_ms} ms | {worst[0]:.0f} ms | {worst[1]:.0f} ms |")
 
