@@ -114,7 +114,7 @@ class BrainFlowSettings(Section):
     """For `brainflow:BOARD`. These are BrainFlow's own input parameters."""
 
     serial_number: str = ""
-    """For a Unicorn, such as `UN-2021.05.36`. Empty takes the first that is paired."""
+    """For a Unicorn, such as `UN-2021.05.36`. Empty takes the only one that is paired."""
 
     serial_port: str = ""
     """For boards on a serial port or dongle."""

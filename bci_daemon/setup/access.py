@@ -8,13 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from bci_daemon.config.schema import SourceSettings, split_device
-from bci_daemon.setup import discovery
-from bci_daemon.setup.findings import Finding, Grade
-
-_HOW_TO_PAIR = (
-    "Switch it on, and in `bluetoothctl` type: scan on, pair {0}, trust {0}. "
-    "Or correct the source in the config."
-)
+from bci_daemon.errors import DeviceError
+from bci_daemon.setup.findings import Finding, Grade, failure
+from bci_daemon.sources import bluetooth
 
 
 def headset_port(source: SourceSettings) -> str | None:
@@ -51,18 +47,17 @@ def _access_cure(port: str) -> str:
 def check_pairing(source: SourceSettings) -> list[Finding]:
     """For a Unicorn that is named by its address or through BrainFlow; nothing else pairs here."""
     kind, place = split_device(source.device or "sim")
-    if kind == "unicorn" and "/" not in place:
-        wanted = address = place.upper().replace("-", ":")
+    if kind == "unicorn" and (address := bluetooth.parse_address(place)):
+        wanted = address
     elif kind == "brainflow" and place.casefold() in ("unicorn", "unicorn_board", "8"):
-        wanted, address = source.brainflow.serial_number, "ADDRESS"
+        wanted = source.brainflow.serial_number
     else:
         return []
-    paired = discovery.paired_unicorns()
-    if paired.trouble:
-        return [Finding(Grade.WARNING, "pairing", f"not checked: {paired.trouble}")]
-    for candidate in paired.candidates:
-        if wanted in candidate.device or wanted in candidate.description:
-            return [Finding(Grade.OK, "pairing", candidate.description)]
-    others = ", ".join(candidate.device for candidate in paired.candidates) or "none"
-    cause = f"{wanted or 'a Unicorn'} is not paired (paired Unicorns: {others})"
-    return [Finding(Grade.FAILED, "pairing", cause, _HOW_TO_PAIR.format(address))]
+    try:
+        pairing = bluetooth.find_pairing(wanted)
+    except bluetooth.PairingUnknown as error:
+        return [Finding(Grade.WARNING, "pairing", f"not checked: {error.cause}", error.cure)]
+    except DeviceError as error:
+        return [failure("pairing", error)]
+    adapter = f" with the adapter {pairing.adapter}" if pairing.adapter else ""
+    return [Finding(Grade.OK, "pairing", f"Unicorn {pairing.name}, paired{adapter}")]

@@ -4,9 +4,7 @@ Each search blocks for a few seconds at most, opens no port, and never raises.
 """
 
 import os
-import re
 import socket
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +13,10 @@ from urllib.parse import urlsplit
 from bci_daemon.car import ports
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import UserError
+from bci_daemon.sources import bluetooth
 from bci_daemon.sources.lsl import find_streams, likely_layout
 
-_PAIRED_UNICORN = re.compile(r"Device ((?:[0-9A-F]{2}:){5}[0-9A-F]{2}) (UN-[\w.]+)")
+STABLE_NAMES = Path("/dev/serial/by-id")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,34 +29,20 @@ class Candidate:
 @dataclass(frozen=True, slots=True)
 class Search:
     candidates: tuple[Candidate, ...] = ()
-    trouble: str | None = None  # why the probe could not look, as opposed to finding nothing
+    trouble: str | None = None  # why it could not look, as opposed to finding nothing
 
 
-def paired_unicorns(bluetoothctl: str | Path = "bluetoothctl", limit_s: float = 2.0) -> Search:
-    # BlueZ 5.65 replaced the first form with the second, and older ones ignore `Paired`.
-    for request in (["paired-devices"], ["devices", "Paired"]):
-        try:
-            reply = subprocess.run(
-                [bluetoothctl, *request],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=limit_s,
-                check=False,
-            )
-        except OSError:
-            return Search(trouble="bluetoothctl is not installed; it is in the package bluez")
-        except subprocess.TimeoutExpired:
-            return Search(trouble="Bluetooth does not answer; `sudo systemctl start bluetooth`")
-        if reply.returncode == 0 and "Invalid command" not in reply.stdout:
-            return Search(
-                tuple(
-                    Candidate(f"unicorn:{address}", f"Unicorn {name}, paired")
-                    for address, name in _PAIRED_UNICORN.findall(reply.stdout)
-                )
-            )
-    return Search(trouble="Bluetooth is not available; check it with `bluetoothctl show`")
+def paired_unicorns() -> Search:
+    try:
+        names = {one.address: one.name for one in bluetooth.paired_unicorns()}
+    except UserError as error:
+        return Search(trouble=str(error))
+    return Search(
+        tuple(
+            Candidate(f"unicorn:{address}", f"Unicorn {name}, paired")
+            for address, name in names.items()
+        )
+    )
 
 
 def rfcomm_ports(folder: Path = Path("/dev")) -> Search:
@@ -105,9 +90,6 @@ def cortex_service(url: str, limit_s: float = 1.0) -> Search:
     except OSError:
         return Search()
     return Search((Candidate("cortex", f"EMOTIV Launcher at {url}"),))
-
-
-STABLE_NAMES = Path("/dev/serial/by-id")
 
 
 def find_headsets() -> list[Search]:

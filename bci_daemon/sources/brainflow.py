@@ -13,6 +13,7 @@ from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams,
 from bci_daemon.config.schema import EMOTIV_WAYS, BrainFlowSettings
 from bci_daemon.electrodes import UNICORN_DELAY_S, UNICORN_RAIL_UV, tidy_name
 from bci_daemon.errors import ConfigError, DeviceError, UserError
+from bci_daemon.sources import bluetooth
 from bci_daemon.sources.base import PolledSource
 from bci_daemon.sources.columns import ColumnReader, Columns
 from bci_daemon.sources.timing import Lateness
@@ -70,6 +71,17 @@ def _check_playable(file: Path | None, maker: BoardIds, n_columns: int) -> None:
         raise ConfigError(
             f"{file} does not begin with the {n_columns} numbers of {maker.name}", cure
         )
+
+
+def _paired_serial_number() -> str:
+    """Given no serial number, the maker's library takes any Unicorn in range, a stranger's too."""
+    try:
+        return bluetooth.find_pairing("").name
+    except bluetooth.PairingUnknown as error:
+        raise DeviceError(
+            f"It is not known which Unicorn is yours: {error.cause}",
+            "Set source.brainflow.serial_number to its Bluetooth name, such as UN-2021.05.36.",
+        ) from None
 
 
 class _Board(BoardShim):
@@ -153,6 +165,8 @@ class BrainFlowSource(PolledSource):
         parameters = BrainFlowInputParams()
         for name in _PARAMETERS:
             setattr(parameters, name, getattr(self._settings, name))
+        if self._board_id == BoardIds.UNICORN_BOARD and not parameters.serial_number:
+            parameters.serial_number = _paired_serial_number()
         if self._board_id in _RELAYS:
             parameters.file = str(self._settings.file or "")
             parameters.master_board = self._maker_id.value

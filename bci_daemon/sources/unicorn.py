@@ -6,8 +6,6 @@ docs/unicorn.md has the layout of a frame.
 import asyncio
 import errno
 import os
-import re
-import socket
 import termios
 import time
 from contextlib import suppress
@@ -25,7 +23,9 @@ from bci_daemon.electrodes import (
     UNICORN_RATE_HZ,
 )
 from bci_daemon.errors import ConfigError, DeviceError
+from bci_daemon.sources import bluetooth
 from bci_daemon.sources.base import PolledSource
+from bci_daemon.sources.bluetooth import SWITCH_ON
 from bci_daemon.sources.timing import Lateness
 from bci_daemon.stream import Chunk, Floats, Ints, StreamInfo
 
@@ -36,6 +36,12 @@ FOOTER = b"\r\n"
 FRAME_BYTES = 45
 COUNTER_MODULUS = 2**32
 UV_PER_COUNT = 4_500_000 / 50_331_642
+
+_READ_BYTES = 65536
+_READS_PER_POLL = 32  # a device that floods us must not block the event loop
+_QUIET_S = 0.15  # this long without a byte shows that the stream has stopped
+_DRAINS = 10
+_ANSWER_S = 6.0  # a bound port only starts connecting when it is opened
 
 _FRAME = np.dtype(
     [
@@ -106,15 +112,8 @@ class FrameFinder:
         return None
 
 
-SWITCH_ON = "Switch the headset on, bring it near, and close other programs that use it."
-
-_ADDRESS = re.compile(r"[0-9A-F]{2}([:-][0-9A-F]{2}){5}", re.IGNORECASE)
-_CONNECT_S = 10.0
-_READ_BYTES = 65536
-
-
 class Link(Protocol):
-    """Raises OSError once the headset is gone."""
+    """A way to the headset's bytes. Only opening blocks. Raises OSError once it is gone."""
 
     def fileno(self) -> int: ...
     def receive(self) -> bytes: ...
@@ -122,27 +121,12 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def check_place(place: str) -> None:
-    if "/" not in place and not _ADDRESS.fullmatch(place):
-        raise ConfigError(
-            f"{place!r} is neither a serial port nor a Bluetooth address",
-            "Write unicorn:/dev/rfcomm0 or unicorn:60:B6:47:12:34:56; "
-            "`bluetoothctl devices` shows the address beside the name.",
-        )
-
-
-def open_link(place: str, rfcomm_channel: int) -> Link:
-    if _ADDRESS.fullmatch(place):
-        return _BluetoothLink(place.upper().replace("-", ":"), rfcomm_channel)
-    return _SerialLink(place)
-
-
 class _SerialLink:
     def __init__(self, port: str) -> None:
         try:
             self._serial = serial.Serial(port, 115200, timeout=0, exclusive=True)
         except (OSError, termios.error) as error:
-            raise _port_trouble(port, error) from None
+            raise _port_error(port, error) from None
 
     def fileno(self) -> int:
         return self._serial.fileno()
@@ -157,7 +141,7 @@ class _SerialLink:
         self._serial.close()
 
 
-def _port_trouble(port: str, error: Exception) -> DeviceError:
+def _port_error(port: str, error: Exception) -> DeviceError:
     match getattr(error, "errno", None):
         case errno.ENOENT:
             return DeviceError(
@@ -176,31 +160,7 @@ def _port_trouble(port: str, error: Exception) -> DeviceError:
 
 class _BluetoothLink:
     def __init__(self, address: str, channel: int) -> None:
-        if not hasattr(socket, "AF_BLUETOOTH"):
-            raise ConfigError(
-                "This Python was built without Bluetooth sockets",
-                f"Use the system's Python, or run `sudo rfcomm bind 0 {address} {channel}` "
-                "and use unicorn:/dev/rfcomm0.",
-            )
-        try:
-            self._socket = socket.socket(
-                socket.AF_BLUETOOTH, socket.SOCK_STREAM, socket.BTPROTO_RFCOMM
-            )
-        except OSError as error:
-            raise DeviceError(
-                f"Bluetooth is not available on this computer: {error.strerror}",
-                "Plug in the adapter, and check it with `bluetoothctl show`.",
-            ) from None
-        try:
-            self._socket.settimeout(_CONNECT_S)
-            self._socket.connect((address, channel))
-        except OSError as error:
-            self._socket.close()
-            raise DeviceError(
-                f"The Unicorn at {address} does not answer: {error.strerror or error}",
-                f"{SWITCH_ON} It must be paired: `bluetoothctl pair {address}`.",
-            ) from None
-        self._socket.setblocking(False)
+        self._socket = bluetooth.connect(address, channel)
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -221,16 +181,16 @@ class _BluetoothLink:
         self._socket.close()
 
 
-_QUIET_S = 0.15
-_DRAINS = 10
-_ANSWER_S = 6.0  # a bound port only starts connecting when it is opened
-_READS_PER_POLL = 32  # a device that floods us must not hold the loop
-
-
 class UnicornSource(PolledSource):
     def __init__(self, place: str, settings: UnicornSettings) -> None:
         super().__init__()
-        check_place(place)
+        self._address = bluetooth.parse_address(place)
+        if "/" not in place and not self._address:
+            raise ConfigError(
+                f"{place!r} is neither a serial port nor a Bluetooth address",
+                "Write unicorn:/dev/rfcomm0 or unicorn:60:B6:47:12:34:56; "
+                "`bluetoothctl devices` shows the address beside the name.",
+            )
         self._place = place
         self._settings = settings
         self._link: Link | None = None
@@ -273,11 +233,8 @@ class UnicornSource(PolledSource):
     async def _arrival(self) -> None:
         if self._link is None:
             return
-        loop, readable, descriptor = (
-            asyncio.get_running_loop(),
-            asyncio.Event(),
-            self._link.fileno(),
-        )
+        loop, descriptor = asyncio.get_running_loop(), self._link.fileno()
+        readable = asyncio.Event()
         loop.add_reader(descriptor, readable.set)
         try:
             await readable.wait()  # a lost link is readable too
@@ -314,7 +271,10 @@ class UnicornSource(PolledSource):
         return b"".join(received)
 
     def _open_link(self) -> None:
-        self._link = open_link(self._place, self._settings.rfcomm_channel)
+        if self._address:
+            self._link = _BluetoothLink(self._address, self._settings.rfcomm_channel)
+        else:
+            self._link = _SerialLink(self._place)
 
     def _disconnect(self) -> None:
         link, self._link = self._link, None

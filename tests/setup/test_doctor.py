@@ -180,7 +180,7 @@ def test_an_unpaired_unicorn_is_not_tried(doctor, program):
     status, output = doctor(source="unicorn:60:B6:47:00:00:01")
     assert status == 1
     assert says(output, "FAIL", "pairing", "pair 60:B6:47:00:00:01")
-    assert says(output, "FAIL", "pairing", "unicorn:60:B6:47:12:34:56")
+    assert says(output, "FAIL", "pairing", "UN-2021.05.36 at 60:B6:47:12:34:56")
     assert not says(output, "FAIL", "headset")
 
 

@@ -1,5 +1,6 @@
 import time
 import traceback
+from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -44,13 +45,13 @@ def refusal(server, **settings):
     return caught.value
 
 
-def test_a_headset_is_looked_for_connected_and_subscribed_to(server, reader):
-    server.headsets, server.out_of_sight = {}, {HEADSET: "discovered"}
+def test_a_headset_is_looked_for_throughout_a_scan_and_connected(server, reader, monkeypatch):
+    haste = 5
+    fast_clock = SimpleNamespace(monotonic=lambda: haste * time.monotonic())
+    monkeypatch.setattr(session, "time", fast_clock)
+    server.headsets, server.out_of_sight, server.scan_s = {}, {HEADSET: "discovered"}, 20 / haste
     assert reader.open().name == HEADSET
-    assert [method for method in server.methods if method != "queryHeadsets"] == [
-        *("hasAccessRight", "authorize", "controlDevice", "controlDevice"),
-        *("createSession", "subscribe"),
-    ]
+    assert server.methods.count("controlDevice") == 2
 
 
 def test_contact_and_battery_come_with_the_samples_and_contact_lapses(server, reader):
@@ -76,22 +77,28 @@ def test_an_app_waits_for_approval(server, reader):
     server.approved = False
     with pytest.raises(DeviceError, match="Approve the app"):
         reader.open()
-    assert server.methods == ["hasAccessRight", "requestAccess"]
+    assert "requestAccess" in server.methods
     server.approved = True
     assert reader.open().name == HEADSET
 
 
-def test_a_reconnection_needs_no_internet(server, reader):
+@pytest.mark.parametrize("quota", [0, 1])
+def test_reconnections_need_no_internet(server, reader, quota):
+    server.quota = quota
     reader.open()
+    reader.until(lambda _: server.quota >= 5)
     server.online = False
-    server.drop()
-    with pytest.raises(DeviceError, match="closed the connection"):
-        reader.until_it_fails()
-    assert reader.open().name == HEADSET
+    for _ in range(5):
+        server.drop()
+        with pytest.raises(DeviceError, match="closed the connection"):
+            reader.until_it_fails()
+        assert reader.open().name == HEADSET
 
 
 def test_an_expired_token_is_replaced(server, reader):
+    server.quota = 10
     reader.open()
+    reader.close()
     server.expired.update(server.tokens)
     assert reader.open().name == HEADSET
     assert server.methods.count("authorize") == 2
@@ -99,6 +106,7 @@ def test_an_expired_token_is_replaced(server, reader):
 
 def test_the_token_is_renewed_while_streaming_and_a_failure_only_warns(server, reader, monkeypatch):
     monkeypatch.setattr(access, "_RENEW_S", 0.05)
+    server.quota = 10
     reader.open()
     server.online = False
     reader.until(lambda _: len(server.tokens) >= 3)
@@ -108,10 +116,43 @@ def test_the_token_is_renewed_while_streaming_and_a_failure_only_warns(server, r
     assert "cloud is out of reach" in lines[0]["reason"]
 
 
-def test_a_session_is_debited_only_when_none_is_left(server, reader):
-    server.quota = 0
+def test_no_session_is_debited_while_enough_are_left(server, reader):
+    server.quota = 8
     reader.open()
-    assert (server.methods.count("authorize"), server.quota) == (2, 0)
+    reader.chunks(30)
+    assert server.quota == 7
+
+
+def test_a_licence_with_few_sessions_gives_what_it_can(server, reader):
+    server.most_debit = 1
+    assert reader.open().name == HEADSET
+
+
+@pytest.mark.parametrize("stream", ["eeg", "com"])
+def test_an_app_that_needs_a_licence_is_told_to_register_another(server, stream):
+    server.licensed, server.app_wants_eeg = False, True
+    error = refusal(server, stream=stream)
+    assert isinstance(error, ConfigError)
+    assert "another app without EEG access" in error.cure
+
+
+def test_a_licence_that_does_not_cover_the_api_is_named(server):
+    server.errors["authorize"] = -32027
+    assert "does not cover the API" in refusal(server).cause
+
+
+@pytest.mark.parametrize("licensed", [True, False])
+@pytest.mark.parametrize("code", [-32007, -32603, -1])
+def test_a_subscription_that_fails_for_a_passing_reason_is_tried_again(server, code, licensed):
+    server.errors["subscribe"], server.licensed = code, licensed
+    error = refusal(server)
+    assert isinstance(error, DeviceError)
+    assert "licence" not in str(error)
+
+
+def test_a_cortex_that_serves_another_user_says_so(server):
+    server.user = "ben"
+    assert "User=ben" in refusal(server).cure
 
 
 def test_refused_raw_eeg_is_explained_with_the_offer_of_com(server):
@@ -142,8 +183,34 @@ def test_com_gives_every_guess_in_our_words(server):
     )
 
 
-def test_an_unknown_profile_is_named(server):
-    assert "'other'" in refusal(server, stream="com", profile="other").cause
+@pytest.mark.parametrize(
+    ("loaded", "ours"), [(None, False), ("trained", True), ("trained", False), ("other", True)]
+)
+def test_the_named_profile_ends_up_loaded(server, loaded, ours):
+    server.profile, server.profile_is_ours = loaded, ours
+    with client(server, stream="com", profile="trained") as reader:
+        reader.open()
+    assert server.profile == "trained"
+
+
+@pytest.mark.parametrize(
+    ("loaded", "named", "told"),
+    [(None, None, "No trained"), (None, "other", "'other'"), ("other", "trained", "Another app")],
+)
+def test_no_commands_are_taken_without_the_right_profile(server, loaded, named, told):
+    server.profile = loaded
+    assert told in refusal(server, stream="com", profile=named).cause
+
+
+def test_a_dropped_profile_is_loaded_again(server):
+    server.action = ("push", 0.7)
+    with client(server, stream="com", profile="trained") as reader:
+        reader.open()
+        server.unload_profile()
+        with pytest.raises(DeviceError, match="unloaded the profile"):
+            reader.until_it_fails()
+        reader.open()
+        assert reader.read().label == "forward"
 
 
 def test_several_headsets_must_be_told_apart(server):
@@ -163,6 +230,7 @@ def test_warnings_end_the_connection_if_they_concern_it(server, reader):
     for code, cause in {0: "stopped", 1: "closed", 3: "logged out", 103: "lost"}.items():
         reader.open()
         server.warn(142, "The scan has finished")
+        server.unload_profile()  # raw EEG needs none
         server.warn(103, {"headsetId": "INSIGHT-2"})
         reader.chunks(10)
         server.warn(code)

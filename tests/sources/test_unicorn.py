@@ -1,8 +1,5 @@
-import errno
 import os
-import socket
 import time
-from types import SimpleNamespace
 
 import edfio
 import numpy as np
@@ -11,14 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_daemon.errors import ConfigError, DeviceError
+from bci_daemon.pipeline.signal.arrival import MAX_AGE_S
 from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.sources import unicorn
+from bci_daemon.sources.timing import Lateness
 from bci_daemon.sources.unicorn import UV_PER_COUNT, FrameFinder, decode
 from tests.support.emulator import ToyPerson, looping
 from tests.support.source_reader import joined, reading
 from tests.support.unicorn import START, STOP, UnicornEmulator, frame
 
-ADDRESS = "60:B6:47:12:34:56"
 # Every frame has a header in its EEG, and a footer where a frame from there would end.
 DECOY_UV = np.array([0, 0x0D0AC0, 0x0000FF, 0, 0, 0, 0, 0]) * UV_PER_COUNT
 
@@ -160,52 +158,10 @@ def test_a_name_is_neither_port_nor_address():
         pass
 
 
-@pytest.fixture
-def bluetooth(monkeypatch):
-    """The kernel's Bluetooth, with one end of a socket pair in place of the RFCOMM socket."""
-    headset, ours = socket.socketpair()
-
-    class Rfcomm(socket.socket):
-        def connect(self, address):
-            kernel.connected_to = address
-            if kernel.error:
-                raise OSError(kernel.error, os.strerror(kernel.error))
-
-        def sendall(self, data):
-            super().sendall(data)
-            if data == START:
-                headset.sendall(bytes(3) + frame(DECOY_UV, 1) + frame(DECOY_UV, 2))
-
-    kernel = SimpleNamespace(AF_BLUETOOTH=31, SOCK_STREAM=1, BTPROTO_RFCOMM=3, error=0)
-    kernel.socket = lambda *_: Rfcomm(fileno=os.dup(ours.fileno()))
-    kernel.headset = headset
-    monkeypatch.setattr(unicorn, "socket", kernel)
-    with headset, ours:
-        yield kernel
-
-
-def test_an_address_is_reached_through_an_rfcomm_socket(bluetooth):
-    with reading(f"unicorn:{ADDRESS.lower()}", unicorn={"rfcomm_channel": 2}) as reader:
-        reader.open()
-        assert bluetooth.connected_to == (ADDRESS, 2)
-        assert bluetooth.headset.recv(100) == STOP + START
-        bluetooth.headset.sendall(frame(DECOY_UV, 3))
-        assert reader.read().counters.tolist() == [3]
-        bluetooth.headset.close()
-        with pytest.raises(DeviceError, match="was lost"):
-            reader.read()
-
-
-def test_a_headset_that_is_off_gets_the_way_to_pair_it(bluetooth):
-    bluetooth.error = errno.EHOSTDOWN
-    with (
-        reading(f"unicorn:{ADDRESS}") as reader,
-        pytest.raises(DeviceError, match="bluetoothctl pair"),
-    ):
-        reader.open()
-
-
-def test_a_python_without_bluetooth_sockets_gets_the_other_way(bluetooth):
-    del bluetooth.AF_BLUETOOTH
-    with reading(f"unicorn:{ADDRESS}") as reader, pytest.raises(ConfigError, match="rfcomm bind"):
-        reader.open()
+def test_a_real_unicorns_bursts_and_slow_clock_are_almost_never_stale(data):
+    table = np.loadtxt(data / "formats/unicorn-recorder-raw.csv", delimiter=",", skiprows=1)
+    counters, arrivals_s = table[:, 15], np.cumsum(table[:, 17]) / 1000
+    lateness = Lateness()
+    ages_s = np.array(list(map(lateness.age_s, counters / 250, arrivals_s)))
+    assert np.median(ages_s) < 0.02
+    assert np.mean(ages_s > MAX_AGE_S) < 0.001

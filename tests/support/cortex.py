@@ -30,7 +30,12 @@ class CortexEmulator(Emulator):
         self.licensed = True
         self.free_eeg = False  # raw EEG without an activated session
         self.online = True
-        self.quota = 1000
+        self.app_wants_eeg = False  # as registered: without a licence, such an app gets no token
+        self.quota = 0  # sessions debited to this computer
+        self.most_debit = 1000
+        self.user = "ann"  # whom Cortex serves; the client is ann
+        self.profile, self.profile_is_ours = "trained", False
+        self.scan_s = 0.1
         self.headsets = {HEADSET: "connected"}
         self.out_of_sight = {}  # headsets that a scan will find
         self.contact_percent = 100  # None: the figure stops coming
@@ -74,6 +79,10 @@ class CortexEmulator(Emulator):
         for session in list(self._clients.values()):
             self._loop.call_soon_threadsafe(session["transport"].abort)
 
+    def unload_profile(self):
+        self.profile, self.profile_is_ours = None, False
+        self.warn(15)
+
     def warn(self, code, message=None):
         self.broadcast([{"warning": {"code": code, "message": message or {"headsetId": HEADSET}}}])
 
@@ -99,7 +108,8 @@ class CortexEmulator(Emulator):
         while now_s - self._guessed_s >= 1 / 8:
             self._guessed_s += 1 / 8
             if not self.silent:
-                guess = {"com": list(self.action), "time": _unix_s(self._guessed_s)}
+                action = self.action if self.profile else ("neutral", 0.0)
+                guess = {"com": list(action), "time": _unix_s(self._guessed_s)}
                 self.broadcast([guess], "com")
 
     def _send(self, batch):
@@ -147,8 +157,10 @@ class CortexEmulator(Emulator):
             app = params.get("clientId"), params.get("clientSecret")
             if app != (self.client_id, self.secret):
                 raise _Refused(-32021)
-        if method in ("generateNewToken", "createSession", "subscribe", "setupProfile"):
-            if (token := params.get("cortexToken")) not in self.tokens:
+            if self.user != "ann":
+                raise _Refused(-32033)
+        if "cortexToken" in params:
+            if (token := params["cortexToken"]) not in self.tokens:
                 raise _Refused(-32014)
             if token in self.expired:
                 raise _Refused(-32015)
@@ -161,12 +173,23 @@ class CortexEmulator(Emulator):
     def _on_authorize(self, session, clientId, clientSecret, debit=0):
         if not (self.approved and self.online):
             raise _Refused(-32003 if self.approved else -32102)
+        if self.app_wants_eeg and not self.licensed:
+            raise _Refused(-32002)
+        if debit > self.most_debit:
+            raise _Refused(-32019)
         self.quota += debit
         return self._on_generateNewToken(session, None, clientId, clientSecret)
 
     def _on_generateNewToken(self, _, cortexToken, clientId, clientSecret):
         self.tokens.append(f"token-{uuid.uuid4().hex}")
         return {"cortexToken": self.tokens[-1]}
+
+    def _on_getUserLogin(self, _):
+        ours = {"currentOSUId": "id-ann", "currentOSUsername": "ann"}
+        return [ours | {"loggedInOSUId": f"id-{self.user}", "loggedInOSUsername": self.user}]
+
+    def _on_getLicenseInfo(self, _, cortexToken):
+        return {"isOnline": self.online, "license": {"localQuota": self.quota}}
 
     def _on_queryHeadsets(self, _):
         return [
@@ -179,7 +202,7 @@ class CortexEmulator(Emulator):
             self.headsets |= {headset: "connected"} if headset else self.out_of_sight
             self.warn(104 if headset else 142)
 
-        self._loop.call_later(0.1, finish)
+        self._loop.call_later(0.1 if headset else self.scan_s, finish)
         return {"command": command, "message": ""}
 
     def _on_createSession(self, session, cortexToken, headset, status):
@@ -192,9 +215,15 @@ class CortexEmulator(Emulator):
         session |= {"id": str(uuid.uuid4()), "activated": status == "active"}
         return {"id": session["id"], "status": "activated" if session["activated"] else "opened"}
 
+    def _on_getCurrentProfile(self, _, cortexToken, headset):
+        return {"name": self.profile, "loadedByThisApp": self.profile_is_ours}
+
     def _on_setupProfile(self, _, cortexToken, headset, profile, status):
-        if profile != "trained":
-            raise _Refused(-32031)
+        if status == "unload" and not self.profile_is_ours:
+            raise _Refused(-32046)
+        if status == "load" and (self.profile or profile != "trained"):
+            raise _Refused(-32127 if self.profile else -32031)
+        self.profile, self.profile_is_ours = (profile, True) if status == "load" else (None, False)
         return {"action": status, "name": profile}
 
     def _on_subscribe(self, state, cortexToken, session, streams):

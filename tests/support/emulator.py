@@ -57,7 +57,7 @@ class Emulator:
     def __init__(self, signal, rate_hz):
         self.signal = signal
         self.rate_hz = rate_hz
-        self.delay_s = 0.0  # every sample is this old when it is sent
+        self.delay_s = 0.0  # every sample is at least this old when it is sent
         self.speed = 1.0  # samples come this many times faster than declared
         self.silent = False  # samples are lost, and the connection stays open
         self.stalled = False  # samples queue, and come as a backlog afterwards
@@ -66,7 +66,7 @@ class Emulator:
         self._lock = threading.RLock()
         self._taken = self._to_lose = 0
         self._repeat = self._swap = False
-        self._queue = []
+        self._on_the_way, self._queue = [], []
         self._last = None
         self._ending = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -99,7 +99,7 @@ class Emulator:
         while not self._ending.wait(_TICK_S):
             period_s = 1 / (self.rate_hz * self.speed)
             n_samples = int((time.monotonic() - clock_s) / period_s)
-            times_s = clock_s - self.delay_s + period_s * np.arange(1, n_samples + 1)
+            times_s = clock_s + period_s * np.arange(1, n_samples + 1)
             clock_s += n_samples * period_s
             with self._lock:
                 self._listen()
@@ -115,11 +115,17 @@ class Emulator:
             batch = replace(batch, samples_uv=looping(self._last.samples_uv)(n_samples))
         else:
             self._last = batch
+        self._on_the_way.append(batch)
+        while self._on_the_way and self._on_the_way[0].times_s[-1] <= times_s[-1] - self.delay_s:
+            self._arrive(self._on_the_way.pop(0))
+
+    def _arrive(self, batch):
+        n_samples = len(batch.indices)
         lost = n_samples if self.silent else min(self._to_lose, n_samples)
         self._to_lose = max(0, self._to_lose - lost)
         if lost < n_samples:
             self._queue.append(
-                Batch(batch.samples_uv[:, lost:], batch.indices[lost:], times_s[lost:])
+                Batch(batch.samples_uv[:, lost:], batch.indices[lost:], batch.times_s[lost:])
             )
 
     def _flush(self):

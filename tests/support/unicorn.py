@@ -20,10 +20,11 @@ def frame(samples_uv, counter, battery=15, motion=bytes(12)):
 
 class UnicornEmulator(Emulator):
     def __init__(
-        self, folder, signal, *, first_counter=1, battery=15, streaming=False, piece_bytes=1
+        self, folder, signal, *, first_counter=1, battery=15, streaming=False, piece_bytes=8 * 45
     ):
-        """Writes are whole multiples of `piece_bytes`, which splits frames and makes bursts."""
+        """Writes are whole multiples of `piece_bytes`, which makes bursts and may split frames."""
         super().__init__(signal, 250.0)
+        self.speed, self.delay_s = 249.9 / 250, 0.015  # with the wait for a burst, about 40 ms
         self.port = folder / "unicorn"
         self.device = f"unicorn:{self.port}"
         self.battery = battery
@@ -56,7 +57,7 @@ class UnicornEmulator(Emulator):
     def inject(self, data):
         with self._lock:
             self._unsent += data
-            self._write()
+            self._write(piece_bytes=1)
 
     def _listen(self):
         if not self._ends:
@@ -77,7 +78,8 @@ class UnicornEmulator(Emulator):
                 self._unsent += frame(samples_uv, self._first_counter + index, self.battery)
             self._write()
 
-    def _write(self):
-        whole = len(self._unsent) - len(self._unsent) % (self._piece_bytes if self.streaming else 1)
+    def _write(self, piece_bytes=None):
+        piece_bytes = piece_bytes or (self._piece_bytes if self.streaming else 1)
+        whole = len(self._unsent) - len(self._unsent) % piece_bytes
         with suppress(BlockingIOError):
             self._unsent = self._unsent[os.write(self._ends[0], self._unsent[:whole]) :]

@@ -15,11 +15,19 @@ from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.sources.cortex.connection import (
     APPROVE,
+    BAD_CREDENTIALS,
+    LICENCE_CODES,
     TOKEN_CODES,
     Connection,
     Refusal,
     explaining,
 )
+
+log = structlog.get_logger()
+
+_RENEW_S = 6 * 3600.0  # a token lasts 48 hours, so several tries fit into its life
+# Each connection spends a session, and getting more needs the internet. Emotiv's example takes ten.
+_SPARE_SESSIONS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,25 +82,38 @@ def _read(path: Path) -> SecretStr:
     return secret
 
 
-log = structlog.get_logger()
-
-_RENEW_S = 6 * 3600.0  # a token lasts 48 hours, so several tries fit into its life
-
-
 class Access:
+    """Keeps the token, which outlives any one connection."""
+
     def __init__(self, credentials: Credentials) -> None:
         self._app = credentials.as_params()
         self._token: SecretStr | None = None
 
     async def obtain(self, cortex: Connection) -> None:
-        for method in ("hasAccessRight", "requestAccess"):
-            if (await cortex.call(method, **self._app))["accessGranted"]:
-                return await self._renew(cortex)
+        try:
+            for method in ("hasAccessRight", "requestAccess"):
+                if (await cortex.call(method, **self._app))["accessGranted"]:
+                    return await self._renew(cortex)
+        except Refusal as refusal:
+            if refusal.code not in (BAD_CREDENTIALS, *LICENCE_CODES):
+                await _check_user(cortex)
+            raise
+        await _check_user(cortex)
         raise DeviceError("Cortex is waiting for this app to be approved", APPROVE)
 
-    async def authorize(self, cortex: Connection, debit: int = 0) -> None:
-        """Needs the internet. `debit` takes that many sessions from the licence."""
-        self._keep(await cortex.call("authorize", **self._app, debit=debit))
+    async def debit_sessions(self, cortex: Connection, n_left: int = 0) -> None:
+        """Moves sessions from the licence to this computer, which needs the internet."""
+        try:
+            await self._authorize(cortex, debit=_SPARE_SESSIONS - n_left)
+        except Refusal:  # the licence may have fewer to give
+            await self._authorize(cortex, debit=1)
+
+    async def keep_spare_sessions(self, cortex: Connection) -> None:
+        """So that a reconnection works offline. If this fails, the present connection goes on."""
+        with suppress(UserError), explaining("the licence"):
+            licence = (await self.call(cortex, "getLicenseInfo"))["license"]
+            if (n_left := max(0, licence["localQuota"])) < _SPARE_SESSIONS / 2:
+                await self.debit_sessions(cortex, n_left)
 
     async def call(self, cortex: Connection, method: str, **params: object) -> Any:
         """A request with the token, which is renewed if Cortex finds it too old."""
@@ -104,14 +125,14 @@ class Access:
         await self._renew(cortex)
         return await cortex.call(method, cortexToken=self._token, **params)
 
-    async def keep_fresh(self, cortex: Connection) -> None:
+    async def keep_token_fresh(self, cortex: Connection) -> None:
         while True:
             await asyncio.sleep(_RENEW_S)
             try:
                 with explaining("a token"):
                     await self._renew(cortex)
-            except UserError as trouble:
-                log.warning("the Cortex token was not renewed", reason=str(trouble))
+            except UserError as error:
+                log.warning("the Cortex token was not renewed", reason=str(error))
 
     async def _renew(self, cortex: Connection) -> None:
         """From the old token if possible, because that works offline."""
@@ -121,9 +142,25 @@ class Access:
                     "generateNewToken", cortexToken=self._token, **self._app
                 )
                 return self._keep(renewed)
-        return await self.authorize(cortex)
+        return await self._authorize(cortex, debit=0)
+
+    async def _authorize(self, cortex: Connection, debit: int) -> None:
+        self._keep(await cortex.call("authorize", **self._app, debit=debit))
 
     def _keep(self, result: dict[str, Any]) -> None:
         self._token = SecretStr(result.pop("cortexToken"))
         if "warning" in result:
             log.warning("Emotiv's licence agreement is not accepted; accept it in EMOTIV Launcher")
+
+
+async def _check_user(cortex: Connection) -> None:
+    """Cortex serves one of the computer's users, which may be why it has just refused us."""
+    with suppress(Refusal, LookupError):
+        login = (await cortex.call("getUserLogin"))[0]
+        if login["currentOSUId"] != login["loggedInOSUId"]:
+            served, ours = login["loggedInOSUsername"], login["currentOSUsername"]
+            raise DeviceError(
+                f"Cortex serves this computer's user {served}, and bci runs as {ours}",
+                f"Run bci as {served}. For the service, put User={served} under [Service] in "
+                "`sudo systemctl edit bci`.",
+            )

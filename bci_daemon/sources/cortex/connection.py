@@ -18,11 +18,16 @@ from pydantic import SecretStr
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 
+_CONNECT_S = 5.0
+_REPLY_S = 20.0  # authorising goes through Emotiv's cloud
+_CLOSE_S = 1.0
+_KEPT_SAMPLES = 8192
+
 TOKEN_CODES = (-32014, -32015)
-NO_QUOTA = -32019
-LICENCE_CODES = (-32002, -32006, -32024, NO_QUOTA)
-_BAD_CREDENTIALS = -32021
-_PASSING_CODES = (-32001, -32003, -32004, -32005, -32033, -32102, -32152, *TOKEN_CODES)
+NO_SESSION_LEFT = -32019
+BAD_CREDENTIALS = -32021
+LICENCE_CODES = (-32002, -32006, -32012, -32016, NO_SESSION_LEFT, -32024, -32027)
+_PROFILE_WARNINGS = (14, 15)
 
 SWITCH_ON = "Switch the headset on, charge it, and bring it near the computer."
 APPROVE = "Approve the app in EMOTIV Launcher."
@@ -30,6 +35,12 @@ _LOG_IN = "Log in to EMOTIV Launcher."
 _CHECK_LICENCE = "Check the licence in your Emotiv account."
 _RESTART = "If this goes on, restart EMOTIV Launcher."
 _UPDATE = "Update EMOTIV Launcher."
+_START_LAUNCHER = "Start EMOTIV Launcher, and check source.cortex.url."
+_SET_CA = "Set source.cortex.ca_file to rootCA.pem from Emotiv's cortex-example repository."
+_USE_COM = (
+    "set source.cortex.stream to com to drive with Emotiv's own trained commands. We have not "
+    "validated those, so they need allow_unfit_model."
+)
 
 _ERRORS = {
     -32001: ("no headset is connected", SWITCH_ON),
@@ -38,21 +49,24 @@ _ERRORS = {
     -32004: ("the headset is not available", SWITCH_ON),
     -32005: ("this app already has a session", "Stop the other program with this client id."),
     -32006: ("the licence cannot activate a session", _CHECK_LICENCE),
+    -32007: ("the session has gone", _RESTART),
     -32012: ("the session is not activated, which takes a licence", _CHECK_LICENCE),
     -32014: ("the token is not valid", _LOG_IN),
     -32015: ("the token has expired", _LOG_IN),
     -32016: ("the stream is not available with this licence or headset", _CHECK_LICENCE),
-    NO_QUOTA: ("the licence has no sessions left", _CHECK_LICENCE),
-    _BAD_CREDENTIALS: (
+    NO_SESSION_LEFT: ("the licence has no sessions left", _CHECK_LICENCE),
+    BAD_CREDENTIALS: (
         "the client id or secret is wrong",
         "Copy both again from the Cortex app in your Emotiv account.",
     ),
     -32024: ("the licence has expired", _CHECK_LICENCE),
+    -32027: ("the licence does not cover the API", _CHECK_LICENCE),
     -32033: ("nobody is logged in", _LOG_IN),
     -32102: ("the app is not approved", APPROVE),
     -32152: ("the headset is not ready", "Give it a few seconds."),
     -32601: ("this Cortex does not know the request", _UPDATE),
     -32602: ("this Cortex does not accept the request's parameters", _UPDATE),
+    -32603: ("it had an internal error", _RESTART),
 }
 
 # Those that end a connection. Any other warning is news that needs no action.
@@ -61,6 +75,10 @@ _WARNINGS = {
     1: ("Cortex closed the session", SWITCH_ON),
     3: ("The user logged out of EMOTIV Launcher", _LOG_IN),
     10: ("The app was rejected in EMOTIV Launcher", APPROVE),
+    **dict.fromkeys(
+        _PROFILE_WARNINGS,
+        ("Cortex unloaded the profile", "Set source.cortex.profile, to have it loaded again."),
+    ),
     **dict.fromkeys((100, 101, 102), ("Cortex could not connect to the headset", SWITCH_ON)),
     103: ("Cortex lost the headset", SWITCH_ON),
 }
@@ -77,26 +95,23 @@ class Refusal(Exception):
         self.why = f"{why} (code {code})"
 
     def explained(self) -> UserError:
-        kind = ConfigError if self.code == _BAD_CREDENTIALS else DeviceError
-        return kind(f"Cortex refused {self.request}: {self.why}", self.cure)
+        """Only a wrong secret or licence is final. Anything else may pass, and is tried again."""
+        cause = f"Cortex refused {self.request}: {self.why}"
+        if self.request == "authorize" and self.code in LICENCE_CODES:
+            # Such an app gets no token at all, so `com` alone is no way out.
+            return ConfigError(
+                cause,
+                "An app that was registered with EEG access needs a licence that covers raw EEG "
+                "through the API: ask Emotiv for one. Or register another app without EEG access, "
+                f"use its id and secret, and {_USE_COM}",
+            )
+        return (ConfigError if self.code == BAD_CREDENTIALS else DeviceError)(cause, self.cure)
 
-    def as_raw_eeg_refused(self) -> UserError:
-        if self.code in _PASSING_CODES:
-            return self.explained()
-        # Not worth retrying: every try can use up one of the licence's sessions.
+    def as_raw_eeg_refused(self) -> ConfigError:
         return ConfigError(
             f"Cortex refused raw EEG: {self.why}",
-            "Get an Emotiv licence that includes raw EEG, or set source.cortex.stream to com to "
-            "drive with Emotiv's own trained commands. We have not validated those, so they "
-            "need allow_unfit_model.",
+            f"Get an Emotiv licence that covers raw EEG through the API, or {_USE_COM}",
         )
-
-
-def warning_trouble(code: int) -> DeviceError | None:
-    if code not in _WARNINGS:
-        return None
-    cause, cure = _WARNINGS[code]
-    return DeviceError(f"{cause} (warning {code})", cure)
 
 
 def not_understood(what: str) -> DeviceError:
@@ -117,19 +132,12 @@ def explaining(what: str) -> Iterator[None]:
         raise not_understood(what) from None
 
 
-_CONNECT_S = 5.0
-_REPLY_S = 20.0  # authorising goes through Emotiv's cloud
-_CLOSE_S = 1.0
-_KEPT_SAMPLES = 8192
-_START_LAUNCHER = "Start EMOTIV Launcher, and check source.cortex.url."
-_SET_CA = "Set source.cortex.ca_file to rootCA.pem from Emotiv's cortex-example repository."
-
-
 class Connection:
     def __init__(self, settings: CortexSettings) -> None:
         self.samples: deque[dict[str, Any]] = deque(maxlen=_KEPT_SAMPLES)
         self.sample_came = asyncio.Event()
         self.our_ids: set[str] = set()  # warnings about other headsets and sessions are ignored
+        self.needs_profile = False  # whether losing the profile ends the connection
         self._settings = settings
         self._failure: DeviceError | None = None
         self._request_ids = itertools.count(1)
@@ -203,7 +211,7 @@ class Connection:
             async for frame in self._socket:
                 if frame.type is not aiohttp.WSMsgType.TEXT:
                     break
-                if failure := self._sort(json.loads(frame.data)):
+                if failure := self._dispatch(json.loads(frame.data)):
                     break
         except (ValueError, TypeError, LookupError, AttributeError):
             failure = not_understood("a message")
@@ -213,7 +221,7 @@ class Connection:
                 if not answer.done():
                     answer.set_result({})
 
-    def _sort(self, message: dict[str, Any]) -> DeviceError | None:
+    def _dispatch(self, message: dict[str, Any]) -> DeviceError | None:
         if "id" in message:
             answer = self._waiting.get(message["id"])
             if answer and not answer.done():
@@ -223,8 +231,11 @@ class Connection:
             about = isinstance(detail, dict) and (
                 detail.get("sessionId") or detail.get("headsetId")
             )
-            if not about or about in self.our_ids:
-                return warning_trouble(message["warning"]["code"])
+            code = message["warning"]["code"]
+            matters = code in _WARNINGS and (self.needs_profile or code not in _PROFILE_WARNINGS)
+            if matters and (not about or about in self.our_ids):
+                cause, cure = _WARNINGS[code]
+                return DeviceError(f"{cause} (warning {code})", cure)
         else:
             self.samples.append(message)
             self.sample_came.set()

@@ -12,7 +12,7 @@ from bci_daemon.errors import DeviceError
 from bci_daemon.sources.cortex.access import Access
 from bci_daemon.sources.cortex.connection import (
     LICENCE_CODES,
-    NO_QUOTA,
+    NO_SESSION_LEFT,
     SWITCH_ON,
     Connection,
     Refusal,
@@ -21,7 +21,7 @@ from bci_daemon.sources.cortex.connection import (
 log = structlog.get_logger()
 
 _ASK_AGAIN_S = 0.25
-_SCAN_S = 5.0  # the scan goes on inside Cortex, and the next try finds what it found
+_SCAN_S = 25.0  # Cortex scans for about 20 s
 _CONNECT_S = 15.0
 
 
@@ -30,6 +30,7 @@ class Subscription:
     headset: str
     rate_hz: float
     columns: dict[str, list[Any]]  # of each stream that was granted
+    spent_session: bool  # whether it took one of the licence's sessions
 
 
 class Session:
@@ -46,10 +47,11 @@ class Session:
         headset = await self._connected_headset()
         session_id = await self._create(headset["id"])
         self._cortex.our_ids.add(session_id)
-        if self._settings.stream == "com" and self._settings.profile:
-            await self._load_profile(headset["id"], self._settings.profile)
+        if self._settings.stream == "com":
+            await self._ensure_profile(headset["id"])
         columns = await self._subscribe(session_id)
-        return Subscription(headset["id"], float(headset["settings"]["eegRate"]), columns)
+        spent = self._settings.stream == "eeg" and not self._not_activated
+        return Subscription(headset["id"], float(headset["settings"]["eegRate"]), columns, spent)
 
     async def _call(self, method: str, **params: object) -> Any:
         return await self._access.call(self._cortex, method, **params)
@@ -105,10 +107,31 @@ class Session:
         try:
             return (await self._call("createSession", headset=headset, status="active"))["id"]
         except Refusal as refusal:
-            if refusal.code != NO_QUOTA:
+            if refusal.code != NO_SESSION_LEFT:
                 raise
-        await self._access.authorize(self._cortex, debit=1)
+        await self._access.debit_sessions(self._cortex)
         return (await self._call("createSession", headset=headset, status="active"))["id"]
+
+    async def _ensure_profile(self, headset: str) -> None:
+        """Without a profile every command is neutral. Loading one that is loaded is refused."""
+        wanted = self._settings.profile
+        current = await self._call("getCurrentProfile", headset=headset)
+        loaded = current["name"]
+        if not (wanted or loaded):
+            raise DeviceError(
+                f"No trained profile is loaded for {headset}",
+                "Name the driver's in source.cortex.profile.",
+            )
+        if wanted and wanted != loaded:
+            if loaded and not current["loadedByThisApp"]:
+                raise DeviceError(
+                    f"Another app has loaded the profile {loaded!r} in place of {wanted!r}",
+                    "Unload it in that app, or close the app.",
+                )
+            if loaded:
+                await self._call("setupProfile", headset=headset, profile=loaded, status="unload")
+            await self._load_profile(headset, wanted)
+        self._cortex.needs_profile = True
 
     async def _load_profile(self, headset: str, profile: str) -> None:
         try:
@@ -116,7 +139,7 @@ class Session:
         except Refusal as refusal:
             raise DeviceError(
                 f"Cortex did not load the profile {profile!r}: {refusal.why}",
-                "Check source.cortex.profile, and unload any profile that another app holds.",
+                "Check source.cortex.profile.",
             ) from None
 
     async def _subscribe(self, session_id: str) -> dict[str, list[Any]]:
@@ -130,7 +153,7 @@ class Session:
                     raise refusal
                 log.warning("Cortex gives no contact quality", reason=refusal.why)
         except Refusal as refusal:
-            if stream == "eeg":
+            if stream == "eeg" and refusal.code in LICENCE_CODES:
                 raise (self._not_activated or refusal).as_raw_eeg_refused() from None
             raise
         return {granted["streamName"]: granted["cols"] for granted in result["success"]}

@@ -1,4 +1,4 @@
-"""`cortex`."""
+"""`cortex`: turns the messages of a subscription into chunks or commands."""
 
 import asyncio
 import math
@@ -44,8 +44,13 @@ class CortexSource(PolledSource):
             subscription = await Session(self._cortex, self._access, self._settings).start()
             self._columns = subscription.columns
             info = self._describe(subscription)
-        self._renewal = asyncio.create_task(self._access.keep_fresh(self._cortex))
+        self._renewal = asyncio.create_task(self._renew(self._access, subscription))
         return info
+
+    async def _renew(self, access: Access, subscription: Subscription) -> None:
+        if subscription.spent_session:
+            await access.keep_spare_sessions(self._cortex)
+        await access.keep_token_fresh(self._cortex)
 
     def _describe(self, subscription: Subscription) -> StreamInfo:
         name, rate_hz = subscription.headset, subscription.rate_hz
