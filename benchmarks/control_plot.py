@@ -6,10 +6,10 @@ from bci_daemon.config.schema import Settings, VoteSettings
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.recordings.read import read_recording
-from bci_daemon.training.cues import find_cues
 from bci_daemon.training.rehearsal import Run, rehearse
 from bci_daemon.training.replaying import chunks
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.validation.trials import find_cues
 
 BUDGETS = (0.25, 0.5, 1, 1.5, 2, 3, 5)
 STYLES = {

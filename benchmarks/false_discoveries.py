@@ -11,9 +11,8 @@ from joblib import Parallel, delayed
 from scipy.stats import binomtest
 
 from bci_daemon.errors import UserError
-from bci_daemon.training.comparison.compare import compare_methods
-from bci_daemon.training.comparison.options import CompareOptions
-from bci_daemon.training.options import TrainOptions
+from bci_daemon.training.compare import compare_methods
+from bci_daemon.training.options import CompareOptions, TrainOptions
 from bci_daemon.training.train import train_model
 from tests.support.drift import LAYOUTS
 

@@ -10,11 +10,15 @@ import numpy as np
 from scipy.stats import binomtest
 
 from bci_daemon.errors import UserError
-from bci_daemon.training.comparison.design import describe_design
-from bci_daemon.training.comparison.options import ALPHA
-from bci_daemon.training.comparison.splits import Fold, choose_folding
-from bci_daemon.training.comparison.statistics import confidence_interval, forward_p, sequential_p
-from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.training.compare import interval_of
+from bci_daemon.training.validation.blocks import describe_design
+from bci_daemon.training.validation.splits import Splitter, choose_splitter
+from bci_daemon.training.validation.statistics import (
+    SIGNIFICANCE,
+    forward_p,
+    sequential_p,
+)
+from bci_daemon.training.validation.trials import find_trials
 from tests.support.drift import CUE_S, LAYOUTS, RATE_HZ, WORDS
 
 SHUFFLES = 200
@@ -22,7 +26,7 @@ COLUMNS = ("random split", "refitting test", "forward test", "interval holds cha
 
 
 def band_powers(trial):
-    start = round(trial.event.onset_s * RATE_HZ)
+    start = round(trial.onset_s * RATE_HZ)
     steps_uv = np.diff(trial.recording.samples_uv[:, start : start + CUE_S * RATE_HZ])
     power = np.abs(np.fft.rfft(steps_uv)) ** 2
     return np.log(np.add.reduceat(power, CUE_S * np.array([1, 8, 13, 28]), axis=1)[:, :3]).ravel()
@@ -30,42 +34,41 @@ def band_powers(trial):
 
 def scores(features, labels, fold):
     """(rows of labels, test trials, words)."""
-    train, test = (
-        features[at] - features[fold.train].mean(axis=0) for at in (fold.train, fold.test)
-    )
-    members = np.eye(len(WORDS))[labels[:, fold.train]]
+    train, test = (features[at] - features[fold[0]].mean(axis=0) for at in fold)
+    members = np.eye(len(WORDS))[labels[:, fold[0]]]
     likeness = test @ np.linalg.solve(train.T @ train + np.eye(train.shape[1]), train.T)
     return likeness @ (members / members.sum(axis=1, keepdims=True))
 
 
 def guesses(features, labels, folds):
     guessed = np.empty_like(labels)
-    for fold in folds:
-        guessed[:, fold.test] = scores(features, labels, fold).argmax(axis=-1)
+    for train, test in folds:
+        guessed[:, test] = scores(features, labels, (train, test)).argmax(axis=-1)
     return guessed
 
 
 def try_one(layout, rng):
-    trials = [Trial(r, e) for r in LAYOUTS[layout](rng) for e in r.events if e.label in WORDS]
+    trials = [trial for trial in find_trials(LAYOUTS[layout](rng)).items if trial.word in WORDS]
     features, design = np.array([band_powers(trial) for trial in trials]), describe_design(trials)
     true, chance, part = design.labels[None], 1 / len(WORDS), rng.permutation(len(trials)) % 5
-    at_random = [Fold(np.flatnonzero(part != k), np.flatnonzero(part == k)) for k in range(5)]
+    at_random = Splitter(part).split()
     hits = int(np.sum(guesses(features, true, at_random) == true))
-    naive = binomtest(hits, len(trials), chance, "greater").pvalue < ALPHA
+    naive = binomtest(hits, len(trials), chance, "greater").pvalue < SIGNIFICANCE
     try:
-        folding = choose_folding(design, None)
+        splitter = choose_splitter(design, None)
     except UserError:
         return naive, np.nan, np.nan, np.nan
-    labels = np.vstack([true, folding.shuffles(SHUFFLES, seed=0)])
-    guessed = guesses(features, labels, folding.folds())
+    labels = np.vstack([true, splitter.shuffles(SHUFFLES, seed=0)])
+    guessed = guesses(features, labels, splitter.split())
     recalls = [np.mean(guessed == k, axis=1, where=labels == k) for k in range(len(WORDS))]
     accuracy, *shuffled = np.mean(recalls, axis=0)
-    forward = [scores(features, true, fold)[0] for fold in folding.forward_folds()]
-    low, high = confidence_interval(folding, guessed[0])
+    folds = splitter.forward_folds()
+    forward = [scores(features, true, fold)[0] for fold in folds]
+    low, high = interval_of(splitter, guessed[0])
     return (
         naive,
-        sequential_p(accuracy, shuffled, SHUFFLES)[0] < ALPHA,
-        forward_p(folding, forward, SHUFFLES) < ALPHA,
+        sequential_p(accuracy, shuffled, SHUFFLES)[0] < SIGNIFICANCE,
+        forward_p(labels, [test for _, test in folds], forward) < SIGNIFICANCE,
         low <= chance <= high,
     )
 

@@ -9,23 +9,22 @@ from sklearn.model_selection import train_test_split
 
 from bci_daemon.cli.comparing import shown_progress
 from bci_daemon.recordings.read import read_recordings
-from bci_daemon.training.chance import balanced_accuracy
-from bci_daemon.training.comparison.compare import judge
-from bci_daemon.training.comparison.options import CompareOptions, Split
-from bci_daemon.training.comparison.preparation import prepare
-from bci_daemon.training.comparison.result import percent
-from bci_daemon.training.comparison.workers import Workers
+from bci_daemon.training.compare import compare_prepared, percent
 from bci_daemon.training.methods.registry import NAMES
+from bci_daemon.training.options import CompareOptions, Split
+from bci_daemon.training.preparation import prepare
+from bci_daemon.training.validation.statistics import balanced_accuracy
+from bci_daemon.training.validation.workers import Workers
 
 
-def leaky_accuracy(entrant, labels) -> float:
+def leaky_accuracy(method, labels) -> float:
     """The mistake that `bci compare` refuses: windows of one take on both sides of the split."""
-    labels = labels[entrant.trial]
+    labels = labels[method.trial]
     train, test = train_test_split(
         np.arange(len(labels)), test_size=0.2, stratify=labels, random_state=0
     )
-    fitted = clone(entrant.method).fit_prepared(entrant.prepared[train], labels[train])
-    guesses = fitted.proba_prepared(entrant.prepared[test]).argmax(axis=1)
+    fitted = clone(method.estimator).fit_prepared(method.prepared[train], labels[train])
+    guesses = fitted.proba_prepared(method.prepared[test]).argmax(axis=1)
     return balanced_accuracy(labels[test], guesses)
 
 
@@ -39,9 +38,9 @@ def main() -> None:
     options = CompareOptions(tuple(arguments.methods), split=Split.PEOPLE)
     with shown_progress() as progress:
         workers = Workers(arguments.jobs, progress)
-        material = prepare(read_recordings([arguments.folder]), options, workers)
-        comparison = judge(material, options, workers)
-        jobs = [(entrant, comparison.folding.design.labels) for entrant in material.entrants]
+        prepared = prepare(read_recordings([arguments.folder]), options, workers)
+        comparison = compare_prepared(prepared, options, workers)
+        jobs = [(method, comparison.splitter.design.labels) for method in prepared.methods]
         leaky = list(workers.map("Splitting windows at random", leaky_accuracy, jobs))
     print(comparison.setting, *comparison.warnings, sep="\n", end="\n\n")
     evidence, details = comparison.tables()

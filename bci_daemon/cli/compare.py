@@ -15,7 +15,7 @@ from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.text import printable
 
 if TYPE_CHECKING:
-    from bci_daemon.training.comparison.result import Comparison
+    from bci_daemon.training.compare import Comparison
 
 
 @with_flag_groups
@@ -34,7 +34,7 @@ def compare(
     options = comparing.compare_options(methods, split, reading.paradigm, clean, flicker, jobs)
     recordings = reading.read(paths)
     with comparing.shown_progress() as progress:
-        from bci_daemon.training.comparison.compare import compare_methods
+        from bci_daemon.training.compare import compare_methods
 
         comparison = compare_methods(recordings, options, progress)
     for warning in comparison.warnings:
@@ -62,7 +62,7 @@ def _show(comparison: "Comparison") -> None:
     console.print(comparison.setting)
     for figures in comparison.tables():
         console.print(_table(list(figures[0]), [list(row.values()) for row in figures]))
-    words, best = comparison.folding.design.words, comparison.best
+    words, best = comparison.splitter.design.words, comparison.best
     rows = [[word, *map(str, row)] for word, row in zip(words, best.confusion, strict=True)]
     console.print(f"What {best.method} took each word for:")
     console.print(_table(["cued", *words], rows))

@@ -11,9 +11,8 @@ from rich.progress import Progress as Bar
 
 from bci_daemon.cli.train import parse_flicker
 from bci_daemon.training.cleaning.recipe import HELP, parse_recipe
-from bci_daemon.training.comparison.options import CompareOptions, Split
 from bci_daemon.training.methods.registry import NAMES, check_name
-from bci_daemon.training.options import Progress
+from bci_daemon.training.options import CompareOptions, Progress, Split
 from bci_daemon.training.terminal import STDERR
 from bci_daemon.vocabulary import Paradigm
 

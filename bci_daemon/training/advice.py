@@ -8,19 +8,19 @@ import numpy as np
 
 from bci_daemon.paradigms import definitions
 from bci_daemon.pipeline.signal.quality import FAULTS
-from bci_daemon.training.chance import SIGNIFICANCE
+from bci_daemon.training.candidates import Candidate, TrainingSet
 from bci_daemon.training.options import Progress, part_of
 from bci_daemon.training.result import Advice, describe
 from bci_daemon.training.schemes import Scheme, make_scheme
-from bci_daemon.training.study import Outcome, Study
+from bci_daemon.training.validation.statistics import SIGNIFICANCE
 
 _ENOUGH_TRIALS = 40  # of each word
 _FAULTY_SHARE = 0.1  # of the time
 
 
 def richest_fit_scheme(
-    study: Study, method: str, full: Outcome, progress: Progress
-) -> Outcome | None:
+    training_set: TrainingSet, method: str, full: Candidate, progress: Progress
+) -> Candidate | None:
     """Drop the weakest word, again and again; then try switches. Each p-value allows for this."""
     scheme = full.validation.scheme
     if scheme.as_switch or len(scheme.words) < 2 or 0 not in scheme.labels:
@@ -30,20 +30,20 @@ def richest_fit_scheme(
     plans += [(ranked[:1], True), (ranked, True)]
     for done, (words, as_switch) in enumerate(plans):
         part = part_of(progress, done / len(plans), (done + 1) / len(plans))
-        outcome = study.try_method(
+        candidate = training_set.try_method(
             method,
-            make_scheme(study.trials, words, as_switch=as_switch),
+            make_scheme(training_set.trials, words, as_switch=as_switch),
             lambda _, share, part=part: part("trying smaller schemes", share),  # type: ignore[misc]
             verdict_only=True,
         )
-        if outcome.card.fit:
-            return outcome
+        if candidate.card.fit:
+            return candidate
     return None
 
 
-def _strongest_first(outcome: Outcome) -> list[str]:
+def _strongest_first(candidate: Candidate) -> list[str]:
     """By how far each word's own trials stand out from all the others."""
-    scheme, scores = outcome.validation.scheme, outcome.validation.trial_scores
+    scheme, scores = candidate.validation.scheme, candidate.validation.trial_scores
 
     def standing(word: str) -> float:
         label = scheme.classes.index(word)
@@ -54,9 +54,9 @@ def _strongest_first(outcome: Outcome) -> list[str]:
     return sorted(scheme.words, key=standing, reverse=True)
 
 
-def advise(outcome: Outcome, smaller: Outcome | None, command_line: str) -> Iterator[Advice]:
+def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -> Iterator[Advice]:
     """The most promising step first."""
-    card, scheme = outcome.card, outcome.validation.scheme
+    card, scheme = candidate.card, candidate.validation.scheme
     if smaller and smaller.card.held_out:
         better, held_out = smaller.validation.scheme, smaller.card.held_out
         yield Advice(
@@ -64,10 +64,10 @@ def advise(outcome: Outcome, smaller: Outcome | None, command_line: str) -> Iter
             f"(p = {held_out.p_value:.2g}, corrected for {better.rivals} possible schemes).",
             f"{command_line} {better.flag} {shlex.quote(','.join(better.words))}".strip(),
         )
-    yield from _electrodes(outcome, command_line)
+    yield from _electrodes(candidate, command_line)
     calibrate = f"bci calibrate --paradigm {card.paradigm}"
     fewest = min(int(np.sum(scheme.labels == k)) for k in range(1, len(scheme.classes)))
-    if outcome.validation.split.in_blocks or 0 not in scheme.labels:
+    if candidate.validation.splitter.in_blocks or 0 not in scheme.labels:
         yield Advice("Record the words in shuffled order, with rest between them.", calibrate)
     elif fewest < _ENOUGH_TRIALS:
         beats_chance = card.held_out and card.held_out.p_value < SIGNIFICANCE
@@ -88,13 +88,13 @@ def _name(scheme: Scheme) -> str:
     return f"A model of {', '.join(scheme.words)} alone"
 
 
-def _electrodes(outcome: Outcome, command_line: str) -> Iterator[Advice]:
-    readings = outcome.validation.examples.windows.readings
+def _electrodes(candidate: Candidate, command_line: str) -> Iterator[Advice]:
+    readings = candidate.validation.examples.windows.readings
     faults = Counter(fault for reading in readings for fault in reading.quality.faults.items())
     for (name, fault), count in faults.most_common(1):
         if count > _FAULTY_SHARE * len(readings):
             what, cure = FAULTS[fault]
-            others = ",".join(c for c in outcome.card.signal.channels if c != name)
+            others = ",".join(c for c in candidate.card.signal.channels if c != name)
             yield Advice(
                 f"For {100 * count / len(readings):.0f} % of the time there was trouble: "
                 f"{what.format(name)}. {cure} Or train without {name}.",

@@ -12,8 +12,8 @@ from bci_daemon.pipeline.decoding.card import METADATA_KEY, Card
 from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.stream import Floats
 from bci_daemon.training.confidence import Confidence
-from bci_daemon.training.examples import LEAST_PROBABILITY, Fitted
 from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.validation.held_out import LEAST_PROBABILITY, Fitted
 
 _TOLERANCE = 2e-3
 # A tree or a nearest neighbour may flip on the last digit of a float.

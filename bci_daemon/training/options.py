@@ -1,9 +1,10 @@
-"""What a user can ask of training. Imports nothing heavy."""
+"""What a user can ask of training and of a comparison. Imports nothing heavy."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 
-from bci_daemon.config.schema import VoteKind
+from bci_daemon.config.schema import SignalSettings, VoteKind
 from bci_daemon.vocabulary import Paradigm
 
 AUTO = "auto"
@@ -26,6 +27,7 @@ class TrainOptions:
     unwanted_per_min: float = 1.0
     vote: VoteKind = "evidence"
     command_line: str = ""  # repeats this training, but for the scheme; advice builds on it
+    signal: SignalSettings = field(default_factory=SignalSettings)  # the limits that driving has
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:
@@ -35,3 +37,23 @@ def part_of(progress: Progress, start: float, stop: float) -> Progress:
 
 def silent(stage: str, share: float) -> None:
     """Progress that nobody watches."""
+
+
+class Split(StrEnum):
+    """What is held out, from the strictest to the mildest."""
+
+    PEOPLE = "people"
+    SITTINGS = "sittings"
+    RUNS = "runs"
+    TRIALS = "trials"
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    methods: tuple[str, ...] = ()  # empty for the quick ones that suit the paradigm
+    paradigm: Paradigm | None = None  # None for what our recorder noted, or else inner speech
+    split: Split | None = None  # None for the strictest that the data allow
+    clean: str = ""
+    flicker_hz: Mapping[str, float] = field(default_factory=dict)
+    jobs: int | None = None  # None for every core
+    signal: SignalSettings = field(default_factory=SignalSettings)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -15,9 +14,10 @@ from bci_daemon.pipeline.decoding.drift import Recentring
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
+from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints, StreamInfo
-from bci_daemon.training.examples import Examples
 from bci_daemon.training.scoring import Cue, Score
+from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.vocabulary import SELECT, STOP
 
 # From strict to loose, in log-odds: of the belief in a command, or of one window's probability.
@@ -56,25 +56,26 @@ class _Understudy(Model):
 def make_runs(card: Card, examples: Examples, labels: Ints, probabilities: Floats) -> list[Run]:
     """Trials with a negative label, and the time that goes with them, are cut out."""
     windows = examples.windows
-    cues: dict[int, list[Cue]] = {}
+    cues: dict[Recording, list[Cue]] = {}
     for trial, label in zip(examples.trials, labels, strict=True):
         if label > 0:
             cues.setdefault(trial.recording, []).append(
                 (trial.onset_s, trial.end_s, card.commands[label])
             )
     runs = []
-    kept = np.flatnonzero(labels[examples.owner] >= 0).tolist()
-    for recording, rows in groupby(kept, windows.recording.__getitem__):
+    kept = labels[examples.owner] >= 0
+    for recording, rows in windows.rows.items():
         adjust = Recentring(card.drift, 0).apply if card.drift else np.asarray
         readings = []
-        for row in rows:
+        for row in rows[kept[rows]].tolist():
             reading = windows.readings[row]
             if reading.t_s <= 0:  # a take's lead-in stands for the rest before it
                 reading = Reading(reading.t_s, None, probabilities=np.eye(len(card.classes))[0])
             elif windows.usable[row]:
                 reading = replace(reading, probabilities=adjust(probabilities[row]))
             readings.append(reading)
-        runs.append(Run(readings, cues.get(recording, [])))
+        if readings:
+            runs.append(Run(readings, cues.get(recording, [])))
     return runs
 
 

@@ -11,9 +11,9 @@ from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.pipeline.signal.quality import CLENCH
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Chunk
-from bci_daemon.training.cues import find_cues
 from bci_daemon.training.result import describe
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.validation.trials import find_cues
 from bci_daemon.vocabulary import REST, SELECT, STOP
 
 Line = dict[str, Any]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_daemon.errors import UserError
 from bci_daemon.stream import Ints
-from bci_daemon.training.cues import Trials, word_for
+from bci_daemon.training.validation.trials import Trials, word_for
 from bci_daemon.vocabulary import REST, SELECT
 
 

@@ -14,13 +14,20 @@ from bci_daemon.errors import UserError
 from bci_daemon.paradigms import Stimulus, definition_of, definitions
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
-from bci_daemon.training.cues import Trial, Trials, word_for
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import flicker_flag
 from bci_daemon.training.options import TrainOptions
+from bci_daemon.training.validation.trials import Trial, Trials, word_for
 from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
 _HIGHEST_RATE_HZ = 256.0  # nothing is decoded above 50 Hz, so faster streams are resampled
+_LIGHTS_HZ = (5.0, 45.0)
+_STEP_HZ = 0.05
+_GRID_HZ = np.arange(1.0, 50.0, _STEP_HZ)
+_REACTION_S = 1.0
+_SURROUNDINGS_HZ = 3.0
+_LEAST_DEVIATIONS = 6.0
+_HARMONIC_WEIGHT = 0.8
 
 
 def completed(options: TrainOptions, recordings: Sequence[Recording]) -> TrainOptions:
@@ -74,7 +81,7 @@ def plan_task(
     if flickers and options.flicker_hz:
         flicker_hz = _given_lights(trials, options.flicker_hz)
     elif flickers:
-        flicker_hz = _find_lights(recordings, trials, channels)
+        flicker_hz = _find_lights(trials, channels)
         warnings.append(
             f"--flicker was left out; the recordings show {_flicker_text(flicker_hz)}. "
             "Check that against your lights."
@@ -117,28 +124,17 @@ def _given_lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, fl
     return lights
 
 
-_LIGHTS_HZ = (5.0, 45.0)
-_STEP_HZ = 0.05
-_GRID_HZ = np.arange(1.0, 50.0, _STEP_HZ)
-_REACTION_S = 1.0
-_SURROUNDINGS_HZ = 3.0
-_LEAST_DEVIATIONS = 6.0
-_HARMONIC_WEIGHT = 0.8
-
-
 def _flicker_text(flicker_hz: Mapping[str, float]) -> str:
     return ",".join(f"{word}={hz:g}" for word, hz in flicker_hz.items())
 
 
-def _find_lights(
-    recordings: Sequence[Recording], trials: Trials, channels: Sequence[str]
-) -> dict[str, float]:
+def _find_lights(trials: Trials, channels: Sequence[str]) -> dict[str, float]:
     """Every word's frequency as the recordings show it, or none at all.
 
     Most peaks must be far taller than the tallest that luck gives, so that the search does not
     flatter the validation that follows.
     """
-    peaks = np.array([_peaks(recordings[t.recording], t, channels) for t in trials.items])
+    peaks = np.array([_peaks(trial, channels) for trial in trials.items])
     labels = np.array(trials.labels)
     if len(set(labels)) < 2:
         return {}
@@ -153,10 +149,11 @@ def _find_lights(
     return dict(zip(words, lights_hz, strict=True))
 
 
-def _peaks(recording: Recording, trial: Trial, channels: Sequence[str]) -> Floats:
+def _peaks(trial: Trial, channels: Sequence[str]) -> Floats:
     """The log spectrum above its surroundings, of electrodes whitened against each other."""
+    recording = trial.recording
     start, stop = (round(s * recording.rate_hz) for s in (trial.onset_s + _REACTION_S, trial.end_s))
-    samples = recording.samples_uv[[recording.channels.index(c) for c in channels], start:stop]
+    samples = recording.samples_uv[trial.rows(channels), start:stop]
     if stop - start < recording.rate_hz or not np.isfinite(samples).all():
         return np.zeros(len(_GRID_HZ))
     _, strengths, sources = np.linalg.svd(np.diff(samples.astype(float)), full_matrices=False)

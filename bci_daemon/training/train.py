@@ -11,14 +11,14 @@ from bci_daemon.model_file import check_writable
 from bci_daemon.recordings.people import note_model
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.advice import advise, richest_fit_scheme
-from bci_daemon.training.cues import find_trials
+from bci_daemon.training.candidates import Candidate, TrainingSet
 from bci_daemon.training.export import export, write_atomically
 from bci_daemon.training.methods.registry import default_names, is_network
 from bci_daemon.training.options import AUTO, Progress, TrainOptions, part_of, silent
 from bci_daemon.training.result import TrainingResult
 from bci_daemon.training.schemes import Scheme, make_scheme
-from bci_daemon.training.study import Outcome, Study
 from bci_daemon.training.task import completed, plan_task
+from bci_daemon.training.validation.trials import find_trials
 
 _PARITY_WINDOWS = 100
 _FAR_BELOW_CHANCE = (
@@ -50,28 +50,30 @@ def _train(
 ) -> tuple[TrainingResult, bytes]:
     trials = find_trials(recordings, options.words)
     task, flicker_hz, task_warnings = plan_task(recordings, trials, options)
-    study = Study(recordings, trials, task, options)
+    training_set = TrainingSet(recordings, trials, task, options)
     scheme = make_scheme(
-        study.trials, options.switch or options.only, as_switch=bool(options.switch)
+        training_set.trials, options.switch or options.only, as_switch=bool(options.switch)
     )
     names = default_names(task.paradigm, bool(task.flicker_hz))
     if options.method == AUTO:
-        outcome = study.try_best_of(names, scheme, part_of(progress, 0, 0.75))
+        candidate = training_set.try_best_of(names, scheme, part_of(progress, 0, 0.75))
     else:
-        outcome = study.try_method(options.method or names[0], scheme, part_of(progress, 0, 0.75))
-    card = outcome.card.model_copy(update={"flicker_hz": _lights(flicker_hz, scheme)})
+        candidate = training_set.try_method(
+            options.method or names[0], scheme, part_of(progress, 0, 0.75)
+        )
+    card = candidate.card.model_copy(update={"flicker_hz": _lights(flicker_hz, scheme)})
     assert card.held_out
     progress("writing the model", 0.75)
-    content = _export(replace(outcome, card=card))
+    content = _export(replace(candidate, card=card))
 
     advice = []
     if not card.fit:
         quick = names[0] if is_network(card.method) else card.method
-        smaller = richest_fit_scheme(study, quick, outcome, part_of(progress, 0.8, 1))
+        smaller = richest_fit_scheme(training_set, quick, candidate, part_of(progress, 0.8, 1))
         method_flag = "" if quick == names[0] else f" --method {quick}"
-        advice = list(advise(outcome, smaller, options.command_line + method_flag))
-    warnings = [*study.trials.warnings, *task_warnings]
-    if outcome.far_below_chance:
+        advice = list(advise(candidate, smaller, options.command_line + method_flag))
+    warnings = [*training_set.trials.warnings, *task_warnings]
+    if candidate.far_below_chance:
         warnings.append(_FAR_BELOW_CHANCE)
     return TrainingResult(path, card, card.held_out, tuple(warnings), tuple(advice)), content
 
@@ -82,10 +84,10 @@ def _lights(flicker_hz: dict[str, float], scheme: Scheme) -> dict[str, float]:
     return {name: flicker_hz[word] for name, word in pairs if word in flicker_hz}
 
 
-def _export(outcome: Outcome) -> bytes:
-    examples, scheme = outcome.validation.examples, outcome.validation.scheme
+def _export(candidate: Candidate) -> bytes:
+    examples, scheme = candidate.validation.examples, candidate.validation.scheme
     fitted = examples.fit(scheme.labels)
     assert fitted
     usable = np.flatnonzero(examples.windows.usable)
     windows = examples.windows.take(usable[:: max(1, len(usable) // _PARITY_WINDOWS)])
-    return export(fitted, outcome.validation.confidence, outcome.card, windows)
+    return export(fitted, candidate.validation.confidence, candidate.card, windows)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import signal
 
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.decoding.card import SignalSpec
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.signal.filters import Biquad, butterworth, resonator
@@ -12,18 +13,17 @@ from bci_daemon.pipeline.signal.front_end import FrontEnd, Tick
 from bci_daemon.pipeline.signal.quality import SETTLING, START_S
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.cues import Trial
 from bci_daemon.training.methods.base import Task, WindowPlan
 from bci_daemon.training.replaying import chunks
+from bci_daemon.training.validation.trials import Trial
 
 _DC_HZ = 0.1
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 2.0
 _LONGEST_TAKE_S = 30.0
 _HIGHEST_SHARE = 0.48  # of the rate
-_SHORTEST_SPAN_S = (
-    0.45  # even a trial shorter than the window gives the windows of its last moments
-)
+# Even a trial that is shorter than the window gives the windows of its last moments.
+_SHORTEST_SPAN_S = 0.45
 
 
 def design_signal(task: Task, plan: WindowPlan) -> SignalSpec:
@@ -55,21 +55,28 @@ def _band(low_hz: float, high_hz: float, order: int, rate_hz: float) -> list[Biq
 class Windows:
     """One row for each decision of each recording, in order, from the front end that drives."""
 
-    def __init__(self, recordings: Sequence[Recording], spec: SignalSpec) -> None:
-        self.spec = spec
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        spec: SignalSpec,
+        limits: SignalSettings | None = None,
+    ) -> None:
+        self.spec, self.limits = spec, limits or SignalSettings()
+        self.rows: dict[Recording, Ints] = {}
         self.readings: list[Reading] = []  # what the pipeline is told, but for the probabilities
-        origins, ends, pieces, length = [], [], [], 0
-        for index, recording in enumerate(recordings):
+        ends: list[int] = []
+        pieces, length = [], 0
+        for recording in dict.fromkeys(recordings):
+            first = len(ends)
             trouble: str | None = SETTLING
-            for t_s, tick in _ticks(recording, spec):
+            for t_s, tick in _ticks(recording, spec, self.limits):
                 if tick.added is not None:
                     pieces.append(tick.added.astype(np.float32))
                     length += tick.added.shape[-1]
                 trouble = (tick.quality.trouble or trouble) if tick.window is None else None
                 self.readings.append(Reading(t_s, None, tick.quality, trouble))
-                origins.append(index)
                 ends.append(-1 if tick.window is None else length)
-        self.recording = np.array(origins, int)
+            self.rows[recording] = np.arange(first, len(ends))
         self.t_s = np.array([reading.t_s for reading in self.readings])
         self.ends = np.array(ends, int)  # where each window ends among all the filtered samples
         self.usable = self.ends >= 0
@@ -80,11 +87,11 @@ class Windows:
         length = self.spec.window_samples
         return np.stack([self._filtered[..., end - length : end] for end in self.ends[rows]])
 
-    def between(self, recording: int, start_s: float, stop_s: float) -> Ints:
+    def between(self, recording: Recording, start_s: float, stop_s: float) -> Ints:
         """The rows, usable or not, after `start_s` and up to `stop_s`."""
-        first, last = np.searchsorted(self.recording, [recording, recording + 1])
-        limits = np.searchsorted(self.t_s[first:last], [start_s + 1e-6, stop_s + 1e-6])
-        return np.arange(*(first + limits))
+        rows = self.rows[recording]
+        first, last = np.searchsorted(self.t_s[rows], [start_s + 1e-6, stop_s + 1e-6])
+        return rows[first:last]
 
     def rows_of(self, trial: Trial, plan: WindowPlan) -> Ints:
         """The usable rows whose windows show this trial."""
@@ -93,8 +100,10 @@ class Windows:
         return rows[self.usable[rows]]
 
 
-def _ticks(recording: Recording, spec: SignalSpec) -> Iterator[tuple[float, Tick]]:
-    front_end = FrontEnd(recording.info, spec)
+def _ticks(
+    recording: Recording, spec: SignalSpec, limits: SignalSettings
+) -> Iterator[tuple[float, Tick]]:
+    front_end = FrontEnd(recording.info, spec, limits)
     lead_in_s = 0.0
     if _is_take(recording):
         lead_in_uv = _lead_in(recording, START_S + spec.window_s / 2)

@@ -9,13 +9,12 @@ from bci_daemon.errors import UserError
 from bci_daemon.folders import cache_folder
 from bci_daemon.recordings.read import read_recordings
 from bci_daemon.recordings.recording import Event
-from bci_daemon.training.comparison import validation
-from bci_daemon.training.comparison.compare import compare_methods
-from bci_daemon.training.comparison.duplicates import find_duplicates
-from bci_daemon.training.comparison.options import CompareOptions
-from bci_daemon.training.comparison.preparation import prepare
-from bci_daemon.training.comparison.trials import select_trials
-from bci_daemon.training.comparison.workers import Workers
+from bci_daemon.training.compare import compare_methods
+from bci_daemon.training.options import CompareOptions
+from bci_daemon.training.preparation import prepare, select_trials
+from bci_daemon.training.validation import refitting
+from bci_daemon.training.validation.trials import find_copies
+from bci_daemon.training.validation.workers import Workers
 from bci_daemon.vocabulary import Paradigm
 from tests.support.drift import CHANNELS, RATE_HZ, WORDS, cued, rounds, with_rhythms
 from tests.support.files import write_edf
@@ -61,9 +60,9 @@ def test_a_mistyped_method_is_refused_before_files_are_read(bci):
 
 
 def test_an_interrupted_comparison_resumes(recording, monkeypatch):
-    batches, score_shuffles = [], validation._score_shuffles
+    batches, score_shuffles = [], refitting._score_shuffles
     monkeypatch.setattr(
-        validation, "_score_shuffles", lambda *job: batches.append(job[-1]) or score_shuffles(*job)
+        refitting, "_score_shuffles", lambda *job: batches.append(job[-1]) or score_shuffles(*job)
     )
 
     def interrupt(stage, share):
@@ -94,8 +93,8 @@ def test_a_copy_in_another_unit_under_another_person_is_left_out(recording):
     samples_uv = np.round(recording.samples_uv * 2 + 4000, 1)
     copy = replace(recording, path=Path("copy.edf"), samples_uv=samples_uv, person="other")
     comparison = compare_methods([recording, copy], QUICK)
-    assert comparison.folding.split == "trials"
-    assert len(comparison.material.kept) == 24
+    assert comparison.splitter.by == "trials"
+    assert len(comparison.trials.kept) == 24
     assert any("copy.edf: 24 of 24 trials are duplicates" in w for w in comparison.warnings)
 
 
@@ -108,15 +107,17 @@ def test_a_pasted_trial_and_a_marker_sent_twice_are_duplicates(recording):
         source, start = (int(event.onset_s * RATE_HZ) for event in (first, target))
         samples_uv[:, start : start + 3 * RATE_HZ] = samples_uv[:, source : source + 3 * RATE_HZ]
         trials = trials_of(replace(recording, samples_uv=samples_uv))
-        assert {trials[at].event for at in find_duplicates(trials, CHANNELS)} == expected
+        assert {trials[at].onset_s for at in find_copies(trials, CHANNELS)} == {
+            e.onset_s for e in expected
+        }
     trials = trials_of(replace(recording, events=(replace(first, onset_s=2.99), *recording.events)))
-    assert find_duplicates(trials, CHANNELS) == {0: "a marker sent twice"}
+    assert find_copies(trials, CHANNELS) == {0: "a marker sent twice"}
 
 
 def test_trials_that_share_strong_hum_and_rhythms_are_no_duplicates(recording):
     hum_uv = 2000 * np.sin(2 * np.pi * 50 * np.arange(recording.samples_uv.shape[1]) / RATE_HZ)
     trials = trials_of(replace(recording, samples_uv=recording.samples_uv + hum_uv))
-    assert find_duplicates(trials, CHANNELS) == {}
+    assert find_copies(trials, CHANNELS) == {}
 
 
 def test_all_methods_get_the_same_trials_and_each_loss_has_a_reason(recording):
@@ -124,12 +125,12 @@ def test_all_methods_get_the_same_trials_and_each_loss_has_a_reason(recording):
     samples_uv[1, 30 * RATE_HZ : 33 * RATE_HZ] = 0
     samples_uv[0, int(60.2 * RATE_HZ)] += 900
     options = replace(QUICK, methods=("riemann", "csp-lda"), clean="amplitude=400")
-    material = prepare([replace(recording, samples_uv=samples_uv)], options, Workers(1))
-    reasons = {material.found[at].event.onset_s: why for at, why in material.dropped.items()}
+    prepared = prepare([replace(recording, samples_uv=samples_uv)], options, Workers(1))
+    reasons = {prepared.found[at].onset_s: why for at, why in prepared.dropped.items()}
     assert reasons[30] == "C3 flat"
     assert "400" in reasons[60]
-    for entrant in material.entrants:
-        assert set(entrant.cue) == set(range(24)) - set(material.dropped)
+    for method in prepared.methods:
+        assert set(method.cue) == set(range(24)) - set(prepared.dropped)
 
 
 def test_a_dead_electrode_is_named(recording):

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from bci_daemon.training.comparison.compare import compare_methods
-from bci_daemon.training.comparison.options import CompareOptions
-from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.training.compare import compare_methods
+from bci_daemon.training.options import CompareOptions
 from bci_daemon.training.report import drawing
 from bci_daemon.training.report.figures import inter_trial_coherence
 from bci_daemon.training.report.measures import SPECTRUM_HZ, WAVE_S, measure, reliance_of
 from bci_daemon.training.report.page import write_report
+from bci_daemon.training.validation.trials import find_trials
 from tests.support.drift import CHANNELS, WORDS, cued, planted, rounds, takes, with_rhythms
 from tests.support.files import write_edf
 
@@ -112,7 +112,7 @@ def test_what_a_model_leans_on_is_found(row, hz, size_uv, strongest, suspect):
 
 def test_a_wave_that_follows_the_cue_shows_in_spectrum_potential_and_coherence():
     recording = planted(cued(np.random.default_rng(0), ["left"] * 30), {"left": wave_on(1, 10, 40)})
-    epochs = measure([Trial(recording, e) for e in recording.events if e.label == "left"], CHANNELS)
+    epochs = measure([t for t in find_trials([recording]).items if t.word == "left"], CHANNELS)
     power = np.mean([10 ** (epoch.power_db[1] / 10) for epoch in epochs], axis=0)
     assert SPECTRUM_HZ[power.argmax()] == 10
     assert power[8:11].sum() == pytest.approx(40**2 / 2, rel=0.1)

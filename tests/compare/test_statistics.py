@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from bci_daemon.training.comparison.design import describe_design
-from bci_daemon.training.comparison.splits import choose_folding
-from bci_daemon.training.comparison.statistics import (
-    confidence_interval,
+from bci_daemon.training.compare import interval_of
+from bci_daemon.training.validation.blocks import describe_design
+from bci_daemon.training.validation.splits import choose_splitter
+from bci_daemon.training.validation.statistics import (
     forward_p,
     holm,
     most_shuffles,
     sequential_p,
 )
-from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.training.validation.trials import find_trials
 from tests.support.drift import LAYOUTS
 
 
-def folding_of(layout):
+def splitter_of(layout):
     recordings = LAYOUTS[layout](np.random.default_rng(1))
-    trials = [Trial(r, event) for r in recordings for event in r.events if event.label != "rest"]
-    return choose_folding(describe_design(trials), None)
+    trials = [trial for trial in find_trials(recordings).items if trial.word != "rest"]
+    return choose_splitter(describe_design(trials), None)
 
 
 def test_holm_steps_down_and_keeps_the_order():
@@ -45,33 +45,34 @@ def test_a_tie_counts_against_the_method():
 
 
 def test_the_interval_is_wilsons_for_balanced_trials():
-    folding = folding_of("shuffled rounds")
-    guesses = folding.design.labels.copy()
+    splitter = splitter_of("shuffled rounds")
+    guesses = splitter.design.labels.copy()
     guesses[:9] = (guesses[:9] + 1) % 3
     wilson = binomtest(27, 36).proportion_ci(method="wilson")
-    assert confidence_interval(folding, guesses) == pytest.approx(tuple(wilson))
+    assert interval_of(splitter, guesses) == pytest.approx(tuple(wilson))
 
 
 def test_the_interval_counts_blocks_and_not_their_trials():
-    folding = folding_of("five runs, each in blocks")
+    splitter = splitter_of("five runs, each in blocks")
     wilson = binomtest(15, 15).proportion_ci(method="wilson")
-    assert confidence_interval(folding, folding.design.labels) == pytest.approx(tuple(wilson))
+    assert interval_of(splitter, splitter.design.labels) == pytest.approx(tuple(wilson))
 
 
 def test_the_interval_widens_when_people_differ():
-    folding = folding_of("six people, one take a word")
-    design = folding.design
+    splitter = splitter_of("six people, one take a word")
+    design = splitter.design
     guesses = np.where(design.person < 3, design.labels, (design.labels + 1) % 3)
-    assert confidence_interval(folding, guesses) == (0.0, 1.0)
+    assert interval_of(splitter, guesses) == (0.0, 1.0)
 
 
-def _forward_p(folding, features):
+def _forward_p(splitter, features):
     """With a classifier that takes the nearest trial's word, which drift helps most."""
     predicted = []
-    for fold in folding.forward_folds():
-        apart = np.linalg.norm(features[fold.test, None] - features[fold.train], axis=-1)
-        predicted.append(np.eye(3)[folding.design.labels[fold.train][apart.argmin(axis=1)]])
-    return forward_p(folding, predicted, 199)
+    for train, test in splitter.forward_folds():
+        apart = np.linalg.norm(features[test, None] - features[train], axis=-1)
+        predicted.append(np.eye(3)[splitter.design.labels[train][apart.argmin(axis=1)]])
+    labels = np.vstack([splitter.design.labels, splitter.shuffles(199, seed=0)])
+    return forward_p(labels, [test for _, test in splitter.forward_folds()], predicted)
 
 
 # Four forward folds of three blocks each cannot get below 0.07.
@@ -79,9 +80,9 @@ def _forward_p(folding, features):
     ("layout", "level"), [("shuffled trials", 0.01), ("five runs, each in blocks", 0.1)]
 )
 def test_the_networks_test_finds_words_and_not_drift(layout, level):
-    folding, rng = folding_of(layout), np.random.default_rng(0)
-    labels = folding.design.labels
+    splitter, rng = splitter_of(layout), np.random.default_rng(0)
+    labels = splitter.design.labels
     walks = rng.normal(size=(200, len(labels), 3)).cumsum(axis=1)
-    assert np.mean([_forward_p(folding, walk) < 0.05 for walk in walks]) <= 0.06
+    assert np.mean([_forward_p(splitter, walk) < 0.05 for walk in walks]) <= 0.06
     planted = walks[0] + 50 * np.eye(3)[labels]
-    assert _forward_p(folding, planted) < level
+    assert _forward_p(splitter, planted) < level

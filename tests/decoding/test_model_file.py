@@ -11,12 +11,12 @@ from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.decoding.model import Model, open_graph, run_graph
-from bci_daemon.training.cues import find_trials
-from bci_daemon.training.examples import Examples
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.registry import make_method
 from bci_daemon.training.replaying import changes, replay_recording
+from bci_daemon.training.validation.held_out import Examples
+from bci_daemon.training.validation.trials import find_trials
 from bci_daemon.training.windows import Windows, design_signal
 from tests.support.models import calibration, simulated_model
 

@@ -79,7 +79,7 @@ def test_copies_of_noise_are_left_out_and_not_fit(tmp_path):
     result = train_model([noise, *copies], tmp_path / "m.onnx", IMAGERY)
     assert not result.fit
     assert np.sum(result.held_out.confusion) == len(noise.events)
-    assert "20 trials were left out, as a copy" in result.warnings[0]
+    assert "20 of 20 trials are duplicates" in result.warnings[0]
 
 
 def test_words_in_blocks_are_not_fit_however_well_they_score(tmp_path):

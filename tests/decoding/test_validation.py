@@ -4,23 +4,20 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bci_daemon.training import chance
-from bci_daemon.training.cues import Trial, find_trials
-from bci_daemon.training.examples import Examples
-from bci_daemon.training.folds import split_trials
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.riemann import Riemann
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.validation.held_out import Examples
+from bci_daemon.training.validation.splits import BlockSplitter
+from bci_daemon.training.validation.statistics import quick_p_values
+from bci_daemon.training.validation.trials import find_trials
 from bci_daemon.training.windows import Windows, design_signal
 from bci_daemon.vocabulary import Paradigm
 from tests.support.models import calibration
 
 
 def split(labels, folds=4):
-    labels = np.array(labels)
-    return split_trials(
-        [Trial(0, k, k + 1, label) for k, label in enumerate(labels)], labels, folds
-    )
+    return BlockSplitter(np.array(labels), [""] * len(labels), folds)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +36,7 @@ def test_words_that_drift_could_mark_are_noticed(labels, in_blocks):
 
 def test_a_run_of_one_word_is_held_out_whole():
     labels = np.array(([1, 0] * 3 + [2, 0] * 3) * 3)
-    folds = split(labels).fold[labels > 0].reshape(-1, 3)
+    folds = split(labels).part[labels > 0].reshape(-1, 3)
     assert (folds == folds[:, :1]).all()
     assert len(set(folds[:, 0])) == 3
 
@@ -65,8 +62,7 @@ def test_no_sample_is_on_both_sides_of_a_split(monkeypatch):
     monkeypatch.setattr(Riemann, "fit_prepared", fit)
     monkeypatch.setattr(Riemann, "proba_prepared", predict)
     examples, labels = Examples("", method, windows, trials.items), np.array(trials.labels)
-    fold = split_trials(trials.items, labels, 4).fold
-    examples.held_out(labels, fold, 3)
+    examples.held_out(labels, split(labels), 3)
     assert len(distances_s) >= 4
     assert min(distances_s) >= method.plan().window_s - 1e-6
     assert all(set(examples.owner[rows]) == {trial} for trial, rows in enumerate(examples.rows))
@@ -78,17 +74,17 @@ def test_drifting_noise_rarely_beats_chance():
         labels = np.concatenate([np.repeat(rng.permutation(3), 2) for _ in range(5)])
         features = lfilter([1], [1, -0.9], rng.normal(size=(30, 8)), axis=0)
         parts, predicted = split(labels, 5), np.zeros(30, int)
-        for fold in np.unique(parts.fold):
-            held = parts.fold == fold
+        for fold in np.unique(parts.part):
+            held = parts.part == fold
             means = np.array([features[~held & (labels == k)].mean(axis=0) for k in range(3)])
             predicted[held] = np.linalg.norm(features[held, None] - means, axis=2).argmin(axis=1)
-        false_alarms += chance.p_values(labels, predicted, parts.block, np.zeros(30))[0] < 0.05
+        false_alarms += quick_p_values(labels, predicted, parts.block, np.zeros(30))[0] < 0.05
     assert false_alarms <= 5
 
 
 def test_a_perfect_score_on_eight_trials_is_one_in_seventy():
     labels = np.array([0, 1] * 4)
-    p_value, _ = chance.p_values(labels, labels, np.arange(8), np.zeros(8))
+    p_value, _ = quick_p_values(labels, labels, np.arange(8), np.zeros(8))
     assert p_value == pytest.approx(1 / 70, rel=0.25)
 
 

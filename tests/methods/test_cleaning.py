@@ -13,6 +13,7 @@ from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.training.cleaning.cleaner import Cleaner
 from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import PRESETS, parse_recipe
+from bci_daemon.training.validation.trials import find_trials
 from tests.support.planted import exported_probabilities, make_task, planted_windows
 
 TASK = make_task(channels=6, rate_hz=256.0)
@@ -47,7 +48,7 @@ def sitting(seed=0):
 
 
 def cleaner(text, recording):
-    return Cleaner(text, [(recording, event) for event in recording.events])
+    return Cleaner(text, find_trials([recording]).items)
 
 
 def fit(method, trials=range(TRIALS)):

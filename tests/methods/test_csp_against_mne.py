@@ -8,9 +8,9 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
 from bci_daemon.recordings.read import read_recordings
-from bci_daemon.training.cues import find_trials
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import make_method
+from bci_daemon.training.validation.trials import find_trials
 from bci_daemon.training.windows import Windows, design_signal
 from bci_daemon.vocabulary import Paradigm
 
@@ -21,12 +21,12 @@ def test_within_three_points_on_the_same_splits(data):
         "csp-lda", Task(Paradigm.MOTOR_IMAGERY, recordings[0].rate_hz, recordings[0].channels)
     )
     windows = Windows(recordings, design_signal(ours.task, ours.plan()))
-    trials = [trial for trial in find_trials(recordings, {}).items if trial.label]  # not rest
+    trials = [trial for trial in find_trials(recordings, {}).items if trial.word != "rest"]
     rows = [windows.rows_of(trial, ours.plan())[::5] for trial in trials]
     owner = np.repeat(np.arange(len(trials)), list(map(len, rows)))
     signal = windows.take(np.concatenate(rows)).astype(float)
-    labels = np.array([trial.label - 1 for trial in trials])[owner]
-    run = np.array([trial.recording for trial in trials])[owner]
+    labels = np.unique([trial.word for trial in trials], return_inverse=True)[1][owner]
+    run = np.array([recordings.index(trial.recording) for trial in trials])[owner]
 
     def accuracy(model, inputs):
         probabilities = np.zeros((len(trials), 4))

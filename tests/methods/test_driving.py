@@ -11,7 +11,7 @@ import pytest
 from bci_daemon.model_file import load_model
 from bci_daemon.sources.person import DEFAULT_FLICKER_HZ, SimulatedPerson
 from bci_daemon.sources.simulated_recording import simulate_recording
-from bci_daemon.training import study, train
+from bci_daemon.training import candidates, train
 from bci_daemon.training.cleaning import cleaner
 from bci_daemon.training.methods.registry import NAMES, is_network, make_method
 from bci_daemon.training.options import TrainOptions
@@ -46,7 +46,7 @@ def assert_steers(model):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_method_steers_the_car_without_the_training_libraries(name, tmp_path, monkeypatch):
     if is_network(name):
-        monkeypatch.setattr(study, "_COSTLY_FOLDS", 2)
+        monkeypatch.setattr(candidates, "_COSTLY_FOLDS", 2)
         monkeypatch.setattr(
             cleaner, "make_method", lambda *given: train_briefly(make_method(*given), name)
         )

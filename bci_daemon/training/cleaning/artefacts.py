@@ -13,29 +13,36 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from bci_daemon.electrodes import pick_channels, tidy_name
+from bci_daemon.electrodes import tidy_name
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats
 from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import Recipe
 from bci_daemon.training.methods.linear import whitener
+from bci_daemon.training.validation.trials import Trial
 from bci_daemon.vocabulary import REST
-
-Trial = tuple[Recording, Event]
 
 # The numbers are those of Nieto et al.; a BioSemi file does not say where its EXG leads were.
 MOUTH = re.compile(r"EXG[78]$|.*(EMG|mouth|chin)", re.IGNORECASE)
 EYES_AND_MOUTH = re.compile(r"EXG[3-8]$|.*(EOG|eye|EMG|mouth|chin)", re.IGNORECASE)
 _EARS = ("exg1", "exg2")
+SPOKEN = "spoken aloud"
+_MUSCLE = Recipe(band=(0.5, 100.0))
+_MUSCLE_ENVELOPE = Recipe(band=(1.0, 20.0))
+_POWER_WINDOW_S, _POWER_STEP_S = 0.5, 0.05
+_BASELINE_S, _LEAST_BASELINE_S = 15.0, 2.0
+_DEVIATIONS = 3.0
+_ICA_FILTERS = Recipe(band=(1.0, 40.0))  # slow drift would take up the components
+_ICA_RATE_HZ = 100
+_MOST_SAMPLES = 20_000
+_MOST_COMPONENTS = 24
+# Blinks and muscle are peaky, which plain infomax finds; the extended form takes longer.
+_INFOMAX = {"extended": False, "max_iter": 50, "block": 200, "w_change": 1e-6, "random_state": 0}
+_LEAST_CORRELATION = 0.7
 
 
-def _span(recording: Recording, event: Event) -> slice:
-    start_s, stop_s = max(0.0, event.onset_s), max(0.0, event.onset_s + event.duration_s)
-    return slice(round(start_s * recording.rate_hz), round(stop_s * recording.rate_hz))
-
-
-def eeg(recording: Recording, event: Event) -> Floats:
-    return recording.samples_uv[:, _span(recording, event)].astype(float)
+def _eeg_uv(trial: Trial) -> Floats:
+    return trial.recording.samples_uv[:, trial.span].astype(float)
 
 
 def _rows(recording: Recording) -> dict[str, Floats]:
@@ -54,16 +61,16 @@ def witnesses(recording: Recording, named: Sequence[str], usual: re.Pattern[str]
     return [name for name in recording.auxiliary_uv if usual.match(name)]
 
 
-def witness_signals(recording: Recording, event: Event, names: Sequence[str]) -> Floats:
+def _witness_signals(trial: Trial, names: Sequence[str]) -> Floats:
     """(names, samples). BioSemi stores no reference, so the ears are one where it has them."""
-    rows, span = _rows(recording), _span(recording, event)
+    rows, span = _rows(trial.recording), trial.span
     signals = np.array([rows[_key(name)][span] for name in names], float)
     if all(ear in rows for ear in _EARS):
         signals -= np.mean([rows[ear][span] for ear in _EARS], axis=0)
     return signals
 
 
-def filtered(samples: Floats, recipe: Recipe, rate_hz: float) -> Floats:
+def _filtered(samples: Floats, recipe: Recipe, rate_hz: float) -> Floats:
     """Without its trend, and with the filters' gain at each frequency.
 
     Running the filters over so short a piece would show mostly how they settle.
@@ -76,25 +83,16 @@ def filtered(samples: Floats, recipe: Recipe, rate_hz: float) -> Floats:
     return fft.idct(fft.dct(samples) * np.abs(response))
 
 
-SPOKEN = "spoken aloud"
-
-_MUSCLE = Recipe(band=(0.5, 100.0))
-_MUSCLE_ENVELOPE = Recipe(band=(1.0, 20.0))
-_POWER_WINDOW_S, _POWER_STEP_S = 0.5, 0.05
-_BASELINE_S, _LEAST_BASELINE_S = 15.0, 2.0
-_DEVIATIONS = 3.0
-
-
-def why_spoiled(recipe: Recipe, recording: Recording, event: Event) -> str | None:
+def why_spoiled(recipe: Recipe, trial: Trial) -> str | None:
     """The limits are fixed, so a trial's verdict rests on its own samples alone."""
     if not (recipe.amplitude or recipe.flat):
         return None
-    samples_uv = eeg(recording, event)
+    recording, samples_uv = trial.recording, _eeg_uv(trial)
     if samples_uv.shape[1] < 2:
         return None
     if not np.isfinite(samples_uv).all():
         return "non-finite samples"
-    samples_uv = filtered(samples_uv, recipe, recording.rate_hz)
+    samples_uv = _filtered(samples_uv, recipe, recording.rate_hz)
     swings_uv = np.ptp(samples_uv, axis=1)
     if recipe.flat and swings_uv.min() < recipe.flat:
         return f"{recording.channels[swings_uv.argmin()]} flat below {recipe.flat:g} µV"
@@ -104,51 +102,39 @@ def why_spoiled(recipe: Recipe, recording: Recording, event: Event) -> str | Non
     return None
 
 
-def is_silent_word(recording: Recording, trial: Event) -> bool:
-    """Not rest, and not from a run in which the words were meant to be spoken."""
-    middle_s = trial.onset_s + trial.duration_s / 2
-    return trial.label.casefold() != REST and not any(
-        event.condition == "spoken" and 0 <= middle_s - event.onset_s <= event.duration_s
-        for event in recording.events
-    )
+def is_silent_word(trial: Trial) -> bool:
+    return trial.word != REST and trial.condition != "spoken"
 
 
 class MouthCheck:
     """Nieto et al.: a trial was spoken if its mouth muscles work far more than at baseline."""
 
     def __init__(self, recording: Recording, names: Sequence[str], first_word_s: float) -> None:
-        self._recording, self._names = recording, names
+        self._names = names
         marked = (event for event in recording.events if event.label.casefold() == "baseline")
         length_s = min(_BASELINE_S, first_word_s)
         baseline = next(marked, Event(first_word_s - length_s, length_s, "baseline"))
-        powers = self._powers(baseline) if baseline.duration_s >= _LEAST_BASELINE_S else None
+        quiet = Trial(recording, baseline.onset_s, baseline.onset_s + baseline.duration_s, REST)
+        powers = self._powers(quiet) if baseline.duration_s >= _LEAST_BASELINE_S else None
         self.limits = None if powers is None else powers.mean(1) + _DEVIATIONS * powers.std(1)
 
-    def _powers(self, event: Event) -> Floats | None:
+    def _powers(self, trial: Trial) -> Floats | None:
         """(channels, windows), or None if there is too little to measure."""
-        rate_hz = self._recording.rate_hz
-        signals = witness_signals(self._recording, event, self._names)
+        rate_hz = trial.recording.rate_hz
+        signals = _witness_signals(trial, self._names)
         length, step = round(_POWER_WINDOW_S * rate_hz), round(_POWER_STEP_S * rate_hz)
         if signals.shape[1] < length or not np.isfinite(signals).all():
             return None
-        rectified = np.abs(filtered(signals, _MUSCLE, rate_hz))
-        envelope = filtered(rectified, _MUSCLE_ENVELOPE, rate_hz)
+        rectified = np.abs(_filtered(signals, _MUSCLE, rate_hz))
+        envelope = _filtered(rectified, _MUSCLE_ENVELOPE, rate_hz)
         return sliding_window_view(envelope**2, length, axis=1)[:, ::step].mean(axis=2)
 
-    def was_spoken(self, event: Event) -> bool:
-        powers = self._powers(event)
+    def was_spoken(self, trial: Trial) -> bool:
+        powers = self._powers(trial)
         if powers is None or self.limits is None:
             return False
         return bool((powers.mean(axis=1) > self.limits).any())
 
-
-_FITTED_ON = Recipe(band=(1.0, 40.0))  # slow drift would take up the components
-_RATE_HZ = 100
-_MOST_SAMPLES = 20_000
-_MOST_COMPONENTS = 24
-# Blinks and muscle are peaky, which plain infomax finds; the extended form takes longer.
-_INFOMAX = {"extended": False, "max_iter": 50, "block": 200, "w_change": 1e-6, "random_state": 0}
-_LEAST_CORRELATION = 0.7
 
 # ICA sees no labels, so all the permutations and methods of a fold share one fit. The fits are
 # kept by the process, since a worker gets a new copy of the method with every job.
@@ -168,13 +154,15 @@ class ArtefactIca:
         self._channel_count = len(channels)
         self._signals: dict[int, Floats] = {}  # the EEG channels, then the witnesses
         self._identity = uuid4()
-        for index, (recording, event) in trials.items():
-            rows = pick_channels(channels, recording.channels, str(recording.path))
-            eeg_uv = reference @ eeg(recording, event)[rows]
-            joined = np.vstack([eeg_uv, witness_signals(recording, event, witnesses)])
+        for index, trial in trials.items():
+            rate_hz, eeg_uv = (
+                trial.recording.rate_hz,
+                reference @ _eeg_uv(trial)[trial.rows(channels)],
+            )
+            joined = np.vstack([eeg_uv, _witness_signals(trial, witnesses)])
             if joined.shape[1] > 1 and np.isfinite(joined).all():
-                step = max(1, int(recording.rate_hz // _RATE_HZ))
-                signals = filtered(joined, _FITTED_ON, recording.rate_hz)
+                step = max(1, int(rate_hz // _ICA_RATE_HZ))
+                signals = _filtered(joined, _ICA_FILTERS, rate_hz)
                 self._signals[index] = signals[:, ::step].astype(np.float32)
 
     def __sklearn_clone__(self) -> Self:

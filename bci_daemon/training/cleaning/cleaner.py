@@ -1,6 +1,5 @@
 """Applies `--clean` to a set of trials: which to drop, and methods that clean what they see."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
@@ -11,21 +10,25 @@ from sklearn.base import clone
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.cleaning import artefacts
 from bci_daemon.training.cleaning.artefacts import (
+    EYES_AND_MOUTH,
+    MOUTH,
     SPOKEN,
     ArtefactIca,
     MouthCheck,
     is_silent_word,
     why_spoiled,
+    witnesses,
 )
 from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import Recipe, parse_recipe
 from bci_daemon.training.methods.base import Method, Task, WindowPlan
 from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.registry import make_method
+from bci_daemon.training.validation.trials import Trial, commonest
 
 _BATCH_WINDOWS = 256
+_PRESET_LEAST_RATE_HZ = 128.0
 
 
 class Cleaned(Method):
@@ -95,16 +98,13 @@ class Cleaned(Method):
         return parameters + bool(self.ica) * size, products + mixed_samples * size
 
 
-_PRESET_LEAST_RATE_HZ = 128.0
-
-
 class Cleaner:
     """A trial is known by its index in `trials`: in `dropped`, and to the methods it makes."""
 
-    def __init__(self, text: str, trials: Sequence[artefacts.Trial]) -> None:
+    def __init__(self, text: str, trials: Sequence[Trial]) -> None:
         self._recipe = parse_recipe(text)
         self._trials = trials
-        self._recordings = list(dict.fromkeys(recording for recording, _ in trials))
+        self._recordings = list(dict.fromkeys(trial.recording for trial in trials))
         self._ica_by_channels: dict[tuple[str, ...], ArtefactIca] = {}
         self.notes: list[str] = []
         self._rate_hz = self._decimated_rate_hz()
@@ -156,9 +156,9 @@ class Cleaner:
         named = self._recipe.ica
         if named is None or not self._recordings:
             return []
-        names = artefacts.witnesses(self._recordings[0], named, artefacts.EYES_AND_MOUTH)
+        names = witnesses(self._recordings[0], named, EYES_AND_MOUTH)
         for recording in self._recordings:
-            if not (names and artefacts.witnesses(recording, names, artefacts.EYES_AND_MOUTH)):
+            if not (names and witnesses(recording, names, EYES_AND_MOUTH)):
                 cause = _lacks(recording, names or named, "eye or muscle")
                 self._give_way("ica", cause, f"{_offers(recording)}, as in ica=Fp1+Fp2.")
                 return []
@@ -178,12 +178,11 @@ class Cleaner:
         if named is None:
             return {}
         first_word_s: dict[Recording, float] = {}
-        for recording, event in sorted(self._trials, key=lambda trial: trial[1].onset_s):
-            if is_silent_word(recording, event):
-                first_word_s.setdefault(recording, event.onset_s)
+        for trial in filter(is_silent_word, self._trials):
+            first_word_s.setdefault(trial.recording, trial.onset_s)
         checks = {}
         for recording, onset_s in first_word_s.items():
-            if not (names := artefacts.witnesses(recording, named, artefacts.MOUTH)):
+            if not (names := witnesses(recording, named, MOUTH)):
                 cause = _lacks(recording, named, "mouth")
                 self._give_way("mouth", cause, f"{_offers(recording)}, as in mouth=EXG7+EXG8.")
                 return {}
@@ -199,18 +198,14 @@ class Cleaner:
     def _reject(self) -> dict[int, str]:
         checks = self._mouth_checks()
         dropped = {}
-        for index, (recording, event) in enumerate(self._trials):
-            if reason := why_spoiled(self._recipe, recording, event):
+        for index, trial in enumerate(self._trials):
+            if reason := why_spoiled(self._recipe, trial):
                 dropped[index] = reason
-            elif (
-                checks and is_silent_word(recording, event) and checks[recording].was_spoken(event)
-            ):
+            elif checks and is_silent_word(trial) and checks[trial.recording].was_spoken(trial):
                 dropped[index] = SPOKEN
         if dropped:
-            counts = Counter(dropped.values()).most_common()
-            summary = f"Cleaning drops {len(dropped)} of {len(self._trials)} trials: " + "; ".join(
-                f"{reason} ({count})" for reason, count in counts
-            )
+            counted = f"{len(dropped)} of {len(self._trials)}"
+            summary = f"Cleaning drops {counted} trials: {commonest(dropped.values())}"
             if len(dropped) == len(self._trials):
                 raise UserError(
                     summary, "Loosen the limit, or leave that channel out with --channels."

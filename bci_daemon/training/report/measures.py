@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from bci_daemon.electrodes import pick_channels
 from bci_daemon.stream import Floats
-from bci_daemon.training.comparison.result import Comparison
-from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.training.compare import Comparison
 from bci_daemon.training.report import drawing
+from bci_daemon.training.validation.trials import Trial
 from bci_daemon.vocabulary import REST
 
 BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 46)}
@@ -24,6 +23,10 @@ WAVE_S = np.arange(-WAVE_RATE_HZ, 2 * WAVE_RATE_HZ) / WAVE_RATE_HZ  # around the
 _LEAST_POWER = 1e-6
 _BASELINE_S = 0.2
 _WAVE_TOP_HZ = 35.0
+COLUMNS = ("level", *BANDS_HZ)
+_NEAR_THE_TOP = 0.8
+_FOREHEAD = 0.35  # from the vertex, where 1 is the nose: Fz and all before it
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +52,10 @@ def measure(trials: Iterable[Trial], channels: Sequence[str]) -> list[Epoch]:
 
 def _measure(trial: Trial, channels: Sequence[str]) -> Epoch | None:
     recording, rate_hz = trial.recording, trial.recording.rate_hz
-    rows = pick_channels(channels, recording.channels, str(recording.path))
-    onset, second = max(0, round(trial.event.onset_s * rate_hz)), round(rate_hz)
+    rows = trial.rows(channels)
+    onset, second = trial.span.start, round(rate_hz)
     first, last = next((span for span in recording.stretches() if onset < span[1]), (0, 0))
-    stop = min(last, onset + round(trial.event.duration_s * rate_hz))
+    stop = min(last, trial.span.stop)
     during_uv = recording.samples_uv[rows, onset:stop].astype(float)
     if during_uv.shape[1] < second // 2 or not np.isfinite(during_uv).all():
         return None
@@ -86,16 +89,9 @@ def grouped(epochs: Iterable[Epoch]) -> dict[str, dict[str, list[Epoch]]]:
     """By condition, then by word."""
     groups: dict[str, dict[str, list[Epoch]]] = {}
     for epoch in sorted(epochs, key=lambda epoch: (epoch.trial.word == REST, epoch.trial.word)):
-        words = groups.setdefault(epoch.trial.event.condition, {})
+        words = groups.setdefault(epoch.trial.condition, {})
         words.setdefault(epoch.trial.word, []).append(epoch)
     return dict(sorted(groups.items()))
-
-
-COLUMNS = ("level", *BANDS_HZ)
-
-_NEAR_THE_TOP = 0.8
-_FOREHEAD = 0.35  # from the vertex, where 1 is the nose: Fz and all before it
-_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +135,13 @@ def reliance_of(comparison: Comparison, method: str) -> Reliance:
     Its weights could not say, since a large one may only cancel noise (Haufe et al., NeuroImage 87,
     2014).
     """
-    kept, channels = comparison.material.kept, comparison.material.task.channels
+    kept, channels = comparison.trials.kept, comparison.trials.task.channels
     epochs = measure(kept, channels)
     index_of = {trial: index for index, trial in enumerate(kept)}
     rows = [index_of[epoch.trial] for epoch in epochs]
     measures = np.array([np.column_stack([e.shift_uv, e.bands_db]).ravel() for e in epochs])
     answers = comparison.probabilities[method][rows, 1:]  # the first follows from the others
-    run = comparison.folding.design.run[rows]
+    run = comparison.splitter.design.run[rows]
     for number in np.unique(run):  # how people and runs differ is not what was asked
         for values in (measures, answers):
             values[run == number] -= values[run == number].mean(axis=0)

@@ -13,18 +13,17 @@ import jinja2
 from markupsafe import Markup, escape
 
 from bci_daemon import __version__
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.recording import Event, Recording
-from bci_daemon.training.comparison.compare import judge
-from bci_daemon.training.comparison.options import CompareOptions
-from bci_daemon.training.comparison.preparation import Material, prepare
-from bci_daemon.training.comparison.result import percent
-from bci_daemon.training.comparison.trials import Trial, select_trials
-from bci_daemon.training.comparison.workers import Workers
-from bci_daemon.training.options import Progress, silent
+from bci_daemon.recordings.recording import Recording
+from bci_daemon.training.compare import compare_prepared, percent
+from bci_daemon.training.options import CompareOptions, Progress, silent
+from bci_daemon.training.preparation import PreparedTrials, prepare, select_trials
 from bci_daemon.training.report import quality
 from bci_daemon.training.report.figures import Figures
 from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
+from bci_daemon.training.validation.trials import Trial
+from bci_daemon.training.validation.workers import Workers
 
 Value = TypeVar("Value")
 Next = TypeVar("Next")
@@ -59,21 +58,23 @@ def write_report(
 ) -> list[str]:
     """Only trials of `conditions` are compared. Returns the warnings that the page opens with."""
     workers = Workers(options.jobs, progress)
-    surveys = list(workers.map("Checking the signal", _survey, [(r,) for r in recordings]))
+    surveys = list(
+        workers.map("Checking the signal", _survey, [(r, options.signal) for r in recordings])
+    )
     compared = [_only(recording, conditions) for recording in recordings]
-    material = _attempt(lambda: prepare(compared, options, workers))
-    comparison = material.then(lambda found: judge(found, options, workers))
+    prepared = _attempt(lambda: prepare(compared, options, workers))
+    comparison = prepared.then(lambda found: compare_prepared(found, options, workers))
     progress("Drawing", 0.0)
     reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
-    figures = _attempt(lambda: _figures(recordings, options, material.value))
-    furthest = comparison.value or material.value
+    figures = _attempt(lambda: _figures(recordings, options, prepared.value))
+    furthest = comparison.value or prepared.value
     warnings = list(furthest.warnings) if furthest else []
     if comparison.value and comparison.value.best.significant and reliance.value:
         warnings[:0] = reliance.value.suspicions()
     parts = {
         "comparison": comparison,
         "reliance": reliance,
-        "trials": material.then(_trial_counts),
+        "trials": prepared.then(_trial_counts),
         "spectra": figures.then(Figures.spectra),
         "scalp_maps": figures.then(Figures.scalp_maps),
         "potentials": figures.then(Figures.potentials),
@@ -90,8 +91,8 @@ def write_report(
     return warnings + [f"No comparison: {comparison.why_not}"] * (comparison.value is None)
 
 
-def _survey(recording: Recording) -> Part[quality.Survey]:
-    return _attempt(lambda: quality.survey(recording))
+def _survey(recording: Recording, limits: SignalSettings) -> Part[quality.Survey]:
+    return _attempt(lambda: quality.survey(recording, limits))
 
 
 def _only(recording: Recording, conditions: Collection[str]) -> Recording:
@@ -100,7 +101,7 @@ def _only(recording: Recording, conditions: Collection[str]) -> Recording:
 
 
 def _figures(
-    recordings: Sequence[Recording], options: CompareOptions, material: Material | None
+    recordings: Sequence[Recording], options: CompareOptions, prepared: PreparedTrials | None
 ) -> Figures:
     try:
         selection = select_trials(recordings, options)
@@ -108,27 +109,27 @@ def _figures(
     except UserError:  # without cues there is still a spectrum
         channels = recordings[0].channels
         alike = [recording for recording in recordings if recording.channels == channels]
-        trials = [Trial(r, Event(0.0, r.duration_s, "all signal")) for r in alike]
-    by_place = {(trial.recording.path, trial.event): trial for trial in trials}
-    if material:
-        for trial in set(material.found) - set(material.kept):
-            by_place.pop((trial.recording.path, trial.event), None)
+        trials = [Trial(r, 0.0, r.duration_s, "all signal") for r in alike]
+    by_place = {(trial.recording.path, trial.onset_s, trial.word): trial for trial in trials}
+    if prepared:
+        for trial in set(prepared.found) - set(prepared.kept):
+            by_place.pop((trial.recording.path, trial.onset_s, trial.word), None)
     epochs = measure(by_place.values(), channels)
     if not epochs:
         raise UserError("No trial has half a second of finite signal", "See the signal's quality.")
     return Figures(epochs, channels)
 
 
-def _trial_counts(material: Material) -> dict[str, Any]:
-    kept = Counter(trial.word for trial in material.kept)
+def _trial_counts(prepared: PreparedTrials) -> dict[str, Any]:
+    kept = Counter(trial.word for trial in prepared.kept)
     reasons: dict[str, Counter[str]] = {}
-    for index, reason in material.dropped.items():
-        reasons.setdefault(material.found[index].word, Counter())[reason] += 1
+    for index, reason in prepared.dropped.items():
+        reasons.setdefault(prepared.found[index].word, Counter())[reason] += 1
     rows = [
         (word, found, kept[word], reasons.get(word, Counter()).most_common())
-        for word, found in sorted(Counter(trial.word for trial in material.found).items())
+        for word, found in sorted(Counter(trial.word for trial in prepared.found).items())
     ]
-    return {"rows": rows, "rest": len(material.rest)}
+    return {"rows": rows, "rest": len(prepared.rest)}
 
 
 def _short_names(recordings: Sequence[Recording]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.methods.base import Task, WindowPlan
@@ -29,9 +30,9 @@ class Survey:
     electrodes: dict[str, Electrode]
 
 
-def survey(recording: Recording) -> Survey:
+def survey(recording: Recording, limits: SignalSettings) -> Survey:
     task = Task(DEFAULT_PARADIGM, recording.rate_hz, recording.channels)
-    windows = Windows([recording], design_signal(task, _PLAN))
+    windows = Windows([recording], design_signal(task, _PLAN), limits)
     verdicts = [r.quality for r in windows.readings if r.t_s > 0 and r.quality.trouble != SETTLING]
     count = max(1, len(verdicts))
     troubles = Counter(why for quality in verdicts if (why := quality.trouble or quality.brief))

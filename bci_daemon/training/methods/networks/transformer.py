@@ -13,6 +13,16 @@ from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.methods.networks.layers import add_affine, add_layer, array
 from bci_daemon.training.methods.networks.network import Network
 
+_BLOCKS, _HEADS, _WIDTH = 4, 8, 128
+_DROPOUT = 0.1
+# The study has 129 time steps. Cost grows with them, and faster than in proportion.
+_STEPS = 4
+_PATCHES = 5 * _STEPS  # without wavelets: as many tokens as five bands give
+_MOST_CHANNELS = 37
+_WAVELET_S = 1.0
+_WAVELET_STRIDE = 4
+_POWER_FLOOR_UV2 = 1e-2
+
 
 class Encoder(nn.TransformerEncoderLayer):
     def __init__(self, width: int, heads: int) -> None:
@@ -68,17 +78,6 @@ class MeanToken(nn.Module):
 
     def to_graph(self, graph: Graph, tokens: str) -> str:
         return graph.op("ReduceMean", tokens, axes=[1], keepdims=0)
-
-
-_BLOCKS, _HEADS, _WIDTH = 4, 8, 128
-_DROPOUT = 0.1
-# The study has 129 time steps. Cost grows with them, and faster than in proportion.
-_STEPS = 4
-_PATCHES = 5 * _STEPS  # without wavelets: as many tokens as five bands give
-_MOST_CHANNELS = 37
-_WAVELET_S = 1.0
-_WAVELET_STRIDE = 4
-_POWER_FLOOR_UV2 = 1e-2
 
 
 class _MorletPower(nn.Module):

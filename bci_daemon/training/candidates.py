@@ -1,4 +1,4 @@
-"""One set of recordings, and the trying of methods and schemes on it."""
+"""Tries methods and schemes on one set of recordings. Each try gives a model and its verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,21 +10,21 @@ from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettin
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card, SignalSpec, VoteSpec, shortfall
 from bci_daemon.pipeline.signal.quality import SETTLING
-from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.assessment import Judgement, Validation, judge
-from bci_daemon.training.chance import balanced_accuracy
 from bci_daemon.training.cleaning.cleaner import Cleaner
-from bci_daemon.training.copies import find_copies
-from bci_daemon.training.cues import Trials
-from bci_daemon.training.examples import Examples
-from bci_daemon.training.folds import split_trials
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.options import Progress, TrainOptions, part_of
 from bci_daemon.training.rehearsal import operating_points, rehearse, untried_vote
 from bci_daemon.training.schemes import Scheme
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.validation.held_out import Examples
+from bci_daemon.training.validation.splits import BlockSplitter, Splitter
+from bci_daemon.training.validation.statistics import balanced_accuracy, best_class
+from bci_daemon.training.validation.trials import Trials, find_copies, warn_of_copies
+from bci_daemon.training.verdict import Validation, Verdict, judge
 from bci_daemon.training.windows import Windows, design_signal
+from bci_daemon.vocabulary import REST
 
 _FOLDS = 12
 _CLOSED_FORM = ("riemann", "flicker")
@@ -33,26 +33,24 @@ _INNER_FOLDS = 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Candidate:
     validation: Validation
     card: Card  # complete
     far_below_chance: bool
 
 
-class Study:
+class TrainingSet:
     def __init__(
         self, recordings: Sequence[Recording], trials: Trials, task: Task, options: TrainOptions
     ) -> None:
         self._recordings, self._task, self._options = recordings, task, options
-        events = [
-            (
-                recordings[t.recording],
-                Event(t.onset_s, t.end_s - t.onset_s, trials.classes[t.label]),
-            )
-            for t in trials.items
-        ]
-        self._cleaner = Cleaner(options.clean, events)
-        copies, warnings = find_copies(events, task.channels)
+        self._cleaner = Cleaner(options.clean, trials.items)
+        # Simulated sittings of one seed share their noise, and are no copies for that.
+        all_simulated = all(recording.simulated for recording in recordings)
+        copies = {} if all_simulated else find_copies(trials.items, task.channels)
+        warnings = list(warn_of_copies(trials.items, copies))
+        if all(at in copies or trial.word == REST for at, trial in enumerate(trials.items)):
+            raise UserError(warnings[0], "Give each recording once, under its right labels.")
         self.trials = replace(
             trials,
             dropped=frozenset({*self._cleaner.dropped, *copies}),
@@ -64,20 +62,20 @@ class Study:
         method = self._cleaner.method(name, replace(self._task, commands=scheme.commands))
         spec = design_signal(method.task, method.plan())
         if spec not in self._windows:
-            self._windows[spec] = Windows(self._recordings, spec)
+            self._windows[spec] = Windows(self._recordings, spec, self._options.signal)
         return Examples(name, method, self._windows[spec], self.trials.items)
 
     def try_method(
         self, name: str, scheme: Scheme, progress: Progress, *, verdict_only: bool = False
-    ) -> Outcome:
+    ) -> Candidate:
         folds = _FOLDS if name in _CLOSED_FORM else _COSTLY_FOLDS
         validation = self._validate(name, scheme, folds, part_of(progress, 0, 0.6))
         progress("setting thresholds", 0.6)
         vote = self._vote(validation, verdict_only=verdict_only)
         figures = vote.choose(VoteSettings())[2].figures
-        return _outcome(validation, vote, judge(validation, validation.trial_scores, figures))
+        return _candidate(validation, vote, judge(validation, validation.trial_scores, figures))
 
-    def try_best_of(self, names: Sequence[str], scheme: Scheme, progress: Progress) -> Outcome:
+    def try_best_of(self, names: Sequence[str], scheme: Scheme, progress: Progress) -> Candidate:
         """Each fold is predicted by the method that won without it, so choosing is tested too."""
         validations, merits = [], []
         for done, name in enumerate(names):
@@ -94,9 +92,9 @@ class Study:
             kind, _, point = self._vote(chosen, verdict_only=True).choose(VoteSettings())
             score += rehearse(chosen.card, chosen.runs(mine), kind, point.threshold)
         best = max(validations, key=lambda v: _merit(v.trial_scores, scheme.labels))
-        judgement = judge(best, trial_scores, score.figures())
-        flaw = judgement.flaw or shortfall(score.figures(), self._options.unwanted_per_min)
-        return _outcome(best, self._vote(best, verdict_only=False), replace(judgement, flaw=flaw))
+        verdict = judge(best, trial_scores, score.figures())
+        flaw = verdict.flaw or shortfall(score.figures(), self._options.unwanted_per_min)
+        return _candidate(best, self._vote(best, verdict_only=False), replace(verdict, flaw=flaw))
 
     def _validate(self, name: str, scheme: Scheme, folds: int, progress: Progress) -> Validation:
         progress("filtering", 0)
@@ -111,8 +109,9 @@ class Study:
             simulated=any(recording.simulated for recording in self._recordings),
             vote=untried_vote(),
         )
-        split = split_trials(self.trials.items, scheme.labels, folds)
-        return Validation(blank, examples, scheme, split, part_of(progress, 0.3, 1))
+        people = [trial.recording.person for trial in self.trials.items]
+        splitter = BlockSplitter(scheme.labels, people, folds)
+        return Validation(blank, examples, scheme, splitter, part_of(progress, 0.3, 1))
 
     def _vote(self, validation: Validation, *, verdict_only: bool) -> VoteSpec:
         kind, budget = self._options.vote, self._options.unwanted_per_min
@@ -123,33 +122,34 @@ class Study:
         return VoteSpec(kind=kind, unwanted_per_min=budget, points=points)
 
 
-def _outcome(validation: Validation, vote: VoteSpec, judgement: Judgement) -> Outcome:
-    results = {"vote": vote, "held_out": judgement.held_out, "flaw": judgement.flaw}
-    return Outcome(
-        validation, validation.card.model_copy(update=results), judgement.far_below_chance
+def _candidate(validation: Validation, vote: VoteSpec, verdict: Verdict) -> Candidate:
+    results = {"vote": vote, "held_out": verdict.held_out, "flaw": verdict.flaw}
+    return Candidate(
+        validation, validation.card.model_copy(update=results), verdict.far_below_chance
     )
 
 
 def _merits_without_each_fold(validation: Validation, progress: Progress) -> Floats:
     """For each trial, how well the method does on the trials of the other folds alone."""
-    examples, scheme, fold = validation.examples, validation.scheme, validation.split.fold
+    examples, scheme, fold = validation.examples, validation.scheme, validation.splitter.part
     merits = np.zeros(len(fold))
     folds = np.unique(fold[fold >= 0])
     for done, held in enumerate(folds):
         progress(f"validating {examples.name}", done / len(folds))
         labels = np.where(fold == held, -1, scheme.labels)
         inner = np.searchsorted(folds[folds != held], fold) % _INNER_FOLDS
-        scores = examples.held_out(labels, inner, len(scheme.classes))
+        scores = examples.held_out(
+            labels, Splitter(np.where(labels >= 0, inner, -1)), len(scheme.classes)
+        )
         merits[fold == held] = _merit(examples.by_trial(scores), labels)
     return merits
 
 
 def _merit(trial_scores: Floats, labels: Ints) -> float:
-    known = np.unique(labels[labels >= 0])
-    if not len(known):
+    kept = labels >= 0
+    if not kept.any():
         return 0.0
-    predicted = known[trial_scores[:, known].argmax(axis=1)]
-    return balanced_accuracy(labels[labels >= 0], predicted[labels >= 0])
+    return balanced_accuracy(labels[kept], best_class(trial_scores[kept], labels[kept]))
 
 
 def _check_clean_signal(examples: Examples, scheme: Scheme) -> None:

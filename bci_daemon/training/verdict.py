@@ -1,6 +1,5 @@
 """How one method does with one scheme, on calibration that it was not fitted to."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +8,19 @@ from scipy.special import softmax
 from bci_daemon.pipeline.decoding.card import Card, DriftSpec, Figures, HeldOut
 from bci_daemon.pipeline.decoding.drift import Unclaimed
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training import chance
 from bci_daemon.training.confidence import fit_confidence
-from bci_daemon.training.cues import Trial
-from bci_daemon.training.examples import Examples, Mask
-from bci_daemon.training.folds import Split
 from bci_daemon.training.options import Progress
 from bci_daemon.training.rehearsal import Run, make_runs
 from bci_daemon.training.schemes import Scheme
+from bci_daemon.training.validation.held_out import Examples, Mask
+from bci_daemon.training.validation.splits import BlockSplitter
+from bci_daemon.training.validation.statistics import (
+    SIGNIFICANCE,
+    balanced_accuracy,
+    best_class,
+    confusion,
+    quick_p_values,
+)
 
 _FAR_BELOW_P = 0.02
 _FAR_BELOW_SHARE = 0.7  # of chance
@@ -26,10 +30,15 @@ class Validation:
     """Held-out scores, and what is set from them. `blank` is the card without results."""
 
     def __init__(
-        self, blank: Card, examples: Examples, scheme: Scheme, split: Split, progress: Progress
+        self,
+        blank: Card,
+        examples: Examples,
+        scheme: Scheme,
+        splitter: BlockSplitter,
+        progress: Progress,
     ) -> None:
-        self.examples, self.scheme, self.split = examples, scheme, split
-        scores = examples.held_out(scheme.labels, split.fold, len(scheme.classes), progress)
+        self.examples, self.scheme, self.splitter = examples, scheme, splitter
+        scores = examples.held_out(scheme.labels, splitter, len(scheme.classes), progress)
         self.trial_scores = examples.by_trial(scores)
         rows = np.concatenate([examples.rows[i] for i in np.flatnonzero(scheme.labels >= 0)])
         labels = scheme.labels[examples.owner[rows]]
@@ -63,61 +72,55 @@ def _drift(log_odds: Floats, resting: Floats) -> DriftSpec | None:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Verdict:
     held_out: HeldOut
     flaw: str | None
     far_below_chance: bool
 
 
-def judge(validation: Validation, trial_scores: Floats, figures: Figures) -> Judgement:
+def judge(validation: Validation, trial_scores: Floats, figures: Figures) -> Verdict:
     """Test one prediction for each trial that had clean signal."""
-    scheme, split, examples = validation.scheme, validation.split, validation.examples
+    scheme, splitter, examples = validation.scheme, validation.splitter, validation.examples
     seen = (scheme.labels >= 0) & np.array([len(rows) > 0 for rows in examples.rows])
-    labels, predicted = scheme.labels[seen], _best(trial_scores[seen], scheme.labels[seen])
+    labels, predicted = scheme.labels[seen], best_class(trial_scores[seen], scheme.labels[seen])
     words = seen & (scheme.labels > 0)
     # Drift alone tells a block of rest from what follows, so then only the words are tested.
-    tested = words if 0 in split.in_blocks else seen
-    p_value, is_far_below = _test(trial_scores, scheme.labels, tested, split, examples.trials)
-    p_value = 1.0 if split.in_blocks - {0} else min(1.0, p_value * scheme.rivals)
+    tested = words if 0 in splitter.in_blocks else seen
+    p_value, is_far_below = _test(trial_scores, scheme.labels, tested, splitter)
+    p_value = 1.0 if splitter.in_blocks - {0} else min(1.0, p_value * scheme.rivals)
     held_out = HeldOut(
-        split=split.name,
-        balanced_accuracy=round(chance.balanced_accuracy(labels, predicted), 4),
+        split=splitter.in_words,
+        balanced_accuracy=round(balanced_accuracy(labels, predicted), 4),
         chance=round(1 / len(set(labels)), 4),
         p_value=round(p_value, 4),
-        confusion=chance.confusion(labels, predicted, len(scheme.classes)).tolist(),
+        confusion=confusion(labels, predicted, len(scheme.classes)).tolist(),
         figures=figures,
     )
-    is_far_below |= _test(trial_scores, scheme.labels, words, split, examples.trials)[1]
+    is_far_below |= _test(trial_scores, scheme.labels, words, splitter)[1]
     flaw = _design_flaw(validation, labels)
-    if not flaw and held_out.p_value >= chance.SIGNIFICANCE:
+    if not flaw and held_out.p_value >= SIGNIFICANCE:
         flaw = f"it did not beat chance (p = {p_value:.2f})"
-    return Judgement(held_out, flaw, is_far_below)
-
-
-def _best(scores: Floats, labels: Ints) -> Ints:
-    known = np.unique(labels)
-    return known[scores[:, known].argmax(axis=1)]
+    return Verdict(held_out, flaw, is_far_below)
 
 
 def _test(
-    scores: Floats, labels: Ints, chosen: Mask, split: Split, trials: Sequence[Trial]
+    scores: Floats, labels: Ints, chosen: Mask, splitter: BlockSplitter
 ) -> tuple[float, bool]:
-    """The p-value, and whether the score lies far below chance."""
+    """The p-value, and whether the score lies far below"""
     labels = labels[chosen]
     if len(set(labels)) < 2:
         return 1.0, False
-    predicted = _best(scores[chosen], labels)
-    person = np.array([trial.person for trial in trials])[chosen]
-    if not split.by_person:
-        person[:] = ""
-    above, below = chance.p_values(labels, predicted, split.block[chosen], person)
-    share = chance.balanced_accuracy(labels, predicted) * len(set(labels))
+    predicted = best_class(scores[chosen], labels)
+    above, below = quick_p_values(
+        labels, predicted, splitter.block[chosen], splitter.person[chosen]
+    )
+    share = balanced_accuracy(labels, predicted) * len(set(labels))
     return above, below < _FAR_BELOW_P and share < _FAR_BELOW_SHARE
 
 
 def _design_flaw(validation: Validation, labels: Ints) -> str | None:
     """What the way of recording leaves unproven, however high the score."""
-    classes, in_blocks = validation.scheme.classes, validation.split.in_blocks
+    classes, in_blocks = validation.scheme.classes, validation.splitter.in_blocks
     if 0 not in labels:
         return "no rest was recorded, so it cannot know when to stand still"
     if validation.examples.method.ignores_drift and len(classes) > 2:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.cues import Trial
 from bci_daemon.training.methods.base import Method
 from bci_daemon.training.options import Progress, silent
+from bci_daemon.training.validation.splits import Splitter
+from bci_daemon.training.validation.trials import Trial
 from bci_daemon.training.windows import Windows
 
 Mask = NDArray[np.bool_]
@@ -55,7 +56,7 @@ class Examples:
         owner = np.full(len(self.windows.t_s), -1)
         half_lead_s = self.method.plan().lead_s / 2
         for index, trial in enumerate(trials):
-            first = index == 0 or trials[index - 1].recording != trial.recording
+            first = index == 0 or trials[index - 1].recording is not trial.recording
             start_s = trial.onset_s + min(half_lead_s, (trial.end_s - trial.onset_s) / 2)
             rows = self.windows.between(trial.recording, -np.inf if first else start_s, np.inf)
             owner[rows] = index
@@ -100,15 +101,15 @@ class Examples:
         return fitted.scores(np.concatenate(parts), n_classes)
 
     def held_out(
-        self, labels: Ints, fold: Ints, n_classes: int, progress: Progress = silent
+        self, labels: Ints, splitter: Splitter, n_classes: int, progress: Progress = silent
     ) -> Floats:
         """Scores for every usable row, each from a model that never met its fold."""
         scores = np.zeros((len(self.owner), n_classes))
-        folds = np.unique(fold[labels >= 0])
-        for done, held in enumerate(folds):
-            progress(f"validating {self.name}", done / len(folds))
-            rows = self.rows_in((fold == held) & (labels >= 0))
-            fitted = self.fit(np.where(fold == held, -1, labels), rows)
+        every, count = np.arange(len(labels)), splitter.get_n_splits()
+        for done, (train, test) in enumerate(splitter.split()):
+            progress(f"validating {self.name}", done / count)
+            rows = self.rows_in(np.isin(every, test))
+            fitted = self.fit(np.where(np.isin(every, train), labels, -1), rows)
             scores[rows] = self.predict(fitted, rows, n_classes)
         return scores
 

@@ -13,11 +13,30 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy import stats
 
-from bci_daemon.stream import Ints
-from bci_daemon.training.comparison.trials import Trial
+from bci_daemon.stream import Floats, Ints
+from bci_daemon.training.validation.trials import Trial
 
 _UNSHUFFLED_P = 0.01
+_DRIFT_P = 0.01
 _SHUFFLES = 999
+
+
+def find_blocks(labels: Ints, groups: Ints) -> Ints:
+    """Each trial's block, numbered in order: trials of a group that follow with the same label.
+
+    Label 0 is rest, which does not part the trials of one word unless there is no other word. A
+    trial with a negative label is left out, and parts nothing.
+    """
+    several_words = len(set(labels[labels > 0])) > 1
+    block = np.arange(len(labels))
+    last: int | None = None
+    last_word = last
+    for at in np.flatnonzero(labels >= 0).tolist():
+        before = last_word if labels[at] and several_words else last
+        if before is not None and (labels[before], groups[before]) == (labels[at], groups[at]):
+            block[at] = block[before]
+        last, last_word = at, at if labels[at] else last_word
+    return np.unique(block, return_inverse=True)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +44,7 @@ class Design:
     """Each array has one entry a trial. Within a person, numbers rise with time."""
 
     words: tuple[str, ...]
-    names: tuple[str, ...]  # of the people
+    people: tuple[str, ...]
     labels: Ints
     person: Ints
     sitting: Ints
@@ -80,13 +99,16 @@ def _has_one_word(groups: Ints, labels: Ints) -> Ints:
     return np.array([len(words[group]) == 1 for group in groups], int)
 
 
+def _with_shuffles(values: Ints, rng: np.random.Generator) -> Ints:
+    return np.vstack([values, rng.permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)])
+
+
 def _comes_in_blocks(runs: Sequence[Ints]) -> bool:
     """The Wald–Wolfowitz test by shuffling, for each run and for all of them together."""
     rng = np.random.default_rng(0)
     changes = np.zeros((len(runs), _SHUFFLES + 1))
     for row, run in zip(changes, runs, strict=True):
-        orders = np.vstack([run, rng.permuted(np.tile(run, (_SHUFFLES, 1)), axis=1)])
-        row[:] = np.count_nonzero(np.diff(orders), axis=1)
+        row[:] = np.count_nonzero(np.diff(_with_shuffles(run, rng)), axis=1)
     together = changes.sum(axis=0)
     alone = (changes[:, 1:] <= changes[:, :1]).mean(axis=1) * len(runs)
     return bool(min([np.mean(together <= together[0]), *alone]) < _UNSHUFFLED_P)
@@ -129,8 +151,8 @@ def describe_design(trials: Sequence[Trial]) -> Design:
     """`trials` are in the order of their recordings, and within each in the order of time."""
     words = tuple(sorted({trial.word for trial in trials}))
     labels = np.array([words.index(trial.word) for trial in trials])
-    names = tuple(dict.fromkeys(trial.recording.person for trial in trials))
-    person = np.array([names.index(trial.recording.person) for trial in trials])
+    people = tuple(dict.fromkeys(trial.recording.person for trial in trials))
+    person = np.array([people.index(trial.recording.person) for trial in trials])
     sitting = _numbered((trial.recording.person, trial.recording.sitting) for trial in trials)
     recording = _numbered(trial.recording for trial in trials)
     of_takes, lone_sitting = _has_one_word(recording, labels), _has_one_word(sitting, labels)
@@ -151,6 +173,30 @@ def describe_design(trials: Sequence[Trial]) -> Design:
     known = firsts[timed[firsts] == 1]
     blocked = _comes_in_blocks([labels[known[run[known] == r]] for r in np.unique(run[known])])
     if blocked:
-        follows = (np.diff(labels[firsts]) == 0) & (np.diff(run[firsts]) == 0)
-        block = np.cumsum([0, *~(follows & (timed[firsts][1:] == 1))])[block]
-    return Design(words, names, labels, person, sitting, run, block, of_takes, timed, blocked)
+        # Takes in an unknown order cannot be said to follow each other, so each is its own group.
+        groups = np.where(timed[firsts], run[firsts], -1 - firsts)
+        block = find_blocks(labels[firsts] + 1, groups)[block]
+    return Design(words, people, labels, person, sitting, run, block, of_takes, timed, blocked)
+
+
+def untimed_takes_drift(trials: Sequence[Trial], design: Design, channels: Sequence[str]) -> bool:
+    """Whether a word's takes, in the order of their names, are more like their neighbours.
+
+    Takes without clocks may have been recorded a word at a time, which only drift makes harmful.
+    """
+    rng = np.random.default_rng(0)
+    steps = np.zeros(_SHUFFLES + 1)
+    untimed = np.sort(design.firsts[design.timed[design.firsts] == 0])
+    series = design.run[untimed] * len(design.words) + design.labels[untimed]
+    for number in np.unique(series):
+        takes = untimed[series == number].tolist()
+        powers = np.array([_log_power(trials[at], channels) for at in takes])
+        orders = _with_shuffles(np.arange(len(takes)), rng)
+        steps += np.sum(np.diff(powers[orders], axis=1) ** 2, axis=(1, 2))
+    return bool(np.mean(steps <= steps[0] + 1e-9) < _DRIFT_P)
+
+
+def _log_power(take: Trial, channels: Sequence[str]) -> Floats:
+    """Of each channel, with the slow waves played down."""
+    samples_uv = np.nan_to_num(take.recording.samples_uv[take.rows(channels)])
+    return np.log(np.diff(samples_uv).var(axis=1) + 1e-6)

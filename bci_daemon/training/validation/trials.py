@@ -1,12 +1,17 @@
-"""Turns the events of recordings into trials of words and rest."""
+"""Turns the events of recordings into trials of words and rest, and finds those given twice."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
+import numpy as np
+
+from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import COMMANDS, REST, command_for
 
 _MARKER_S = 4.0  # the longest that a cue without a duration is taken to last
@@ -16,14 +21,34 @@ _SHORTEST_GAP_S = 1.0
 _LABELS_SHOWN = 8
 _PAUSES = ("wait", "warm-up", "warmup", "baseline")  # protocols mark them; nobody means a word
 
+_FINGERPRINT_S = 2.0
+_FINGERPRINT_HZ = (2.0, 40.0)
+_FINGERPRINT_CHANNELS = 8
+_LEAST_LIKENESS = 0.9  # of two copies; unrelated trials stay below 0.5
+_ECHO_S = 0.5  # a marker that repeats within this time was sent twice
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(frozen=True, eq=False)
 class Trial:
-    recording: int  # an index into the recordings
+    """The time for which one word, or rest, was cued."""
+
+    recording: Recording
     onset_s: float
     end_s: float
-    label: int  # an index into the classes
-    person: str = ""
+    word: str
+    condition: str = ""  # the word's manner: inner, spoken or visualised
+
+    @property
+    def span(self) -> slice:
+        """Where it lies among the recording's samples."""
+        start, stop = (
+            round(max(0, s) * self.recording.rate_hz) for s in (self.onset_s, self.end_s)
+        )
+        return slice(start, stop)
+
+    def rows(self, channels: Sequence[str]) -> Sequence[int]:
+        """Where these electrodes lie among the recording's."""
+        return pick_channels(channels, self.recording.channels, str(self.recording.path))
 
 
 @dataclass(frozen=True)
@@ -36,7 +61,8 @@ class Trials:
 
     @property
     def labels(self) -> list[int]:
-        return [trial.label for trial in self.items]
+        """Each trial's word, as an index into the classes."""
+        return [self.classes.index(trial.word) for trial in self.items]
 
 
 def word_for(label: str) -> str:
@@ -46,7 +72,7 @@ def word_for(label: str) -> str:
 
 def find_trials(recordings: Sequence[Recording], words: Mapping[str, str] | None = None) -> Trials:
     """`words` gives commands to labels that are none themselves. Other labels are left out."""
-    meanings = _meanings(words or {})
+    meanings, recordings = _meanings(words or {}), list(dict.fromkeys(recordings))
     cues = [find_cues(recording, meanings) for recording in recordings]
     heard = {cue.label for found in cues for cue in found}
     others = Counter(
@@ -69,8 +95,8 @@ def find_trials(recordings: Sequence[Recording], words: Mapping[str, str] | None
             warnings.append("No event is named rest, so the time between cues was taken as rest.")
     classes = (REST, *(word for word in meanings if word in heard - {REST}))
     items = tuple(
-        Trial(index, onset_s, end_s, classes.index(cue.label), recordings[index].person)
-        for index, found in enumerate(cues)
+        Trial(recording, onset_s, end_s, cue.label, cue.condition)
+        for recording, found in zip(recordings, cues, strict=True)
         for cue in found
         for onset_s, end_s in _pieces(cue)
     )
@@ -86,7 +112,7 @@ def find_cues(recording: Recording, words: Mapping[str, str]) -> list[Event]:
     """In order, under their classes' names, each with a duration, and none overlapping the next."""
     meanings = _meanings(words)
     named = {
-        (event.onset_s, word if meanings[word] != REST else REST): event.duration_s
+        (event.onset_s, word if meanings[word] != REST else REST): event
         for event in recording.events
         if (word := word_for(event.label)) in meanings
     }
@@ -94,10 +120,11 @@ def find_cues(recording: Recording, words: Mapping[str, str]) -> list[Event]:
     limits_s = [onset_s for onset_s, _ in ordered[1:]] + [recording.duration_s]
     cues = []
     for (onset_s, word), limit_s in zip(ordered, limits_s, strict=False):
-        length_s = named[onset_s, word] or (math.inf if word == REST else _MARKER_S)
+        event = named[onset_s, word]
+        length_s = event.duration_s or (math.inf if word == REST else _MARKER_S)
         length_s = min(length_s, limit_s - onset_s, recording.duration_s - onset_s)
         if length_s > 0:
-            cues.append(Event(onset_s, length_s, word))
+            cues.append(Event(onset_s, length_s, word, event.condition))
     return cues
 
 
@@ -140,3 +167,60 @@ def _no_cues(
         "Record a cued sitting with `bci calibrate`. If a column holds the cues, name it label in "
         "--columns; if the whole file is one take, name its word with --map FILESTEM=left.",
     )
+
+
+def find_copies(trials: Sequence[Trial], channels: Sequence[str]) -> dict[int, str]:
+    """The trials to leave out, by index and with the reason.
+
+    A held-out trial's copy would give its answer away, even from another format, unit or file. The
+    first copy stays, unless its word is in doubt.
+    """
+    reasons = {
+        at: "a marker sent twice"
+        for at, pair in enumerate(pairwise(trials))
+        if _is_sent_twice(*pair)
+    }
+    others = [at for at in range(len(trials)) if at not in reasons]
+    spread = channels[:: math.ceil(len(channels) / _FINGERPRINT_CHANNELS)]
+    prints = np.array([_fingerprint(trials[at], spread) for at in others])
+    for row, later in enumerate(others):
+        alike = np.flatnonzero(prints[:row] @ prints[row] > _LEAST_LIKENESS)
+        for earlier in (others[at] for at in alike):
+            if trials[earlier].word != trials[later].word:
+                reasons[earlier] = reasons[later] = "the same signal under two words"
+            reasons.setdefault(later, f"a copy of a trial in {trials[earlier].recording.path}")
+    return reasons
+
+
+def _is_sent_twice(earlier: Trial, later: Trial) -> bool:
+    alike = earlier.recording is later.recording and earlier.word == later.word
+    return alike and later.onset_s - earlier.onset_s < _ECHO_S
+
+
+def _fingerprint(trial: Trial, channels: Sequence[str]) -> Floats:
+    """The phases of the trial's start. Amplitudes would make all trials with hum look alike."""
+    start, length = trial.span.start, round(_FINGERPRINT_S * trial.recording.rate_hz)
+    samples_uv = trial.recording.samples_uv[trial.rows(channels), start : start + length]
+    steps = np.diff(np.nan_to_num(samples_uv).astype(float))
+    low, high = (round(hz * _FINGERPRINT_S) for hz in _FINGERPRINT_HZ)
+    spectrum = np.fft.rfft(steps * np.hanning(steps.shape[1]), length)[:, low:high]
+    phases = (spectrum / np.maximum(np.abs(spectrum), 1e-30)).ravel()
+    return (np.concatenate([phases.real, phases.imag]) / np.sqrt(phases.size)).astype(np.float32)
+
+
+def warn_of_copies(trials: Sequence[Trial], copies: Mapping[int, str]) -> Iterator[str]:
+    """One warning for each recording that holds any."""
+    by_recording: dict[Recording, list[str]] = {}
+    for index, reason in copies.items():
+        by_recording.setdefault(trials[index].recording, []).append(reason)
+    totals = Counter(trial.recording for trial in trials)
+    for recording, reasons in by_recording.items():
+        yield (
+            f"{recording.path}: {len(reasons)} of {totals[recording]} trials are duplicates, "
+            f"and left out: {commonest(reasons)}."
+        )
+
+
+def commonest(reasons: Iterable[str]) -> str:
+    """The three commonest reasons for leaving trials out, with their counts."""
+    return "; ".join(f"{why} ({count})" for why, count in Counter(reasons).most_common(3))

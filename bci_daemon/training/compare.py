@@ -1,0 +1,228 @@
+"""Which method works on these recordings, if any: all of them on the same splits."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
+
+from bci_daemon.errors import UserError
+from bci_daemon.recordings.recording import Recording
+from bci_daemon.stream import Floats, Ints
+from bci_daemon.training.options import CompareOptions, Progress, Split, silent
+from bci_daemon.training.preparation import PreparedTrials, prepare
+from bci_daemon.training.validation.blocks import describe_design, untimed_takes_drift
+from bci_daemon.training.validation.refitting import CrossValidation
+from bci_daemon.training.validation.splits import DesignSplitter, cautions, choose_splitter
+from bci_daemon.training.validation.statistics import (
+    SIGNIFICANCE,
+    balanced_accuracy,
+    confidence_interval,
+    holm,
+)
+from bci_daemon.training.validation.workers import Workers
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    """One method's figures. Shares run from 0 to 1, and count trials."""
+
+    method: str
+    balanced_accuracy: float
+    confidence_interval: tuple[float, float]
+    chance: float
+    p_value: float
+    p_corrected: float
+    significant: bool
+    permutations: int
+    precision: float
+    recall: float
+    f1: float
+    confusion: list[list[int]]  # rows cued, columns guessed
+    parameters: int
+    multiply_accumulates: int
+    ms_per_decision: float
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    trials: PreparedTrials
+    splitter: DesignSplitter
+    scores: list[MethodResult]
+    probabilities: dict[str, Floats]  # by method, for each trial while it was held out
+    warnings: list[str]
+
+    @property
+    def best(self) -> MethodResult:
+        return max(self.scores, key=lambda score: (score.significant, score.balanced_accuracy))
+
+    @property
+    def setting(self) -> str:
+        design = self.splitter.design
+        people = f" from {len(design.people)} people" if len(design.people) > 1 else ""
+        simulated = any(trial.recording.simulated for trial in self.trials.found)
+        return (
+            f"{len(design.labels)} of {len(self.trials.found)} trials{people}, "
+            f"split {self.splitter.in_words} ({self.splitter.get_n_splits()} folds). "
+            f"Guessing among {len(design.words)} classes gives {percent(self.best.chance)}."
+            + " The EEG is simulated."
+            * simulated
+        )
+
+    @property
+    def verdict(self) -> str:
+        best, count = self.best, len(self.scores)
+        if not best.significant:
+            return (
+                "No method is shown to beat chance on these recordings. The highest score, "
+                f"{percent(best.balanced_accuracy)} by {best.method}, could be luck or drift."
+            )
+        winners = sum(score.significant for score in self.scores)
+        if count == 1:
+            return f"{best.method} beats chance, with {percent(best.balanced_accuracy)}."
+        return (
+            f"{winners} of {count} methods {'beats' if winners == 1 else 'beat'} chance. "
+            f"The best is {best.method} with {percent(best.balanced_accuracy)}; being the best "
+            f"of {count} tries flatters it a little."
+        )
+
+    @property
+    def advice(self) -> str:
+        if self.best.significant:
+            return (
+                "Beating chance is not yet driving, which also needs rest told from the words: "
+                f"`bci train --method {self.best.method}` measures that."
+            )
+        return (
+            "More trials or fewer words may help. Flicker (ssvep) and closing the eyes work for "
+            "far more people than inner speech or imagined movement do."
+        )
+
+    def tables(self) -> tuple[list[dict[str, str]], list[dict[str, str]]]:
+        """The evidence and the details, as text by heading, with a row for each method."""
+        evidence = [
+            {
+                "method": score.method,
+                "accuracy": percent(score.balanced_accuracy),
+                "95 % interval": "{:.0f}–{:.0f} %".format(
+                    *(100 * edge for edge in score.confidence_interval)
+                ),
+                "p": f"{max(score.p_value, 0.001):.3f}",
+                "corrected p": f"{max(score.p_corrected, 0.001):.3f}",
+                "significant": "yes" if score.significant else "no",
+            }
+            for score in self.scores
+        ]
+        details = [
+            {
+                "method": score.method,
+                "precision": f"{score.precision:.2f}",
+                "recall": f"{score.recall:.2f}",
+                "F1": f"{score.f1:.2f}",
+                "parameters": f"{score.parameters:,}",
+                "MACs": f"{score.multiply_accumulates:,}",
+                "ms": f"{score.ms_per_decision:.2f}",
+            }
+            for score in self.scores
+        ]
+        return evidence, details
+
+    def as_json(self) -> list[dict[str, Any]]:
+        shared = {
+            "classes": self.splitter.design.words,
+            "split": self.splitter.by,
+            "folds": self.splitter.get_n_splits(),
+            "trials_kept": len(self.trials.kept),
+            "trials_found": len(self.trials.found),
+            "warnings": self.warnings,
+        }
+        return [asdict(score) | shared for score in self.scores]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
+def compare_methods(
+    recordings: Sequence[Recording], options: CompareOptions, progress: Progress = silent
+) -> Comparison:
+    workers = Workers(options.jobs, progress)
+    return compare_prepared(prepare(recordings, options, workers), options, workers)
+
+
+def compare_prepared(
+    trials: PreparedTrials, options: CompareOptions, workers: Workers
+) -> Comparison:
+    try:
+        splitter = choose_splitter(describe_design(trials.kept), options.split)
+    except UserError as refusal:
+        if not trials.dropped:
+            raise
+        cause = f"{refusal.cause} (after leaving out {trials.why_dropped})"
+        raise UserError(cause, refusal.cure) from refusal
+    validation = CrossValidation(trials.methods, splitter, workers, options.clean)
+    tests = [validation.p_value(method) for method in trials.methods]
+    corrected = holm([p_value for p_value, _ in tests])
+    in_doubt = splitter.by is not Split.PEOPLE and untimed_takes_drift(
+        trials.kept, splitter.design, trials.task.channels
+    )
+    scores = [
+        _score(method.name, splitter, validation, *test, p_corrected, in_doubt)
+        for method, test, p_corrected in zip(trials.methods, tests, corrected, strict=True)
+    ]
+    warnings = [*trials.warnings, *cautions(splitter, len(scores))]
+    if in_doubt:
+        warnings.append(
+            "The signal drifts from take to take and their order is unknown, so the labels may be "
+            "confounded with time, and no method is called significant."
+        )
+    if all(score.confidence_interval[1] < score.chance for score in scores):
+        warnings.append(
+            "Every method scores far below chance. Check that the labels mean the same in every "
+            "file; strong drift can do this too."
+        )
+    if workers.reused:
+        workers.progress(f"Resumed: {workers.reused} pieces of work came from an earlier run", 1.0)
+    return Comparison(trials, splitter, scores, validation.probabilities, warnings)
+
+
+def interval_of(splitter: DesignSplitter, guesses: Ints) -> tuple[float, float]:
+    """The 95 % interval of the balanced accuracy of held-out guesses."""
+    labels = splitter.design.labels
+    left_out = splitter.split() if splitter.by is Split.PEOPLE else ()
+    people = [balanced_accuracy(labels[test], guesses[test]) for _, test in left_out]
+    blocks = np.bincount(labels[splitter.design.firsts])
+    return confidence_interval(balanced_accuracy(labels, guesses), blocks, people)
+
+
+def _score(
+    name: str,
+    splitter: DesignSplitter,
+    validation: CrossValidation,
+    p_value: float,
+    permutations: int,
+    p_corrected: float,
+    in_doubt: bool,
+) -> MethodResult:
+    labels, guesses = splitter.design.labels, validation.probabilities[name].argmax(axis=1)
+    accuracy, chance = balanced_accuracy(labels, guesses), 1 / len(splitter.design.words)
+    macro = precision_recall_fscore_support(labels, guesses, average="macro", zero_division=0)
+    parameters, products, milliseconds = validation.costs[name]
+    return MethodResult(
+        method=name,
+        balanced_accuracy=accuracy,
+        confidence_interval=interval_of(splitter, guesses),
+        chance=chance,
+        p_value=p_value,
+        p_corrected=p_corrected,
+        significant=p_corrected < SIGNIFICANCE and accuracy > chance and not in_doubt,
+        permutations=permutations,
+        precision=float(macro[0]),
+        recall=float(macro[1]),
+        f1=float(macro[2]),
+        confusion=confusion_matrix(labels, guesses).tolist(),
+        parameters=int(parameters),
+        multiply_accumulates=int(products),
+        ms_per_decision=float(np.round(milliseconds, 4)),
+    )

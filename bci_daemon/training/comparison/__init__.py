@@ -1,1 +1,0 @@
-"""Which method works on these recordings, if any: all of them on the same splits."""
