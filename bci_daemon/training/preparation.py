@@ -23,11 +23,10 @@ from bci_daemon.training.validation.trials import (
     find_copies,
     find_trials,
     warn_of_copies,
-    word_for,
 )
 from bci_daemon.training.validation.workers import Workers
 from bci_daemon.training.windows import Windows, design_signal
-from bci_daemon.vocabulary import REST, SELECT, command_for
+from bci_daemon.vocabulary import REST, SELECT, command_for, word_for
 
 # The windows' lengths added up. Overlap adds little, and every shuffle refits on all of them.
 _SECONDS_IN_ALL = 1160.0
@@ -130,9 +129,8 @@ def prepare(
     }
     warnings = [*selection.warnings, *cleaner.notes, *warn_of_copies(found, copies)]
     if spoiled:
-        warnings.append(
-            f"{len(spoiled)} of {len(found)} trials have no clean window: {commonest(spoiled.values())}."
-        )
+        why = commonest(spoiled.values())
+        warnings.append(f"{len(spoiled)} of {len(found)} trials have no clean window: {why}.")
     dropped |= spoiled
     kept = [index for index in wanted if index not in spoiled]
     if lost := sorted({trial.word for trial in found} - {found[index].word for index in kept}):

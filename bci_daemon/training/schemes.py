@@ -7,8 +7,8 @@ import numpy as np
 
 from bci_daemon.errors import UserError
 from bci_daemon.stream import Ints
-from bci_daemon.training.validation.trials import Trials, word_for
-from bci_daemon.vocabulary import REST, SELECT
+from bci_daemon.training.validation.trials import Trials
+from bci_daemon.vocabulary import REST, SELECT, word_for
 
 
 @dataclass(frozen=True)

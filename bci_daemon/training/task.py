@@ -17,8 +17,8 @@ from bci_daemon.stream import Floats
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import flicker_flag
 from bci_daemon.training.options import TrainOptions
-from bci_daemon.training.validation.trials import Trial, Trials, word_for
-from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
+from bci_daemon.training.validation.trials import Trial, Trials
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm, word_for
 
 _HIGHEST_RATE_HZ = 256.0  # nothing is decoded above 50 Hz, so faster streams are resampled
 _LIGHTS_HZ = (5.0, 45.0)

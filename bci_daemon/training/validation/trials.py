@@ -12,7 +12,7 @@ from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import COMMANDS, REST, command_for
+from bci_daemon.vocabulary import COMMANDS, REST, word_for
 
 _MARKER_S = 4.0  # the longest that a cue without a duration is taken to last
 _LONGEST_REST_S = 12.0  # longer rest is cut into trials of about half this
@@ -63,11 +63,6 @@ class Trials:
     def labels(self) -> list[int]:
         """Each trial's word, as an index into the classes."""
         return [self.classes.index(trial.word) for trial in self.items]
-
-
-def word_for(label: str) -> str:
-    """The name that a label has as a class."""
-    return command_for(label) or label.strip().casefold()
 
 
 def find_trials(recordings: Sequence[Recording], words: Mapping[str, str] | None = None) -> Trials:
