@@ -13,7 +13,7 @@ from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.training.cleaning.cleaner import Cleaner
 from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import PRESETS, parse_recipe
-from bci_daemon.training.validation.trials import find_trials
+from bci_daemon.training.validation.trials import Trial
 from tests.support.planted import exported_probabilities, make_task, planted_windows
 
 TASK = make_task(channels=6, rate_hz=256.0)
@@ -48,7 +48,13 @@ def sitting(seed=0):
 
 
 def cleaner(text, recording):
-    return Cleaner(text, find_trials([recording]).items)
+    return Cleaner(
+        text,
+        [
+            Trial(recording, e.onset_s, e.onset_s + e.duration_s, e.label, e.condition)
+            for e in recording.events
+        ],
+    )
 
 
 def fit(method, trials=range(TRIALS)):
