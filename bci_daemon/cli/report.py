@@ -1,46 +1,41 @@
-"""`bci report`"""
+"""`bci report`."""
 
 import os
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bci_daemon.cli import comparing
+from bci_daemon.cli.compare import CompareFlags, Paths
 from bci_daemon.cli.options import with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags
+from bci_daemon.cli.train import warn
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
+from bci_daemon.training.terminal import shown_progress
 
 
 @with_flag_groups
 def report(
-    paths: comparing.Paths,
+    paths: Paths,
+    flags: CompareFlags,
+    reading: ReadingFlags,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
         "report.html"
     ),
-    methods: comparing.Methods = None,
-    split: comparing.SplitFlag = None,
-    clean: comparing.Clean = "",
-    flicker: comparing.Flicker = None,
-    jobs: comparing.Jobs = None,
-    *,
-    reading: ReadingFlags,
 ) -> None:
     """Write one HTML page of figures about recordings, with the comparison against chance."""
-    options = comparing.compare_options(methods, split, reading.paradigm, clean, flicker, jobs)
+    options = flags.options(reading)
     _check_target(out)
     compared = reading.options().conditions
     # The figures set the conditions side by side; only the comparison keeps to the inner one.
     recordings = replace(reading, condition=reading.condition or "all").read(paths)
-    with comparing.shown_progress() as progress:
+    with shown_progress(resumes=True) as progress:
         from bci_daemon.training.report.page import write_report
 
         warnings = write_report(recordings, compared, options, out, progress)
-    for warning in warnings:
-        print(printable(f"warning: {warning}"), file=sys.stderr)
+    warn(warnings)
     print(printable(str(out)))
 
 

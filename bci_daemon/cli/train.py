@@ -3,8 +3,9 @@
 import json
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,8 @@ import typer
 from bci_daemon.cli.options import with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags, comma_list
 from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
+from bci_daemon.config.loading import chosen_config, load_settings
+from bci_daemon.config.schema import SignalSettings
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 from bci_daemon.training.cleaning.recipe import HELP as CLEAN_HELP
@@ -27,6 +30,39 @@ if TYPE_CHECKING:
 _NOT_REPEATED = {"paths", "method", "only", "switch", "as_json"}
 
 
+@dataclass(frozen=True)
+class DecodingFlags:
+    """The flags that `train`, `compare` and `report` share."""
+
+    flicker: Annotated[
+        str | None, typer.Option(metavar="left=13,...", help="Each flickering light's frequency.")
+    ] = None
+    clean: Annotated[str | None, typer.Option(metavar="STEPS", help=CLEAN_HELP)] = None
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Judge the signal as this config does; else as bci.yaml does."
+        ),
+    ] = None
+
+    def flicker_hz(self) -> dict[str, float]:
+        try:
+            pairs = (pair.rsplit("=", 1) for pair in comma_list(self.flicker))
+            return {word.strip(): float(hz) for word, hz in pairs}
+        except ValueError:
+            raise UserError(
+                f"Cannot read --flicker {self.flicker!r}",
+                "Write it as --flicker left=13,forward=17.",
+            ) from None
+
+    def cleaning(self) -> str:
+        parse_recipe(self.clean or "")
+        return self.clean or ""
+
+    def signal(self) -> SignalSettings:
+        return load_settings(chosen_config(self.config)).signal
+
+
 @with_flag_groups
 def train(
     context: typer.Context,
@@ -38,9 +74,6 @@ def train(
             metavar="M", help=f"{AUTO}, {', '.join(NAMES)}. Left out: the paradigm's own."
         ),
     ] = None,
-    flicker: Annotated[
-        str | None, typer.Option(metavar="left=13,...", help="Each light's frequency, for ssvep.")
-    ] = None,
     only: Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these words.")] = None,
     switch: Annotated[
         str | None,
@@ -48,26 +81,26 @@ def train(
             metavar="A,B", help="Make these words one switch; commands are offered in turn."
         ),
     ] = None,
-    clean: Annotated[str | None, typer.Option(metavar="STEPS", help=CLEAN_HELP)] = None,
     vote: Vote = None,
     budget: Budget = None,
     as_json: Annotated[bool, typer.Option("--json", help="Give the result as JSON.")] = False,
     *,
+    flags: DecodingFlags,
     reading: ReadingFlags,
 ) -> None:
     """Train a model on cued recordings, and say whether it is fit to drive."""
     method = method and method.strip().casefold()
     if method and method != AUTO:
         check_name(method)
-    parse_recipe(clean or "")
     voting = settings_with_vote(None, vote, budget).vote
     options = TrainOptions(
         paradigm=reading.paradigm,
         method=method,
-        flicker_hz=parse_flicker(flicker),
+        flicker_hz=flags.flicker_hz(),
         only=comma_list(only),
         switch=comma_list(switch),
-        clean=clean or "",
+        clean=flags.cleaning(),
+        signal=flags.signal(),
         command_line=_command_line(context),
         vote=voting.kind or TrainOptions.vote,
         unwanted_per_min=voting.unwanted_per_min or TrainOptions.unwanted_per_min,
@@ -78,19 +111,13 @@ def train(
 
     with _progress_bar() as progress:
         result = train_model(recordings, out, options, progress)
-    for warning in result.warnings:
-        print(printable(f"warning: {warning}"), file=sys.stderr)
+    warn(result.warnings)
     print(json.dumps(result.as_json()) if as_json else "\n".join(map(printable, _lines(result))))
 
 
-def parse_flicker(text: str | None) -> dict[str, float]:
-    try:
-        pairs = (pair.rsplit("=", 1) for pair in comma_list(text))
-        return {word.strip(): float(hz) for word, hz in pairs}
-    except ValueError:
-        raise UserError(
-            f"Cannot read --flicker {text!r}", "Write it as --flicker left=13,forward=17."
-        ) from None
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
 def _command_line(context: typer.Context) -> str:
