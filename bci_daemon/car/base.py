@@ -19,6 +19,13 @@ def bounded_wheels(left: float, right: float, limit: float = 1.0) -> tuple[float
     return max(-limit, min(left, limit)), max(-limit, min(right, limit))
 
 
+def duty_for(speed: float, min_duty: float) -> float:
+    """Skips the duties at which the motors only hum, so that slow is slow and not still."""
+    if not speed:
+        return 0.0
+    return math.copysign(min_duty, speed) + speed * (1 - min_duty / MAX_DUTY)
+
+
 @dataclass(frozen=True, slots=True)
 class CarStatus:
     trouble: str | None = None  # why it cannot be trusted to follow orders now
@@ -27,6 +34,10 @@ class CarStatus:
     firmware: str | None = None
     sonars: tuple[str, ...] = ()  # the sides on which it should have one
     ranges: Ranges | None = None  # None from a car that reports none
+
+    @property
+    def faulty_sonars(self) -> list[str]:
+        return [side for side in self.sonars if self.ranges and not getattr(self.ranges, side)]
 
 
 class Car(ABC):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bci_daemon.car import frames
-from bci_daemon.car.base import LEASE_S, MAX_DUTY, NOT_CONNECTED, CarStatus, bounded_wheels
+from bci_daemon.car.base import LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels, duty_for
 from bci_daemon.car.frames import Build, EchoReport, Frame, Kind, Report, State, Verdict
 from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
@@ -211,13 +211,6 @@ class Conversation:
         """For the next report, or for the oldest acknowledgement that is owed."""
         owed_since_s = self._in_flight[0].at_s if self._in_flight else self._heard_s
         return self._clock() - min(self._heard_s, owed_since_s)
-
-
-def duty_for(speed: float, min_duty: float) -> float:
-    """Skips the duties at which the motors only hum, so that slow is slow and not still."""
-    if not speed:
-        return 0.0
-    return math.copysign(min_duty, speed) + speed * (1 - min_duty / MAX_DUTY)
 
 
 def _fitted_sonars(build: Build) -> tuple[str, ...]:
