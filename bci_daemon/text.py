@@ -1,6 +1,10 @@
-"""Users' text on a terminal."""
+"""Text that is shown to a person."""
 
 
 def printable(text: str) -> str:
     """Text from a file or a device, without the control characters that a terminal would obey."""
     return "".join(" " if ord(sign) < 32 or 127 <= ord(sign) < 160 else sign for sign in text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

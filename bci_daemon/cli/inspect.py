@@ -9,7 +9,7 @@ import typer
 
 from bci_daemon.cli.options import JsonFlag, with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags
-from bci_daemon.text import printable
+from bci_daemon.text import counted, printable
 from bci_daemon.vocabulary import command_for
 
 if TYPE_CHECKING:
@@ -84,8 +84,6 @@ def _show(path: Path, summary: dict[str, Any]) -> None:
 
 
 def _overview(summary: dict[str, Any]) -> str:
-    from bci_daemon.recordings.draft import counted
-
     is_set = "recordings" in summary
     facts = [
         counted(len(summary["recordings"]), "recording") if is_set else "",

@@ -10,7 +10,7 @@ import typer
 
 from bci_daemon.cli.options import ConfigFlag
 from bci_daemon.errors import UserError
-from bci_daemon.text import printable
+from bci_daemon.text import counted, printable
 
 if TYPE_CHECKING:
     from bci_daemon.recordings.people import Person
@@ -53,8 +53,6 @@ def forget(
     config: ConfigFlag = None,
 ) -> None:
     """Delete a person's recordings, their models and their consent."""
-    from bci_daemon.recordings.draft import counted
-
     entries = find_person(pseudonym, config)
     places = [path for person in entries for path in (person.folder, *person.models_elsewhere())]
     kinds = [file.suffix for person in entries for file in person.folder.rglob("*")]

@@ -13,10 +13,10 @@ import numpy as np
 
 from bci_daemon import __version__
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.finishing import GAP_LABEL
+from bci_daemon.folders import why_unwritable
+from bci_daemon.recordings.draft import GAP_LABEL
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.recordings.sidecars import FORMULA_STARTS
-from bci_daemon.recordings.writing import why_unwritable
 from bci_daemon.text import printable
 
 

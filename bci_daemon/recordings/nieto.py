@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
-from bci_daemon.recordings.draft import counted
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
+from bci_daemon.text import counted
 from bci_daemon.vocabulary import REST
 
 _WORDS = {31: "up", 32: "down", 33: "right", 34: "left"}

@@ -11,12 +11,11 @@ from typing import Literal
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import limits, nieto, sidecars
 from bci_daemon.recordings.channels import NotEegError
-from bci_daemon.recordings.draft import Draft, counted
-from bci_daemon.recordings.finding import Found, find_files
-from bci_daemon.recordings.finishing import finish, marks_gap
-from bci_daemon.recordings.naming import identified
+from bci_daemon.recordings.draft import Draft, finish, marks_gap
 from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.paths import Found, find_files, identified
 from bci_daemon.recordings.recording import Recording
+from bci_daemon.text import counted
 
 __all__ = ["ReadOptions", "read_recording", "read_recordings"]
 

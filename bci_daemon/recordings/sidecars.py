@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.draft import Draft, counted
+from bci_daemon.recordings.draft import Draft
 from bci_daemon.recordings.formats.text import TextTable
 from bci_daemon.recordings.recording import Event
+from bci_daemon.text import counted
 from bci_daemon.vocabulary import command_for
 
 _EVENTS_FILE = re.compile(r"(?i)(.*)[_-](intervalmarkers?|markers?|events)\.(csv|tsv)")

@@ -10,8 +10,7 @@ from pathlib import Path
 from bci_daemon.assets import asset_path
 from bci_daemon.config.loading import load_settings
 from bci_daemon.errors import UserError
-from bci_daemon.folders import SYSTEM_CONFIG
-from bci_daemon.recordings.writing import why_unwritable
+from bci_daemon.folders import SYSTEM_CONFIG, why_unwritable
 from bci_daemon.setup.relocation import CREDENTIAL_STORE, FILES_FOLDER, GROUP, relocate
 from bci_daemon.setup.sandbox import TEMPORARY, Installation, unit_text
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bci_daemon.config.schema import FORMS
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.writing import why_unwritable
+from bci_daemon.folders import why_unwritable
 from bci_daemon.setup.discovery import Candidate
 from bci_daemon.text import printable
 

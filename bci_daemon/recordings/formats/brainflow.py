@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_daemon.electrodes import UNICORN_CHANNELS
-from bci_daemon.recordings.gaps import counts_up, is_unix_time
+from bci_daemon.recordings.timing import counts_up, is_unix_time
 from bci_daemon.stream import Floats
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")

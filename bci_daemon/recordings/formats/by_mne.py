@@ -11,13 +11,14 @@ import mne
 import numpy as np
 
 from bci_daemon.recordings.channels import FLAG_ROLES, Channel, Role, lay_out, named_by_user
-from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
-from bci_daemon.recordings.gaps import flagged_gaps
+from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
 from bci_daemon.recordings.limits import check_bytes, check_values
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
+from bci_daemon.recordings.timing import flagged_gaps
 from bci_daemon.recordings.units import MICROVOLTS_IN
 from bci_daemon.stream import Floats
+from bci_daemon.text import counted
 from bci_daemon.vocabulary import REST
 
 _BLOCK_VALUES = 1_000_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_daemon.electrodes import INSIGHT_RATE_HZ, UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
-from bci_daemon.recordings import gaps
+from bci_daemon.recordings import timing
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
     Channel,
@@ -19,12 +19,13 @@ from bci_daemon.recordings.channels import (
     lay_out,
     no_eeg_error,
 )
-from bci_daemon.recordings.draft import Draft, counted, cut_short, marked_runs
-from bci_daemon.recordings.formats.columns import Body, read_body
+from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
+from bci_daemon.recordings.formats.table_body import Body, read_body
 from bci_daemon.recordings.formats.table_head import Head, read_head
 from bci_daemon.recordings.formats.text import TextTable
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.stream import Floats
+from bci_daemon.text import counted
 
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _USUAL_RATES_HZ = (20, 20_000)  # a thousand apart, so that one unit of time fits
@@ -53,13 +54,13 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     rate_hz, warnings = _rate(path, head, layout, body, times_s, options)
     draft = Draft(rate_hz, layout, body.signals, times_s=times_s, warnings=warnings)
     draft.rail = UNICORN_RAIL_UV if is_unicorn else head.rail
-    if clock and gaps.is_unix_time(body.numbers[clock[0]][0]):
+    if clock and timing.is_unix_time(body.numbers[clock[0]][0]):
         draft.started_s = float(body.numbers[clock[0]][0])
     draft.simulated = head.board is not None and head.board.name == "synthetic"
     for row in flags:
-        draft.breaks |= gaps.flagged_gaps({layout.roles[row]: body.numbers[row]})
+        draft.breaks |= timing.flagged_gaps({layout.roles[row]: body.numbers[row]})
     if times_s is not None:
-        draft.breaks |= gaps.timestamp_gaps(times_s, gaps.measured_rate(times_s) or rate_hz)
+        draft.breaks |= timing.timestamp_gaps(times_s, timing.measured_rate(times_s) or rate_hz)
     _note_losses(draft, head, body)
     for row, codes in body.texts.items():
         labels = [_label(table, head.channels[row], cell) for cell in body.vocabulary]
@@ -78,14 +79,14 @@ def _in_seconds(times: Floats, column: Channel, options: ReadOptions) -> Floats 
     if len(known) <= len(times) / 2:
         return None
     times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
-    times = gaps.between_ticks(times)
-    per_unit = gaps.measured_rate(times)
+    times = timing.between_ticks(times)
+    per_unit = timing.measured_rate(times)
     if per_unit is None:
         return None
     suffix = re.search(r"(?i)[\W_]([mun]?s)$", f"{column.name} {column.unit}".strip())
     if suffix:
         return times * _SECONDS_IN[suffix[1].lower()]
-    if gaps.counts_up(times):  # samples, or milliseconds at 1000 Hz
+    if timing.counts_up(times):  # samples, or milliseconds at 1000 Hz
         return times / options.rate_hz if options.rate_hz else None
     for seconds in _SECONDS_IN.values():
         if _USUAL_RATES_HZ[0] <= per_unit / seconds < _USUAL_RATES_HZ[1]:
@@ -96,7 +97,7 @@ def _in_seconds(times: Floats, column: Channel, options: ReadOptions) -> Floats 
 def _rate(
     path: Path, head: Head, layout: Layout, body: Body, times_s: Floats | None, options: ReadOptions
 ) -> tuple[float, list[str]]:
-    measured_hz = None if times_s is None else gaps.measured_rate(times_s)
+    measured_hz = None if times_s is None else timing.measured_rate(times_s)
     stated_hz = head.stated_rate_hz or options.rate_hz or (head.board and head.board.rate_hz)
     if stated_hz:
         if (
@@ -111,7 +112,7 @@ def _rate(
     if layout.is_unicorn and Role.VALID in layout.roles:
         return UNICORN_RATE_HZ, []
     if measured_hz:
-        return gaps.nominal_rate(measured_hz), []
+        return timing.nominal_rate(measured_hz), []
     if layout.is_unicorn:
         return UNICORN_RATE_HZ, [
             "taken for a Unicorn's eight positions at 250 Hz (--rate overrides)"

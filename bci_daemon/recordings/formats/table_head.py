@@ -19,9 +19,9 @@ from bci_daemon.recordings.channels import (
 )
 from bci_daemon.recordings.formats import brainflow
 from bci_daemon.recordings.formats.text import Row, TextTable
-from bci_daemon.recordings.gaps import counts_up
 from bci_daemon.recordings.limits import check_channels
 from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.timing import counts_up
 from bci_daemon.recordings.units import known_unit
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import command_for

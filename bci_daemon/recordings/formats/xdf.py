@@ -1,20 +1,23 @@
 """XDF, from LabRecorder or from our own recorder."""
 
+import io
 import json
 import logging
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import Element
+from typing import Any, BinaryIO
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 import pyxdf
 
 from bci_daemon.electrodes import UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
-from bci_daemon.recordings import gaps
+from bci_daemon.recordings import timing
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
     UNICORN_COLUMNS,
@@ -27,11 +30,71 @@ from bci_daemon.recordings.channels import (
     role_by_name,
 )
 from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
-from bci_daemon.recordings.formats.xdf_chunks import Survey, open_whole_part, survey
 from bci_daemon.recordings.limits import check_channels, check_values
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
-from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, Stream
+from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, MAGIC, Stream, Tag
+
+
+@dataclass
+class Survey:
+    header: Element = field(default_factory=lambda: Element("info"))
+    streams: dict[int, Element] = field(default_factory=dict)
+    samples: Counter[int] = field(default_factory=Counter)
+    closed: set[int] = field(default_factory=set)  # the streams that have a footer
+    has_clock_offsets: bool = False
+    whole_bytes: int = len(MAGIC)
+
+    @property
+    def is_unfinished(self) -> bool:
+        """LabRecorder, known by its clock offsets, ends every stream with a footer."""
+        return self.has_clock_offsets and not self.closed
+
+
+def survey(path: Path) -> Survey:
+    found, size = Survey(), path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            raise ValueError("it does not start as XDF does")
+        while (length := _length(file)) >= 2 and (end := file.tell() + length) <= size:
+            tag = int.from_bytes(file.read(2), "little")
+            stream = int.from_bytes(file.read(4), "little") if tag != Tag.FILE_HEADER else 0
+            if tag == Tag.FILE_HEADER:
+                found.header = fromstring(file.read(end - file.tell()))
+            elif tag == Tag.STREAM_HEADER:
+                text = file.read(end - file.tell()).decode(errors="replace")
+                found.streams[stream] = fromstring(text)
+            elif tag == Tag.SAMPLES:
+                found.samples[stream] += _length(file)
+            elif tag == Tag.STREAM_FOOTER:
+                found.closed.add(stream)
+            found.has_clock_offsets |= tag == Tag.CLOCK_OFFSET
+            found.whole_bytes = file.seek(end)
+    return found
+
+
+def _length(file: BinaryIO) -> int:
+    """Zero at the end of the file, or where it is damaged."""
+    width = int.from_bytes(file.read(1))
+    return int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else 0
+
+
+class _Beginning(io.FileIO):
+    """A file that seems to end early."""
+
+    size = 0
+
+    def readinto(self, buffer: Any) -> int:
+        return super().readinto(memoryview(buffer)[: max(self.size - self.tell(), 0)]) or 0
+
+
+@contextmanager
+def open_whole_part(path: Path, contents: Survey) -> Iterator[BinaryIO]:
+    """pyxdf fails on some half-written chunks, so it is shown none."""
+    with _Beginning(path) as file:
+        file.size = contents.whole_bytes
+        yield io.BufferedReader(file)
+
 
 # It remarks on harmless things, and the damage that matters is reported here.
 logging.getLogger("pyxdf.pyxdf").disabled = True
@@ -53,7 +116,9 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
 
     signal = streams.pop(chosen)
     columns, times_s = signal["time_series"].T, signal["time_stamps"]
-    rate_hz = stated_hz or options.rate_hz or gaps.nominal_rate(gaps.measured_rate(times_s) or 0)
+    rate_hz = (
+        stated_hz or options.rate_hz or timing.nominal_rate(timing.measured_rate(times_s) or 0)
+    )
     values = np.ascontiguousarray(columns[: len(layout.rows)], np.float32)
     draft = Draft(rate_hz, layout, values, warnings=warnings)
     if lost_bytes := path.stat().st_size - contents.whole_bytes:
@@ -155,17 +220,17 @@ def _load(
 
 def _add_sides(draft: Draft, layout: Layout, sides: dict[int, Any], options: ReadOptions) -> None:
     assert draft.times_s is not None
-    measured_hz = gaps.measured_rate(draft.times_s) or draft.rate_hz
+    measured_hz = timing.measured_rate(draft.times_s) or draft.rate_hz
     if abs(measured_hz / draft.rate_hz - 1) > 0.02:
         draft.warnings.append(
             f"the stream states {draft.rate_hz:g} Hz, but its samples came at {measured_hz:.4g} Hz"
         )
-    draft.breaks = gaps.timestamp_gaps(draft.times_s, measured_hz)
+    draft.breaks = timing.timestamp_gaps(draft.times_s, measured_hz)
     for row, column in sides.items():
         if layout.roles[row] is Role.MARKER:
             draft.events += marked_runs(column, draft.rate_hz, options)
         else:
-            draft.breaks |= gaps.flagged_gaps({layout.roles[row]: column.astype(float)})
+            draft.breaks |= timing.flagged_gaps({layout.roles[row]: column.astype(float)})
 
 
 def _markers(streams: dict[int, Any], start_s: float) -> list[Event]:
