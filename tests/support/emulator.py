@@ -28,18 +28,18 @@ class ToyPerson:
         self._rate_hz = rate_hz
         self._rng = np.random.default_rng(0)
         self._position = 0
-        self._row = None
+        self.row = None
 
     def think(self, label):
         from tests.support.toy import ROWS  # slow to import
 
-        self._row = ROWS.get(label)
+        self.row = ROWS.get(label)
 
     def __call__(self, n_samples):
         samples_uv = self._rng.normal(0, 8, (n_samples, 8)).T
         time_s = (self._position + np.arange(n_samples)) / self._rate_hz
         self._position += n_samples
-        if (row := self._row) is not None:
+        if (row := self.row) is not None:
             samples_uv[row] += 20 * np.sin(2 * np.pi * 20 * time_s)
         return samples_uv
 
