@@ -25,6 +25,12 @@ def install(
         Path | None,
         typer.Option(metavar="DIR", help="Write the files under DIR, and run no command."),
     ] = None,
+    helpers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--helper", metavar="ACCOUNT", help="Let this account use the service without root."
+        ),
+    ] = None,
 ) -> None:
     """Install and start the service: unit, user, udev rule, config. It keeps a config it finds."""
     from bci_daemon.config.loading import chosen_config
@@ -34,16 +40,16 @@ def install(
     config = chosen_config(config)
     for_real = not dry_run and root is None
     if for_real:
-        _check_machine(config)
-    plan = plan_install(config, Installation.running(), root or Path("/"))
+        _check_machine()
+    steps = plan_install(config, Installation.running(), root or Path("/"), helpers or ())
     if dry_run:
-        print(plan.unit)
-    for steps, wanted in ((plan.writes, not dry_run), (plan.commands, for_real)):
-        for step in steps:
+        print(steps.unit)
+    for some, wanted in ((steps.writes, not dry_run), (steps.commands, for_real)):
+        for step in some:
             print(printable(f"{'' if wanted else 'would '}{step}"), flush=True)
             if wanted:
                 step.apply()
-    for note in plan.notes:
+    for note in steps.notes:
         print(printable(note))
     if for_real:
         print("The service is running, and starts at boot. Ask it with `bci status`.")
@@ -51,7 +57,7 @@ def install(
         print("This was a dry run: nothing has changed.")
 
 
-def _check_machine(config: Path | None) -> None:
+def _check_machine() -> None:
     from bci_daemon.setup.install import SYSTEMD_IS_RUNNING
 
     if not SYSTEMD_IS_RUNNING.is_dir():
@@ -61,6 +67,5 @@ def _check_machine(config: Path | None) -> None:
         )
     if os.geteuid() != 0:
         # In full, because sudo does not look in a virtual environment.
-        command = ["sudo", sys.executable, "-m", "bci_daemon", "service", "install"]
-        command += ["--config", str(config)] if config else []
+        command = ["sudo", sys.executable, "-m", "bci_daemon", *sys.argv[1:]]
         raise UserError("Installing a service needs root", f"Run `{shlex.join(command)}`.")

@@ -51,6 +51,15 @@ class Installation:
             folders.append(hop.parent)
         return cls(python, tuple(folder for folder in folders if folder.is_dir()))
 
+    def check_open_to_all(self) -> None:
+        for folder in self.outermost():
+            for above in reversed(folder.parents):
+                if not above.stat().st_mode & stat.S_IXOTH:
+                    raise UserError(
+                        f"A helper could not run this bci, because {above} is closed to others",
+                        _REINSTALL,
+                    )
+
     def outermost(self) -> list[Path]:
         every = {*self.folders, *(folder.resolve() for folder in self.folders)}
         return sorted(folder for folder in every if every.isdisjoint(folder.parents))

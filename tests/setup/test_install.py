@@ -42,7 +42,7 @@ def stage(command):
 def as_root(monkeypatch, program):
     """The whole of an installation, on a mock of a machine that is kept under ROOT."""
     plan = install.plan_install
-    monkeypatch.setattr(install, "plan_install", lambda *given: plan(*given[:2], ROOT))
+    monkeypatch.setattr(install, "plan_install", lambda *given: plan(*given[:2], ROOT, given[3]))
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     Path("systemd").mkdir()
     for name in ("systemd-sysusers", "chgrp", "usermod", "udevadm", "systemctl"):
@@ -100,14 +100,41 @@ def test_it_makes_the_user_before_it_starts_the_service(command, as_root, monkey
     assert command("service", "install")[0] == 0
     assert Path("calls").read_text().splitlines() == [
         "systemd-sysusers /etc/sysusers.d/bci.conf",
+        "usermod --append --groups bci,systemd-journal -- ana",
         "chgrp -R bci /etc/bci/files",
-        "usermod --append --groups bci -- ana",
         "udevadm control --reload",
         "udevadm trigger --subsystem-match=tty",
         "systemctl daemon-reload",
         "systemctl enable bci.service",
         "systemctl restart bci.service",
     ]
+
+
+def test_a_helper_gets_the_groups_and_the_command(stage, monkeypatch, tmp_path):
+    for name in ("python", "bci"):
+        Path(name).touch(0o755)
+    installation = Installation(tmp_path / "python", (Path("/usr/lib"),))
+    monkeypatch.setattr(Installation, "running", lambda: installation)
+    status, output = stage("--helper", "ben")
+    assert status == 0, output
+    assert "usermod --append --groups bci,systemd-journal -- ben" in output
+    assert f"ln --symbolic {tmp_path}/bci /usr/local/bin/bci" in output
+
+
+def test_a_helper_is_not_promised_a_bci_in_a_closed_home(stage, monkeypatch, tmp_path):
+    tmp_path.chmod(0o700)
+    Path("venv").mkdir(0o755)
+    installation = Installation(Path("/bin/true"), (tmp_path / "venv",))
+    monkeypatch.setattr(Installation, "running", lambda: installation)
+    status, output = stage("--helper", "ben")
+    assert (status, ROOT.exists()) == (1, False)
+    assert "/opt/bci" in output
+
+
+def test_a_helper_without_an_account_is_refused(command):
+    status, output = command("service", "install", "--dry-run", "--helper", "no such account")
+    assert status == 1
+    assert "adduser" in output
 
 
 def test_a_service_that_does_not_start_is_not_called_running(command, as_root, program):
@@ -121,10 +148,9 @@ def test_a_service_that_does_not_start_is_not_called_running(command, as_root, p
 
 def test_without_root_it_gives_the_whole_command(command, as_root, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    status, output = command("service", "install")
+    status, output = command("service", "install", "--helper", "ben")
     assert (status, ROOT.exists()) == (1, False)
-    assert sys.executable in output
-    assert "service install --config bci.yaml" in output
+    assert f"{sys.executable} -m bci_daemon service install --helper ben" in output
 
 
 def test_without_systemd_it_refuses(command, as_root):
