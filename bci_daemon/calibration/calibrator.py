@@ -99,7 +99,7 @@ class Calibrator:
 
     def _signal_view(self, job: Job) -> dict[str, Any]:
         if job.tap is None:
-            return {"trouble": self._daemon.pipeline.signal_trouble, "advice": []}
+            return {"trouble": self._daemon.snapshot.headset.as_json()["trouble"], "advice": []}
         advice = dict.fromkeys(FAULTS[fault][1] for fault in job.tap.faults.values())
         return {"trouble": job.tap.trouble, "advice": list(advice)}
 

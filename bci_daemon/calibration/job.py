@@ -13,6 +13,8 @@ from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.calibration.trainer import alike_sittings, train
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
+from bci_daemon.pipeline.control.gate import Origin
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.sources.simulated import person_behind
@@ -45,7 +47,7 @@ class Job:
         try:
             # As an operator would, so that auto_arm does not start the car on a new model.
             daemon.operate("disarm", "calibration")
-            daemon.inhibit("calibration", "calibrating")
+            daemon.inhibit(Origin.CALIBRATION, Reason(Kind.CALIBRATING))
             info = await self._headset()
             recording = await self._sit(info)
             sittings = await asyncio.to_thread(alike_sittings, plan.person, plan.cues, info)
@@ -64,7 +66,7 @@ class Job:
                 await self.use_model()
         finally:
             self._match_person_to_model()
-            daemon.inhibit("calibration", None)
+            daemon.inhibit(Origin.CALIBRATION, None)
 
     async def use_model(self) -> None:
         if self.result is None:

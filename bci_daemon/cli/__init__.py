@@ -3,12 +3,21 @@
 import io
 import os
 import sys
+from contextlib import suppress
 
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 
 
 def main() -> None:
+    try:
+        _run()
+    except SystemExit as ending:
+        _leave_hung_work(ending.code)
+        raise
+
+
+def _run() -> None:
     # The matrices here are small: more BLAS threads only spin and hold memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for plugins reads the metadata of every installed package.
@@ -40,7 +49,16 @@ def _fail(error: UserError) -> None:
 
 def _stop_at_once() -> None:
     """Importing Typer alone would use up the 100 ms that a stop may take."""
-    from bci_daemon.service.control_client import ask
-    from bci_daemon.service.status_text import gate_line
+    from bci_daemon.service.control_client import stop
 
-    print(gate_line(ask("stop")))
+    print(printable(stop()))
+
+
+def _leave_hung_work(status: object) -> None:
+    """ONNX Runtime aborts the process if Python shuts down around a graph that is still running."""
+    worker = sys.modules.get("bci_daemon.service.worker")
+    if worker and not worker.all_have_finished():
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status if isinstance(status, int) else 1)

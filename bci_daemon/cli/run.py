@@ -34,7 +34,7 @@ def run(
     }
     configure_logs()
     load, console = partial(load_settings, chosen_config(config), overrides), ConsoleService()
-    asyncio.run(serve(load, console.run, handlers=console.handlers))
+    asyncio.run(serve(load, console.run, handlers=console.handlers, helper_arms=arm))
 
 
 def _import_structlog_lightly() -> None:

@@ -311,13 +311,15 @@ class SafetySettings(Section):
     """When the car may be armed."""
 
     auto_arm: bool = False
-    """Arm without an operator once every check has passed for `auto_arm_after_s`."""
+    """Arm without an operator once every check has passed for `auto_arm_after_s`. It never undoes
+    a helper's disarming or an emergency stop."""
 
     auto_arm_after_s: float = Field(2.0, ge=1, le=60)
     """How long every check must have passed."""
 
-    disarm_after_s: float = Field(10.0, ge=1, le=60)
-    """Trouble that lasts this long disarms; shorter trouble only holds."""
+    disarm_after_s: float | None = Field(None, ge=1, le=60)
+    """Trouble that lasts this long disarms, so that a helper must come. Left out, trouble only
+    holds the car, and the person goes on once it has passed."""
 
     allow_unfit_model: bool = False
     """Let a model that has not proved itself drive a real car, at no more than `unfit_speed`."""
@@ -328,6 +330,20 @@ class SafetySettings(Section):
 
 VoteKind = Literal["evidence", "majority"]
 MOST_UNWANTED_PER_MIN = 10
+
+
+class HelpSettings(Section):
+    """How a call for help reaches a helper who is not near a page or the speaker."""
+
+    command: tuple[str, ...] = ()
+    """A program and its arguments, such as `[/usr/local/bin/ring-bell, bedroom]`. It is run
+    without a shell, and finds the call in `BCI_CALL_CAUSE` and `BCI_CALL_TEXT`."""
+
+    repeat_s: float = Field(120.0, ge=10, le=3600)
+    """The command is run again this often, until a helper answers."""
+
+    trouble_after_s: float = Field(60.0, ge=5, le=3600)
+    """An armed car that has been held for this long calls by itself."""
 
 
 class VoteSettings(Section):
@@ -504,6 +520,7 @@ class Settings(Section):
     vote: VoteSettings = VoteSettings()
     steering: SteeringSettings = SteeringSettings()
     safety: SafetySettings = SafetySettings()
+    help: HelpSettings = HelpSettings()
     console: ConsoleSettings = Field(default_factory=ConsoleSettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     recording: RecordingSettings = Field(default_factory=RecordingSettings)

@@ -1,13 +1,15 @@
 """The one object that replay, evaluation and the daemon all run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.control.gate import Event, Gate, State
+from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, State
+from bci_daemon.pipeline.control.menu import Menu
 from bci_daemon.pipeline.control.pilot import Pilot
 from bci_daemon.pipeline.control.steering import wheel_speeds
+from bci_daemon.pipeline.control.vote import Outcome
 from bci_daemon.pipeline.decoding.decoders import (
     Analysis,
     EegDecoder,
@@ -17,12 +19,10 @@ from bci_daemon.pipeline.decoding.decoders import (
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, SILENT_S
 from bci_daemon.pipeline.signal.electrode_checks import poor_contact
-from bci_daemon.pipeline.signal.quality import SETTLING
-from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
+from bci_daemon.reasons import Kind, Reason
+from bci_daemon.stream import Chunk, HeadsetCommand, Ranges, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
 
-NO_MODEL = "no model is loaded; `bci calibrate` makes one"
-PAUSED = "the daemon was paused, or the computer slept"
 GIVE_UP_S = 3.0  # on a stream that stays silent or behind
 
 
@@ -31,10 +31,14 @@ class Decision:
     t_s: float  # on the samples' clock
     gate: State
     reason: str  # why the car may not move; empty when it may
-    intent: str = REST  # what the vote says, armed or not
-    command: str = STOP  # the car's order: a move, or stop
+    intent: str = REST  # the word that the vote hears, armed or not; rest also while undecided
+    command: str = STOP  # a move, or stop
     wheels: tuple[float, float] = (0.0, 0.0)
     offer: str | None = None  # what a switch would select
+    reason_kind: str = ""  # the key of a reasons.Kind; empty when `reason` is
+    parked: bool = False
+    menu: Menu = field(default_factory=Menu)
+    chosen: str | None = None  # the menu's item, in the one decision that chose it
 
 
 class Pipeline:
@@ -44,41 +48,53 @@ class Pipeline:
     Offline there is no time to give, and samples are as fresh as they ever were.
     """
 
-    def __init__(self, model: Model | None, settings: Settings, *, real_car: bool = False) -> None:
-        self.gate = Gate(math.inf, None)
-        self._outside: dict[str, str] = {}
-        self.disconnect("waiting for the headset")
+    def __init__(
+        self,
+        model: Model | None,
+        settings: Settings,
+        *,
+        real_car: bool = False,
+        permission: Permission = Permission.NOT_GIVEN,
+        parked: bool = False,
+    ) -> None:
+        self.gate = Gate(settings.safety, permission)
+        if parked:
+            self.gate.park("since before the restart")
+        self.ranges: Ranges | None = None
+        self._interruptions = 0
+        self.info: StreamInfo | None = None
         self.configure(model, settings, real_car=real_car)
+        self.disconnect("waiting for the headset")
 
     @classmethod
     def for_replay(cls, model: Model, settings: Settings, info: StreamInfo) -> "Pipeline":
         """Armed from the start, for any model; trouble holds but never disarms."""
-        pipeline = cls(model, settings)
+        safety = settings.safety.model_copy(update={"disarm_after_s": None})
+        settings = settings.model_copy(update={"safety": safety})
+        pipeline = cls(model, settings, permission=Permission.GIVEN)
         pipeline.connect(info)
-        gate = pipeline.gate
-        gate.disarm_after_s, gate.auto_arm_after_s = math.inf, None
-        gate.fire(Event.ARM)
-        gate.observe(SETTLING, 0.0)
         return pipeline
 
     def configure(self, model: Model | None, settings: Settings, *, real_car: bool) -> None:
         """Takes effect with the next `connect`, and keeps the gate's state."""
         Pilot.check_words(model, settings)
         self.model, self.settings, self._real_car = model, settings, real_car
-        safety = settings.safety
-        self.gate.disarm_after_s = safety.disarm_after_s
-        self.gate.auto_arm_after_s = safety.auto_arm_after_s if safety.auto_arm else None
+        self.gate.safety = settings.safety
+        if settings.steering.mode in ("step", "hold"):
+            self.gate.wake()  # these have no way to wake
         self._model_flaw = model.why_unfit(settings.vote) if model else None
+        self._judge_fitness()
 
-    def disconnect(self, reason: str) -> None:
-        self.info: StreamInfo | None = None
+    def disconnect(self, why: str) -> None:
+        self.info = None
         self.decoder: EegDecoder | HeadsetCommandDecoder | None = None
         self.pilot: Pilot | None = None
         self.reading: Reading | None = None
         self.battery_percent: float | None = None
         self.contact_percent: float | None = None
-        self.signal_trouble: str | None = reason
-        self._undecided_since_s = math.inf
+        self._analysing_since_s = math.inf
+        self._set_signal_trouble(Reason(Kind.NO_HEADSET, why))
+        self.gate.set_trouble(Origin.MODEL, None)
 
     def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
         """Start afresh, on a new stream or the same. Raises ConfigError if it is unsuitable."""
@@ -91,15 +107,27 @@ class Pipeline:
             self.pilot = Pilot.for_model(self.model, self.settings) if self.model else None
         self.info = info
         self.reading = None
-        self.signal_trouble = SETTLING
         self._read_s = self._polled_s = now_s
+        self._set_signal_trouble(Reason(Kind.SETTLING))
+        self.gate.set_trouble(Origin.MODEL, None if self.pilot else Reason(Kind.NO_MODEL))
+        self._judge_fitness()
 
-    def set_trouble(self, origin: str, reason: str | None) -> None:
+    def set_trouble(self, origin: Origin, trouble: Reason | None) -> None:
         """Trouble that only the caller can see, such as the car's. None withdraws it."""
-        if reason:
-            self._outside[origin] = reason
-        else:
-            self._outside.pop(origin, None)
+        self.gate.set_trouble(origin, trouble)
+
+    def set_can_store_stop(self, able: bool) -> None:
+        """While a stop would not outlast a restart, the gate does not arm by itself."""
+        self.gate.can_store_stop = able
+
+    def sense(self, ranges: Ranges | None) -> None:
+        """What the car's sonars hear, for the decisions that follow. None is a car without any."""
+        self.ranges = ranges
+
+    @property
+    def reason(self) -> Reason | None:
+        """Why the car does not follow the vote."""
+        return self.gate.reason or (self.pilot.refusal if self.pilot else None)
 
     @property
     def unfit(self) -> str | None:
@@ -130,54 +158,49 @@ class Pipeline:
             self.battery_percent = delivery.battery_percent
         analyses = self.decoder.accept(delivery, now_s)
         if analyses and now_s is not None:
-            self._undecided_since_s = now_s
+            self._analysing_since_s = now_s
         return analyses
 
     def decide(self, reading: Reading, now_s: float | None = None) -> Decision:
         """The only way to a move. `now_s` is the time after the analysis, however long it took."""
         self.reading = reading
-        self._undecided_since_s = math.inf
+        self._analysing_since_s = math.inf
         self._read_s = reading.t_s if now_s is None else now_s
-        self.signal_trouble = self._judge(reading, now_s)
-        rested = False
-        if self.pilot and self.signal_trouble:
-            self.pilot.forget()
-        elif self.pilot and reading.probabilities is not None:
-            rested = self.pilot.vote_on(reading.probabilities)
-        self._observe(self._read_s, rested=rested)
-        if self.gate.state is not State.ARMED or self.pilot is None:
-            return self._standstill()
-        order = self.pilot.steer(may_start=reading.probabilities is not None)
-        wheels = wheel_speeds(order, self.settings.steering, self.speed_cap)
-        pilot = self.pilot
-        return Decision(reading.t_s, State.ARMED, "", pilot.intent, order, wheels, pilot.offer)
+        self._set_signal_trouble(self._judge(reading, now_s))
+        self._advance(self._read_s)
+        if self.pilot is None or self.signal_trouble:
+            return self._decision(STOP)
+        self.pilot.vote_on(reading.probabilities)
+        if self.pilot.result.outcome is Outcome.REST:
+            self.gate.note_rest()
+        return self._decision(self.pilot.steer() if self.gate.accepts_votes else STOP)
 
     def discard(self) -> None:
         """In place of `decide`, for an analysis that came back after a new `connect`."""
-        self._undecided_since_s = math.inf
+        self._analysing_since_s = math.inf
 
     def poll(self, now_s: float) -> Decision | None:
         """Let time pass without samples. Gives a decision, never a move, unless all is well."""
         if self.decoder and now_s - self.decoder.arrival.last_s > SILENT_S:
-            self.signal_trouble = self._why_silent(now_s)
-            if not self.gate.trouble:
-                # It began with the silence, however long this process slept before noticing.
-                self._observe(self.decoder.arrival.last_s + SILENT_S)
+            began_now = not self.gate.trouble
+            self._set_signal_trouble(Reason(self._why_silent(now_s)))
+            if began_now:  # with the silence, however long this process slept before noticing
+                self._advance(self.decoder.arrival.last_s + SILENT_S)
         elif self.decoder and now_s - self._read_s > SILENT_S + MAX_AGE_S:
-            self.signal_trouble = self.signal_trouble or "no decision is being made"
-        if self.pilot and self.signal_trouble:
-            self.pilot.forget()
+            self._set_signal_trouble(self.signal_trouble or Reason(Kind.TRICKLING))
         self._polled_s = now_s
-        self._observe(now_s)
-        return None if self.gate.state is State.ARMED else self._standstill()
+        self._advance(now_s)
+        return self._decision(STOP) if self.gate.reason else None
 
     def operate(self, event: Event, cause: str, now_s: float) -> Decision | None:
-        """An operator's arm, disarm, stop or reset; otherwise like `poll`."""
+        """A helper's arm, disarm, stop or reset; otherwise like `poll`."""
         self.poll(now_s)
-        before = self.gate.state
         self.gate.operate(event, cause)
-        if self.pilot and self.gate.state is not before:
-            self.pilot.forget()
+        return self.poll(now_s)
+
+    def end_move(self, cause: str, now_s: float) -> Decision | None:
+        """Stop the car until the person has rested; otherwise like `poll`."""
+        self.gate.demand_rest(cause)
         return self.poll(now_s)
 
     def needs_reconnection(self, now_s: float) -> bool:
@@ -189,45 +212,53 @@ class Pipeline:
 
     def is_hung(self, now_s: float) -> bool:
         """Samples were accepted, and their analysis has not come back."""
-        return now_s - self._undecided_since_s > SILENT_S
+        return now_s - self._analysing_since_s > SILENT_S
 
-    def _why_silent(self, now_s: float) -> str:
+    def _why_silent(self, now_s: float) -> Kind:
         if now_s - self._polled_s > SILENT_S:
-            return PAUSED
-        return "inference has hung" if self.is_hung(now_s) else "the headset is silent"
+            return Kind.PAUSED
+        return Kind.INFERENCE_HUNG if self.is_hung(now_s) else Kind.SILENT
 
-    def _judge(self, reading: Reading, now_s: float | None) -> str | None:
+    def _judge(self, reading: Reading, now_s: float | None) -> Reason | None:
         if self.decoder is None:
             return self.signal_trouble
         arrival = self.decoder.arrival
         if now_s is not None and arrival.wrong_rate:
             return arrival.trouble
         if now_s is not None and now_s - (reading.sampled_s or now_s) > MAX_AGE_S:
-            return "the samples are stale"
+            return Reason(Kind.STALE)
         contact = poor_contact(self.contact_percent, self.settings.signal)
         return contact or reading.trouble or (None if now_s is None else arrival.trouble)
 
-    def _trouble(self) -> str | None:
-        troubles = [*self._outside.values(), self.signal_trouble]
-        if self.decoder and self.pilot is None:
-            troubles.append(NO_MODEL)
-        if self._real_car and self.unfit and not self.settings.safety.allow_unfit_model:
-            troubles.insert(0, f"{self.unfit}; calibrate again, or set safety.allow_unfit_model")
-        return "; ".join(filter(None, troubles)) or None
+    def _judge_fitness(self) -> None:
+        unfit = (
+            self.unfit if self._real_car and not self.settings.safety.allow_unfit_model else None
+        )
+        self.gate.set_trouble(Origin.FITNESS, Reason(Kind.UNFIT_MODEL, unfit) if unfit else None)
 
-    def _observe(self, now_s: float, *, rested: bool = False) -> None:
-        before, was_troubled = self.gate.state, self.gate.trouble
-        trouble = self._trouble()
-        self.gate.observe(trouble, now_s, rested=rested and not was_troubled)
-        armed_now = before is State.DISARMED and self.gate.state is State.ARMED
-        # Nothing that was voted before arming, or during a hold's trouble, counts afterwards.
-        if self.pilot and (armed_now or (trouble and self.gate.state is State.HOLDING)):
+    def _set_signal_trouble(self, trouble: Reason | None) -> None:
+        self.signal_trouble = trouble
+        self.gate.set_trouble(Origin.SIGNAL, trouble)
+
+    def _advance(self, now_s: float) -> None:
+        """The one place where a vote is forgotten: none outlives an interruption or bad signal."""
+        self.gate.advance(now_s)
+        if self.pilot and (self.signal_trouble or self.gate.interruptions != self._interruptions):
             self.pilot.forget()
+        self._interruptions = self.gate.interruptions
 
-    def _standstill(self) -> Decision:
-        if self.pilot:
-            self.pilot.halt()
-        t_s = self.reading.t_s if self.reading else 0.0
+    def _decision(self, command: str) -> Decision:
+        """Every decision is made here, and here the gate has the last word."""
+        gate, pilot, reason = self.gate, self.pilot, self.reason
+        command = STOP if gate.reason else command
         return Decision(
-            t_s, self.gate.state, self.gate.reason, self.pilot.intent if self.pilot else REST
+            t_s=self.reading.t_s if self.reading else 0.0,
+            gate=gate.state,
+            reason=str(reason or ""),
+            reason_kind=reason.kind.key if reason else "",
+            intent=pilot.intent if pilot else REST,
+            command=command,
+            wheels=wheel_speeds(command, self.settings.steering, self.speed_cap),
+            offer=pilot.offer if pilot and gate.accepts_votes else None,
+            parked=gate.parked is not None,
         )

@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NoReturn
 
 from bci_daemon.errors import ConfigError, DeviceError, UserError
-from bci_daemon.pipeline.pipeline import GIVE_UP_S, PAUSED, Decision, Pipeline
+from bci_daemon.pipeline.pipeline import GIVE_UP_S, Decision, Pipeline
 from bci_daemon.pipeline.signal.arrival import SILENT_S
+from bci_daemon.reasons import Kind
 from bci_daemon.service.backoff import Backoff
 from bci_daemon.service.listener import Listener
 from bci_daemon.service.worker import Worker
@@ -22,11 +24,13 @@ class Acquisition:
         self,
         pipeline: Pipeline,
         clock: Callable[[], float],
+        sense: Callable[[], None],
         act: Callable[[Decision | None], None],
         listeners: list[Listener],
     ) -> None:
         self._pipeline = pipeline
         self._clock = clock
+        self._sense = sense
         self._act = act
         self._listeners = listeners
         self._starting = True
@@ -87,10 +91,10 @@ class Acquisition:
         if delivery and not self._pipeline.needs_reconnection(now_s):
             return delivery
         if now_s - began_s > GIVE_UP_S + SILENT_S:
-            raise DeviceError(PAUSED, _DISCARDING)
+            raise DeviceError(Kind.PAUSED.message, _DISCARDING)
         if delivery:
-            raise DeviceError("the samples are stale", _DISCARDING)
-        raise DeviceError("the headset is silent", "Check that it is on, charged and in range.")
+            raise DeviceError(Kind.STALE.message, _DISCARDING)
+        raise DeviceError(Kind.SILENT.message, Kind.SILENT.cure)
 
     async def _process(self, delivery: Chunk | HeadsetCommand, worker: Worker) -> None:
         pipeline, decoder = self._pipeline, self._pipeline.decoder
@@ -100,15 +104,17 @@ class Acquisition:
         analyses = pipeline.accept(delivery, self._clock())
         if not analyses:
             return
-        readings = await worker.run(analyses)
+        readings = await worker.run(lambda: [analyse() for analyse in analyses])
         if pipeline.decoder is not decoder:  # the settings were reloaded meanwhile
             pipeline.discard()
             return
+        self._sense()
         decisions = [pipeline.decide(reading, self._clock()) for reading in readings]
-        # Only the newest order is carried out, but no reason to stop goes untold.
-        for decision in decisions:
-            if decision is decisions[-1] or decision.reason:
-                self._act(decision)
+        # Only the newest order is carried out, but no reason to stop and no choice goes untold.
+        for decision in decisions[:-1]:
+            if decision.reason or decision.chosen:
+                self._act(replace(decision, wheels=(0.0, 0.0)))
+        self._act(decisions[-1])
         for listener in self._listeners.copy():
             for decision, reading in zip(decisions, readings, strict=True):
                 listener.decided(decision, reading)

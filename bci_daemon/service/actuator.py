@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import NoReturn
 
-from bci_daemon.car.base import Car, CarStatus
+from bci_daemon.car.base import NOT_CONNECTED, Car, CarStatus
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service.backoff import Backoff
 
 
@@ -23,6 +24,11 @@ class Actuator:
 
     def status(self) -> CarStatus:
         return CarStatus(self._absence) if self._absence else self.car.status()
+
+    def trouble(self, status: CarStatus) -> Reason | None:
+        if status.trouble and (self._absence or status.trouble == NOT_CONNECTED):
+            return Reason(Kind.NO_CAR, status.trouble)
+        return Reason(Kind.CAR_LATE) if status.trouble else None
 
     async def run(self, on_change: Callable[[], None]) -> NoReturn:
         backoff = Backoff("car")

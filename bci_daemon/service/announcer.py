@@ -1,8 +1,15 @@
-"""Tells the log and systemd what has changed."""
+"""Tells the log, systemd and the daemon's listeners what has changed."""
+
+import time
+from typing import Any
 
 import structlog
 
 from bci_daemon.pipeline.control.gate import State
+from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.reasons import Reason
+from bci_daemon.service.calls import Call
+from bci_daemon.service.listener import Listener
 from bci_daemon.service.notify import notify
 from bci_daemon.vocabulary import STOP
 
@@ -10,27 +17,52 @@ log = structlog.get_logger()
 
 
 class Announcer:
-    def __init__(self) -> None:
-        self._gate: tuple[State, str] | None = None
+    def __init__(self, listeners: list[Listener]) -> None:
+        self._listeners = listeners
+        self._gate: tuple[State, Reason | None, bool] | None = None
         self._command = STOP
-        self._warnings: list[str] = []
+        self._call: Call | None = None
+        self._warnings: tuple[str, ...] = ()
 
-    def gate(self, state: State, reason: str) -> bool:
-        """Whether this was news."""
-        if (state, reason) == self._gate:
-            return False
-        self._gate = (state, reason)
-        tell = log.warning if state in (State.HOLDING, State.STOPPED) else log.info
-        tell("gate", state=str(state), **({"reason": reason} if reason else {}))
+    def announce(self, event: str, *, urgent: bool = False, **facts: Any) -> None:
+        """One line of the log, and of `bci events`."""
+        for listener in self._listeners.copy():
+            listener.happened({"time": round(time.time(), 3), "event": event, **facts})
+        (log.warning if urgent else log.info)(event, **facts)
+
+    def gate(self, decision: Decision, reason: Reason | None) -> None:
+        state, parked = decision.gate, decision.parked
+        if (state, reason, parked) == self._gate:
+            return
+        self._gate = (state, reason, parked)
+        why = {"reason": str(reason), "reason_kind": reason.kind.key} if reason else {}
+        urgent = state in (State.HOLDING, State.STOPPED)
+        self.announce("gate", urgent=urgent, state=str(state), parked=parked, **why)
         self._tell_systemd()
-        return True
+        for listener in self._listeners.copy():
+            listener.gate_changed(str(state), str(reason or ""))
 
-    def command(self, command: str, t_s: float) -> None:
-        if command != self._command:
-            self._command = command
-            log.info("command", command=command, t=round(t_s, 2))
+    def is_new_command(self, decision: Decision) -> bool:
+        return decision.command != self._command
 
-    def warnings(self, warnings: list[str]) -> None:
+    def command(self, decision: Decision, evidence: dict[str, float]) -> None:
+        self._command = decision.command
+        why: dict[str, Any] = {}
+        if decision.command != STOP:
+            why = {"intent": decision.intent, "evidence": evidence}
+        self.announce("command", command=decision.command, t=round(decision.t_s, 2), **why)
+
+    def call(self, call: Call | None) -> None:
+        if call is self._call:
+            return
+        self._call = call
+        if call:
+            self.announce("call", urgent=True, cause=str(call.cause), reason=call.text)
+        else:
+            self.announce("answered")
+        self._tell_systemd()
+
+    def warnings(self, warnings: tuple[str, ...]) -> None:
         if warnings != self._warnings:
             for warning in warnings:
                 if warning not in self._warnings:
@@ -40,5 +72,7 @@ class Announcer:
 
     def _tell_systemd(self) -> None:
         if self._gate:
-            gate = ": ".join(filter(None, self._gate))
-            notify(STATUS=" | ".join([gate, *self._warnings]))
+            state, reason, _ = self._gate
+            call = [f"CALL FOR HELP: {self._call.text}"] if self._call else []
+            gate = f"{state}: {reason}" if reason else state
+            notify(STATUS=" | ".join([*call, gate, *self._warnings]))

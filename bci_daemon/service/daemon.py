@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,22 +13,24 @@ from bci_daemon.car.factory import make_car
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.folders import state_folder
-from bci_daemon.pipeline.control.gate import Event, State
+from bci_daemon.pipeline.control.gate import Event, Origin, Permission, State
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
-from bci_daemon.service import status
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service.acquisition import Acquisition
 from bci_daemon.service.actuator import Actuator
 from bci_daemon.service.announcer import Announcer
-from bci_daemon.service.latch import StopLatch
+from bci_daemon.service.calls import LOW_BATTERY_PERCENT, Calls
 from bci_daemon.service.listener import Listener
+from bci_daemon.service.markers import Marker, Markers
 from bci_daemon.service.notify import notify, watchdog_period_s
+from bci_daemon.service.snapshot import CarState, HeadsetState, Snapshot, VoteState
 from bci_daemon.service.tasks import Tasks
 from bci_daemon.sources.base import Source
 from bci_daemon.sources.factory import make_source
 
 OPERATIONS = {"arm": "armed", "disarm": "disarmed", "stop": "emergency stop", "reset": "reset"}
-_ENDING = "the daemon is ending"
+_HELP = "help"  # the menu's item
 _POLL_S = 0.1
 _CLOSING_S = 8.0
 
@@ -63,23 +66,37 @@ class Daemon:
         car: Car | None = None,
         latch_folder: Path | None = None,
         clock: Callable[[], float] = boot_time_s,
+        helper_arms: bool = False,
     ) -> None:
+        """`helper_arms` is `--arm`: unlike `safety.auto_arm`, it ends an earlier disarming."""
         self.source = source or source_for(settings, model)
         self._actuator = Actuator(car or make_car(settings.car))
-        self.pipeline = Pipeline(model, settings, real_car=not self.car.simulated)
+        self._markers = Markers(latch_folder or state_folder())
+        stored = self._markers.on_disk
+        permission = Permission.stored(
+            stopped=Marker.STOPPED in stored,
+            withdrawn=Marker.DISARMED in stored and not helper_arms,
+        )
+        self.pipeline = Pipeline(
+            model,
+            settings,
+            real_car=not self.car.simulated,
+            permission=permission,
+            parked=Marker.PARKED in stored,
+        )
+        self.pipeline.set_can_store_stop(self._markers.trouble is None)
         self.decision = Decision(0.0, State.DISARMED, "starting")
+        self._calls = Calls(unanswered=Marker.CALLING in stored)
         self._clock = clock
-        self._latch = StopLatch(latch_folder or state_folder())
         self._listeners: list[Listener] = []
         self._warnings: dict[str, str] = {}
-        self._announcer = Announcer()
-        self._acquisition = Acquisition(self.pipeline, clock, self._act, self._listeners)
+        self._announcer = Announcer(self._listeners)
+        self._acquisition = Acquisition(
+            self.pipeline, clock, self._sense, self._act, self._listeners
+        )
         self._tasks = Tasks(first=self._stop_for_good)
-        self._ending = False
         self._reconfigured = asyncio.Event()
         self._reconfiguring = asyncio.Lock()
-        if self._latch.is_set:
-            self.pipeline.gate.fire(Event.STOP, "emergency stop, from before the restart")
 
     @property
     def settings(self) -> Settings:
@@ -91,6 +108,8 @@ class Daemon:
 
     async def run(self, *companions: Companion) -> None:
         self.poll()
+        ring = self._calls.ring(lambda: self.settings.help, partial(self.warn, "help"))
+        self._tasks.start("calls", ring)
         self._tasks.start("car", self._actuator.run(self.poll))
         self._tasks.start("headset", self._acquisition.run(self.source))
         self._tasks.start("supervision", self._supervise())
@@ -103,20 +122,37 @@ class Daemon:
 
     def operate(self, operation: str, origin: str) -> None:
         """One of OPERATIONS, from such as "the console". Raises UserError if it is refused."""
-        event, gate = Event(operation), self.pipeline.gate
+        event = Event(operation)
         if event is Event.RESET:
             self.car.clear_stop()
-        cause = f"{OPERATIONS[operation]} from {origin}"
-        self._act(self.pipeline.operate(event, cause, self._clock()))
-        if event is Event.ARM and gate.state is not State.ARMED:
-            raise UserError(f"Not armed: {gate.reason}", "Arm again when that has passed.")
+        self._operate(event, f"{OPERATIONS[operation]} from {origin}")
+        state, reason = self.decision.gate, self.decision.reason
+        if event is Event.ARM and state is not State.ARMED:
+            raise UserError(f"Not armed: {reason}", "Arm again when that has passed.")
+        marker = {Event.STOP: Marker.STOPPED, Event.DISARM: Marker.DISARMED}.get(event)
+        if marker and marker not in self._markers.on_disk:
+            raise UserError(
+                f"The car is {state}, but that will not outlast a restart",
+                f"{self._markers.trouble} The daemon goes on trying.",
+            )
 
-    def inhibit(self, origin: str, reason: str | None) -> None:
-        """Disarm, and refuse arming until the reason is withdrawn with None."""
-        if reason:
-            self.pipeline.gate.fire(Event.DISARM, reason)
+    def end_move(self, cause: str) -> None:
+        """Stop the car, without disarming, until the person has rested."""
+        self._act(self.pipeline.end_move(cause, self._clock()))
+
+    def answer_call(self) -> None:
+        """A helper has heard the call for help."""
+        self._calls.answer()
+        self.poll()
+
+    def inhibit(self, origin: Origin, reason: Reason | None) -> None:
+        """Keep the car still, and refuse arming, until the reason is withdrawn with None."""
         self.pipeline.set_trouble(origin, reason)
         self.poll()
+
+    def announce(self, event: str, **facts: Any) -> None:
+        """Tell the log and `bci events`."""
+        self._announcer.announce(event, **facts)
 
     def warn(self, origin: str, warning: str | None) -> None:
         """Show something in the log, the status and the console, until withdrawn with None."""
@@ -140,9 +176,8 @@ class Daemon:
             self._check(settings, model, against_stream=not new_source)
             cards = [each and each.card for each in (model, pipeline.model)]
             if new_source or new_car or cards[0] != cards[1]:
-                pipeline.gate.fire(Event.DISARM, "the headset, car or model was changed")
-            pipeline.set_trouble("settings", "the settings are changing")
-            self.poll()
+                self._operate(Event.DISARM, "the headset, car or model was changed")
+            self.inhibit(Origin.SETTINGS, Reason(Kind.RELOADING))
             for name in ["headset"] * new_source + ["car"] * new_car:
                 await self._tasks.cancel(name)
             self._acquisition.outlast_mistakes()
@@ -155,8 +190,8 @@ class Daemon:
             if new_car:
                 self._actuator = Actuator(car)
                 self._tasks.start("car", self._actuator.run(self.poll))
-            pipeline.set_trouble("settings", None)
-            self.poll()
+            self.inhibit(Origin.SETTINGS, None)
+            self.announce("settings", model=model and model.name)
             self._reconfigured.set()
             self._reconfigured.clear()
 
@@ -166,24 +201,26 @@ class Daemon:
         while getattr(self.settings, section) == before:
             await self._reconfigured.wait()
 
+    @property
+    def snapshot(self) -> Snapshot:
+        pipeline = self.pipeline
+        return Snapshot(
+            decision=self.decision,
+            reason=self._reason(),
+            vote=VoteState.of(pipeline),
+            headset=HeadsetState.of(pipeline),
+            car=CarState(
+                self.settings.car.device, self._actuator.connected, self._actuator.status()
+            ),
+            model=pipeline.model,
+            unfit=pipeline.unfit,
+            call=self._calls.call,
+            warnings=self._all_warnings(),
+        )
+
     def status(self) -> dict[str, Any]:
         self.poll()
-        pipeline, decision = self.pipeline, self.decision
-        car = self._actuator.status()
-        return {
-            "gate": str(pipeline.gate.state),
-            "reason": self._reason(),
-            "intent": decision.intent,
-            "command": decision.command,
-            "offer": decision.offer,
-            "probabilities": status.probabilities(pipeline),
-            "warnings": self._all_warnings(),
-            "headset": status.headset_status(pipeline),
-            "car": status.car_status(
-                self.settings.car.device, car, connected=self._actuator.connected
-            ),
-            "model": status.model_status(pipeline),
-        }
+        return self.snapshot.as_json()
 
     def poll(self) -> None:
         """Let the gate see the car and the time. This can stop the car, and never moves it."""
@@ -191,46 +228,79 @@ class Daemon:
 
     def _stop_for_good(self) -> None:
         self._actuator.retire()
-        self._ending = True
         with suppress(OSError):  # the log may be what has failed
-            self.inhibit("ending", _ENDING)
+            self.inhibit(Origin.DAEMON, Reason(Kind.ENDING))
 
     def _check(self, settings: Settings, model: Model | None, *, against_stream: bool) -> None:
         trial = Pipeline(model, settings)
         if against_stream and self.pipeline.info:
             trial.connect(self.pipeline.info)
 
+    def _operate(self, event: Event, cause: str) -> None:
+        self._act(self.pipeline.operate(event, cause, self._clock()))
+
+    def _sense(self) -> None:
+        self.pipeline.sense(self._actuator.status().ranges)
+
     def _act(self, decision: Decision | None) -> None:
         """Every decision passes here, and meets the car's own state before its wheels."""
-        pipeline, car = self.pipeline, self._actuator.status()
-        pipeline.set_trouble("car", car.trouble)
-        if car.stop_pressed and pipeline.gate.state is not State.STOPPED:
-            pipeline.gate.fire(Event.STOP, "emergency stop from the button on the car")
-        if car.trouble or car.stop_pressed:
-            decision = pipeline.poll(self._clock())
+        pipeline, car, now_s = self.pipeline, self._actuator.status(), self._clock()
+        chosen = decision and decision.chosen
+        pipeline.set_trouble(Origin.CAR, self._actuator.trouble(car))
+        if car.stop_pressed:
+            decision = pipeline.operate(
+                Event.STOP, "emergency stop from the button on the car", now_s
+            )
+        elif car.trouble:
+            decision = pipeline.poll(now_s)
         if decision:
             self._actuator.apply(decision)
             self.decision = decision
-        state, reason = pipeline.gate.state, self._reason()
-        self._latch.store(state is State.STOPPED)  # before the log, which can block or fail
-        self._announcer.command(self.decision.command, self.decision.t_s)
-        if self._announcer.gate(state, reason):
-            for listener in self._listeners.copy():
-                listener.gate_changed(str(state), reason)
+        if chosen == _HELP:
+            self._calls.person_asks()
+        self._store(now_s)  # before the log, which can block or fail
+        if chosen:
+            self.announce("choice", name=chosen)
+        if self._announcer.is_new_command(self.decision):
+            self._announcer.command(self.decision, VoteState.of(pipeline).evidence)
+        self._announcer.gate(self.decision, self._reason())
+        self._announcer.call(self._calls.call)
 
-    def _reason(self) -> str:
-        if self._ending:
-            return _ENDING
-        return status.reason(self.pipeline, self.decision.command, self._actuator.status())
+    def _store(self, now_s: float) -> None:
+        permission = self.pipeline.gate.permission
+        facts = {
+            Marker.STOPPED: permission.stopped,
+            Marker.DISARMED: permission.withdrawn,
+            Marker.PARKED: self.decision.parked,
+            Marker.CALLING: self._calls.call,
+        }
+        self._markers.store({marker for marker, true in facts.items() if true}, now_s)
+        self.pipeline.set_can_store_stop(self._markers.trouble is None)
 
-    def _all_warnings(self) -> list[str]:
-        others = filter(None, (*self._warnings.values(), self._latch.trouble))
-        return [*status.pipeline_warnings(self.pipeline), *others]
+    def _reason(self) -> Reason | None:
+        blocked = self.decision.command == "forward" and self._actuator.status().obstacle
+        return self.pipeline.reason or (Reason(Kind.OBSTACLE) if blocked else None)
+
+    def _all_warnings(self) -> tuple[str, ...]:
+        pipeline, warnings = self.pipeline, []
+        if pipeline.unfit and pipeline.settings.safety.allow_unfit_model:
+            cap = f"safety.allow_unfit_model caps the speed at {pipeline.speed_cap:.0%}"
+            warnings.append(f"{pipeline.unfit}; {cap}")
+        elif pipeline.unfit:
+            warnings.append(f"{pipeline.unfit}; it may drive only the simulated car")
+        if pipeline.info and pipeline.info.simulated:
+            warnings.append("the EEG is simulated")
+        if pipeline.battery_percent is not None and pipeline.battery_percent <= LOW_BATTERY_PERCENT:
+            warnings.append("the headset's battery is low")
+        return (*warnings, *filter(None, (*self._warnings.values(), self._markers.trouble)))
 
     async def _supervise(self) -> NoReturn:
         period_s, pinged_s = watchdog_period_s(), 0.0
         while True:
             await asyncio.sleep(_POLL_S)
+            if self._markers.stopped_from_outside():
+                self._operate(Event.STOP, "emergency stop from the command line")
+            self._calls.watch(self.pipeline, self._clock())
             self.poll()
             self._announcer.warnings(self._all_warnings())
             now_s = self._clock()

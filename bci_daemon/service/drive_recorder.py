@@ -86,7 +86,7 @@ async def _record_stream(daemon: Daemon, tap: _Tap) -> None:
     try:
         if not tap.new_stream.is_set():
             tap.recorder = recorder
-            recorder.gate(daemon.pipeline.gate.state, daemon.pipeline.gate.reason)
+            recorder.gate(daemon.decision.gate, daemon.decision.reason)
         while not tap.new_stream.is_set():
             daemon.warn("recorder", recorder.trouble)
             await asyncio.sleep(_CHECK_S)
@@ -99,7 +99,7 @@ def _open(daemon: Daemon, info: StreamInfo) -> "Recorder":
     from bci_daemon.recordings.people import Person
     from bci_daemon.recordings.recorder import Recorder
 
-    settings, model = daemon.settings.recording, daemon.pipeline.model
+    settings, model = daemon.settings.recording, daemon.snapshot.model
     if settings.person is None:
         raise UserError("nobody is named", "Set recording.person to a pseudonym.")
     if info.headset_commands:

@@ -1,5 +1,7 @@
 """How the recorder, the console and calibration follow the daemon."""
 
+from typing import Any
+
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.stream import Chunk, StreamInfo
@@ -22,3 +24,6 @@ class Listener:
 
     def gate_changed(self, state: str, reason: str) -> None:
         """The gate's state or its reason is new."""
+
+    def happened(self, event: dict[str, Any]) -> None:
+        """One line of `bci events`: a choice, a command, a change of the gate, a call."""

@@ -1,26 +1,30 @@
-"""Runs the pipeline's arithmetic on a thread, so that a hung model cannot silence the daemon."""
+"""Runs work that may hang on a thread, so that a faulty model or file cannot silence the daemon."""
 
 import asyncio
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
+from typing import Any, TypeVar
 
-from bci_daemon.pipeline.decoding.decoders import Analysis, Reading
+_THREAD_NAME = "bci worker"
+_FINISHING_S = 1.0
 
-_Job = tuple[Sequence[Analysis], asyncio.Future[list[Reading]]]
+T = TypeVar("T")
 
 
 class Worker:
     """Not an executor: Python waits for an executor's threads at exit, even for a hung one."""
 
     def __init__(self) -> None:
-        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
-        threading.Thread(target=self._work, name="analysis", daemon=True).start()
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any]] | None] = (
+            SimpleQueue()
+        )
+        threading.Thread(target=self._work, name=_THREAD_NAME, daemon=True).start()
 
-    def run(self, analyses: Sequence[Analysis]) -> asyncio.Future[list[Reading]]:
+    def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
         future = asyncio.get_running_loop().create_future()
-        self._jobs.put((analyses, future))
+        self._jobs.put((work, future))
         return future
 
     def close(self) -> None:
@@ -28,17 +32,24 @@ class Worker:
 
     def _work(self) -> None:
         while job := self._jobs.get():
-            analyses, future = job
-            outcome: list[Reading] | Exception
+            work, future = job
             try:
-                outcome = [analyse() for analyse in analyses]
+                outcome = work()
             except Exception as error:
                 outcome = error
             with suppress(RuntimeError):  # the loop has closed meanwhile
                 future.get_loop().call_soon_threadsafe(_settle, future, outcome)
 
 
-def _settle(future: asyncio.Future[list[Reading]], outcome: list[Reading] | Exception) -> None:
+def all_have_finished() -> bool:
+    """Gives the workers that were closed a moment to end."""
+    threads = [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+    for thread in threads:
+        thread.join(_FINISHING_S)
+    return not any(thread.is_alive() for thread in threads)
+
+
+def _settle(future: asyncio.Future[Any], outcome: object) -> None:
     if future.cancelled():
         return
     if isinstance(outcome, Exception):

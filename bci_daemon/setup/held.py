@@ -50,7 +50,7 @@ async def check_headset(settings: Settings, model: Model | None) -> list[Finding
     findings = [Finding(Grade.OK, "headset", f"{describe(info)}; held by the daemon")]
     if model and channels:
         findings.append(check_match(info, settings, model))
-    return [*findings, *judge_signal(headset, headset["trouble"])]
+    return [*findings, *judge_signal(headset)]
 
 
 def check_car(car: dict[str, Any]) -> Iterator[Finding]:

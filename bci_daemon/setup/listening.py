@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from bci_daemon.config.schema import Settings
@@ -11,8 +12,9 @@ from bci_daemon.errors import DeviceError, UserError
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Pipeline
 from bci_daemon.pipeline.signal.blocks import ticks
-from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
-from bci_daemon.service.status import headset_status
+from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING, Quality
+from bci_daemon.reasons import Kind, Reason
+from bci_daemon.service.snapshot import HeadsetState
 from bci_daemon.setup.findings import Finding, Grade, failure
 from bci_daemon.sources.base import EndOfStream, Source
 from bci_daemon.stream import StreamInfo
@@ -22,17 +24,6 @@ _TROUBLED_S = 6.0  # in a row, to fail early; longer than a model's window takes
 _LIMIT_S = 20.0
 _LOW_BATTERY_PERCENT = 20
 _SWITCH_ON = "Check that it is switched on, charged and in range."
-
-# A word of the pipeline's reason, and the cure.
-_CURES = {
-    "contact": "Wet the sensors, and work them through the hair until the figure rises.",
-    "declares": "Correct the rate in the program that sends the stream.",
-    "clench": "Relax the jaw, and run this again.",
-    "inference": "Copy the model again, or train a new one.",
-    "stale": "Bring the headset nearer, and close programs that keep this computer busy.",
-    "lost": "Bring the headset nearer, and away from other radios.",
-    "": "Sit still, check that the headset fits and is in range, and run this again.",
-}
 
 
 async def check_headset(
@@ -47,7 +38,8 @@ async def check_headset(
             model = None if match.grade is Grade.FAILED else model
         pipeline = Pipeline(model, settings)
         trouble, faults = await _listen(source, pipeline, info)
-        for finding in judge_signal(headset_status(pipeline) | {"faults": faults}, trouble):
+        headset = replace(HeadsetState.of(pipeline), trouble=trouble, quality=Quality(faults))
+        for finding in judge_signal(headset.as_json()):
             yield finding
     except UserError as error:
         yield failure("headset", error)
@@ -88,7 +80,7 @@ def unfit_finding(text: str, settings: Settings) -> Finding:
     return Finding(Grade.FAILED, "model", f"{text}; a real car will not arm", cure)
 
 
-def judge_signal(headset: dict[str, Any], trouble: str | None) -> Iterator[Finding]:
+def judge_signal(headset: dict[str, Any]) -> Iterator[Finding]:
     """`headset` is that part of a daemon's status."""
     by_fault: dict[str, list[str]] = {}
     for electrode, fault in headset["faults"].items():
@@ -96,9 +88,9 @@ def judge_signal(headset: dict[str, Any], trouble: str | None) -> Iterator[Findi
     for fault, electrodes in by_fault.items():
         wrong, cure = FAULTS[fault]
         yield Finding(Grade.FAILED, "signal", wrong.format(", ".join(electrodes)), cure)
-    if trouble and not by_fault:
-        cure = next(cure for word, cure in _CURES.items() if word in trouble)
-        yield Finding(Grade.FAILED, "signal", trouble, cure)
+    if headset["trouble"] and not by_fault:
+        cure = Kind[headset.get("trouble_kind", "no_headset").upper()].cure
+        yield Finding(Grade.FAILED, "signal", headset["trouble"], cure)
     elif not by_fault:
         contact = headset["contact_percent"]
         figure = "" if contact is None else f", contact {contact:.0f} %"
@@ -111,13 +103,14 @@ def judge_signal(headset: dict[str, Any], trouble: str | None) -> Iterator[Findi
 
 async def _listen(
     source: Source, pipeline: Pipeline, info: StreamInfo
-) -> tuple[str | None, dict[str, str]]:
+) -> tuple[Reason | None, dict[str, str]]:
     """No trouble once the signal has been clean for a while; else the commonest, and its faults."""
     clock = asyncio.get_running_loop().time
     pipeline.connect(info, clock())
-    tally: Counter[str] = Counter()
-    faults: dict[str, dict[str, str]] = {}
-    last, streak, deadline_s = "", 0, clock() + _LIMIT_S
+    tally: Counter[Reason] = Counter()
+    faults: dict[Reason, dict[str, str]] = {}
+    last: Reason | None = None
+    streak, deadline_s = 0, clock() + _LIMIT_S
     with suppress(EndOfStream):
         while clock() < deadline_s and streak < ticks(_TROUBLED_S):
             try:
@@ -127,7 +120,7 @@ async def _listen(
             for analyse in pipeline.accept(delivery, clock()):
                 reading = analyse()
                 pipeline.decide(reading, clock())
-                trouble = headset_status(pipeline)["trouble"] or ""
+                trouble = pipeline.signal_trouble
                 if trouble == SETTLING:
                     continue
                 last, streak = trouble, streak + 1 if trouble == last else 1
@@ -136,5 +129,6 @@ async def _listen(
                     faults[trouble] = reading.quality.faults or faults.get(trouble, {})
                 elif streak >= ticks(_CLEAN_S):
                     return None, {}
-    commonest = max(tally, key=tally.__getitem__, default="too little signal came to judge it")
+    too_little = Reason(Kind.NO_HEADSET, "too little signal came to judge it")
+    commonest = max(tally, key=tally.__getitem__, default=too_little)
     return commonest, faults.get(commonest, {})

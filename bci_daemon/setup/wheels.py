@@ -11,7 +11,7 @@ from bci_daemon import folders
 from bci_daemon.car.base import Car
 from bci_daemon.config.schema import CarSettings, Settings
 from bci_daemon.errors import UserError
-from bci_daemon.service.latch import LATCH_NAME
+from bci_daemon.service.markers import Marker
 from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure
 
 SIDES = ("left", "right")
@@ -41,7 +41,7 @@ def check_not_stopped() -> None:
     if user := os.environ.get("SUDO_USER"):
         with suppress(RuntimeError):
             places.append(Path(f"~{user}").expanduser() / ".local/state/bci")
-    for latch in (place / LATCH_NAME for place in places):
+    for latch in (place / Marker.STOPPED for place in places):
         try:
             latch.lstat()
         except (FileNotFoundError, NotADirectoryError):

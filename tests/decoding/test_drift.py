@@ -5,10 +5,11 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import softmax
 
-from bci_daemon.pipeline.control.vote import EvidenceVote
+from bci_daemon.pipeline.control.vote import UNDECIDED, EvidenceVote
 from bci_daemon.pipeline.decoding.card import DriftSpec
 from bci_daemon.pipeline.decoding.drift import Recentring
 
+CLASSES = ("rest", "left", "right")
 SPEC = DriftSpec(usual_log_odds=(0, -2, -2), rest_level=-3)
 REST, LEFT = np.array([0, -3.0, -3.0]), np.array([0, 3.0, -1.0])
 UPWARDS = np.array([0, 1.0, 1.0])
@@ -23,8 +24,9 @@ def script(*parts):
 
 def winners(log_odds, *, recentre=True):
     adjust = Recentring(SPEC, 0).apply if recentre else np.asarray
-    vote = EvidenceVote(0, 2)
-    return [vote.update(adjust(row)) for row in softmax(log_odds, axis=1)]
+    vote = EvidenceVote(CLASSES, 2)
+    results = (vote.update(adjust(row)) for row in softmax(log_odds, axis=1))
+    return [None if r == UNDECIDED else CLASSES.index(r.word or "rest") for r in results]
 
 
 def test_a_command_held_for_ten_minutes_does_not_fade():

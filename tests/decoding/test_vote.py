@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from bci_daemon.config.schema import VoteSettings
-from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote
+from bci_daemon.pipeline.control.vote import UNDECIDED, EvidenceVote, MajorityVote
 from bci_daemon.pipeline.decoding.card import Figures, OperatingPoint, VoteSpec
 
 REST, LEFT, RIGHT = 0, 1, 2
+CLASSES = ("rest", "left", "right")
 
 
 def sure(winner, probability=0.98):
@@ -17,49 +18,53 @@ def sure(winner, probability=0.98):
 
 
 def feed(vote, probabilities, count):
-    return [vote.update(probabilities) for _ in range(count)]
+    """The winner of each vote, or None while it is undecided."""
+    results = [vote.update(probabilities) for _ in range(count)]
+    return [None if r == UNDECIDED else CLASSES.index(r.word or "rest") for r in results]
 
 
 def test_stronger_evidence_decides_sooner():
-    waits = [feed(EvidenceVote(REST, 2), sure(LEFT, p), 100).index(LEFT) for p in (0.99, 0.8, 0.6)]
+    waits = [
+        feed(EvidenceVote(CLASSES, 2), sure(LEFT, p), 100).index(LEFT) for p in (0.99, 0.8, 0.6)
+    ]
     assert waits == sorted(set(waits))
 
 
 def test_a_higher_threshold_decides_later():
-    waits = [feed(EvidenceVote(REST, level), sure(LEFT), 100).index(LEFT) for level in (1, 3, 5)]
+    waits = [feed(EvidenceVote(CLASSES, level), sure(LEFT), 100).index(LEFT) for level in (1, 3, 5)]
     assert waits == sorted(set(waits))
 
 
 def test_one_certain_window_decides_nothing():
-    vote = EvidenceVote(REST, 0)
+    vote = EvidenceVote(CLASSES, 0)
     feed(vote, sure(REST), 10)
     assert LEFT not in [vote.update(sure(LEFT, 1.0)), *feed(vote, sure(REST, 0.5), 10)]
 
 
 def test_a_tie_between_commands_decides_nothing():
-    assert set(feed(EvidenceVote(REST, 1), np.array([0.02, 0.49, 0.49]), 200)) == {None}
+    assert set(feed(EvidenceVote(CLASSES, 1), np.array([0.02, 0.49, 0.49]), 200)) == {None}
 
 
 def test_release_is_quicker_than_start_however_long_the_command_was_held():
-    vote = EvidenceVote(REST, 2)
+    vote = EvidenceVote(CLASSES, 2)
     start = feed(vote, sure(LEFT), 600).index(LEFT)
     assert feed(vote, sure(REST), 20).count(LEFT) <= 2 < start
 
 
 def test_one_command_can_follow_another_directly():
-    vote = EvidenceVote(REST, 2)
+    vote = EvidenceVote(CLASSES, 2)
     feed(vote, sure(LEFT), 600)
     assert feed(vote, sure(RIGHT), 20)[-1] == RIGHT
 
 
 def test_a_switch_does_not_bounce_when_the_signal_dips():
-    vote = EvidenceVote(REST, 2, is_switch=True)
+    vote = EvidenceVote(CLASSES, 2, is_switch=True)
     feed(vote, sure(LEFT), 20)
     assert set(feed(vote, sure(REST, 0.8), 6) + feed(vote, sure(LEFT), 20)) == {LEFT}
     assert feed(vote, sure(REST), 20)[-1] == REST
 
 
-@pytest.mark.parametrize("vote", [EvidenceVote(REST, 2), MajorityVote(REST, 0.6)])
+@pytest.mark.parametrize("vote", [EvidenceVote(CLASSES, 2), MajorityVote(CLASSES, 0.6)])
 def test_reset_forgets_everything(vote):
     first = feed(vote, sure(LEFT), 20)
     assert vote.progress()[LEFT] == 1
@@ -70,8 +75,12 @@ def test_reset_forgets_everything(vote):
 
 
 def test_a_majority_is_six_windows_above_the_floor():
-    assert feed(MajorityVote(REST, 0.6), sure(LEFT), 6) == [None] * 5 + [LEFT]
-    assert feed(MajorityVote(REST, 0.6), sure(LEFT, 0.59), 6)[-1] == REST
+    assert feed(MajorityVote(CLASSES, 0.6), sure(LEFT), 6) == [None] * 5 + [LEFT]
+
+
+def test_a_word_below_the_floor_is_undecided_and_only_rest_is_rest():
+    assert set(feed(MajorityVote(CLASSES, 0.6), sure(LEFT, 0.59), 20)) == {None}
+    assert feed(MajorityVote(CLASSES, 0.99), sure(REST, 0.5), 6) == [None] * 5 + [REST]
 
 
 @pytest.mark.parametrize(

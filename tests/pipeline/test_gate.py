@@ -2,145 +2,219 @@ from itertools import product
 
 import pytest
 
-from bci_daemon.pipeline.control.gate import Event, Gate, State
+from bci_daemon.config.schema import SafetySettings
+from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, State
+from bci_daemon.reasons import Kind, Reason
 
-D, A, H, S = State.DISARMED, State.ARMED, State.HOLDING, State.STOPPED
+N, G, W, S, SW = Permission
+FLAT, SILENT = Reason(Kind.FLAT, "Cz"), Reason(Kind.SILENT)
 
-# Written out in full, apart from the gate's own table: the next state from D, A, H and S.
+# Written out in full, apart from the gate's own table: the next permission from N, G, W, S and SW.
 EXPECTED = {
-    Event.ARM: (A, A, H, S),
-    Event.DISARM: (D, D, D, S),
-    Event.STOP: (S, S, S, S),
-    Event.RESET: (D, A, H, D),
-    Event.TROUBLE: (D, H, H, S),
-    Event.LASTING_TROUBLE: (D, D, D, S),
-    Event.RESTED: (D, A, A, S),
+    Event.ARM: (G, G, G, S, SW),
+    Event.DISARM: (W, W, W, SW, SW),
+    Event.STOP: (S, S, SW, S, SW),
+    Event.RESET: (N, G, W, N, W),
+    Event.AUTO_ARM: (G, G, W, S, SW),
+    Event.LASTING_TROUBLE: (N, N, W, S, SW),
 }
 
 
-def armed_gate(auto_arm_after_s=None):
-    gate = Gate(10.0, auto_arm_after_s)
-    gate.observe(None, 100.0)
-    gate.operate(Event.ARM)
-    assert (gate.state, gate.reason) == (A, "")
+def new_gate(permission=N, **safety):
+    return Gate(SafetySettings(**safety), permission)
+
+
+def see(gate, trouble, now_s):
+    gate.set_trouble(Origin.SIGNAL, trouble)
+    gate.advance(now_s)
+
+
+def ready_gate(**safety):
+    gate = new_gate(**safety)
+    see(gate, None, 100.0)
+    gate.operate(Event.ARM, "armed")
+    gate.note_rest()
+    assert told(gate) == ("armed", "")
     return gate
 
 
-@pytest.mark.parametrize(("state", "event"), list(product(State, Event)))
-def test_every_pair_of_state_and_event(state, event):
-    gate = Gate(10.0, None)
-    gate.state = state
-    gate.fire(event)
-    assert gate.state is EXPECTED[event][(D, A, H, S).index(state)]
+def told(gate):
+    return gate.state, str(gate.reason or "")
 
 
-def test_cannot_be_armed_before_any_check():
-    gate = Gate(10.0, None)
-    gate.operate(Event.ARM)
-    assert (gate.state, gate.reason) == (D, "starting")
+@pytest.mark.parametrize(("permission", "event"), list(product(Permission, Event)))
+def test_every_pair_of_permission_and_event(permission, event):
+    gate = new_gate(permission)
+    gate.operate(event, "a test")
+    assert gate.permission is EXPECTED[event][list(Permission).index(permission)]
+
+
+@pytest.mark.parametrize(
+    ("stopped", "withdrawn", "state", "reason"),
+    [
+        (False, False, "disarmed", "ready for `bci arm`"),
+        (False, True, "disarmed", "disarmed before the restart; ready for `bci arm`"),
+        (
+            True,
+            False,
+            "stopped",
+            "emergency stop, from before the restart; `bci reset` releases it",
+        ),
+        (True, True, "stopped", "emergency stop, from before the restart; `bci reset` releases it"),
+    ],
+)
+def test_a_refusal_outlasts_a_restart(stopped, withdrawn, state, reason):
+    gate = new_gate(Permission.stored(stopped=stopped, withdrawn=withdrawn))
+    gate.note_rest()
+    assert (gate.permission.stopped, gate.permission.withdrawn) == (stopped, withdrawn)
+    assert (*told(gate), gate.accepts_votes) == (state, reason, False)
 
 
 def test_arming_is_refused_in_trouble_and_not_remembered():
-    gate = Gate(10.0, None)
-    gate.observe("Cz flat", 0.0)
-    gate.operate(Event.ARM)
-    assert (gate.state, gate.reason) == (D, "Cz flat")
-    gate.observe(None, 1.0, rested=True)
-    gate.observe(None, 100.0, rested=True)
-    assert (gate.state, gate.reason) == (D, "ready for `bci arm`")
+    gate = new_gate()
+    see(gate, FLAT, 0.0)
+    gate.operate(Event.ARM, "armed")
+    assert told(gate) == ("disarmed", "Cz flat")
+    see(gate, None, 1.0)
+    see(gate, None, 100.0)
+    assert told(gate) == ("disarmed", "ready for `bci arm`")
 
 
-def test_brief_trouble_holds_until_clean_signal_and_rest():
-    gate = armed_gate()
-    gate.observe("Cz flat", 200.0, rested=True)
-    assert (gate.state, gate.reason) == (H, "Cz flat")
-    gate.observe(None, 201.0)
-    assert (gate.state, gate.reason) == (H, "waiting for a vote for rest after: Cz flat")
-    gate.operate(Event.ARM)
-    gate.observe(None, 300.0)
-    assert gate.state is H
-    gate.observe(None, 301.0, rested=True)
-    assert gate.state is A
+@pytest.mark.parametrize("given_before", [False, True])
+def test_after_arming_rest_must_win_first(given_before):
+    gate = new_gate(G if given_before else N)
+    if not given_before:
+        gate.note_rest()
+        gate.operate(Event.ARM, "armed")
+        assert gate.interruptions == 1
+    assert told(gate) == ("armed", "waiting for a vote for rest after: arming")
+    assert not gate.accepts_votes
+    gate.note_rest()
+    assert (gate.reason, gate.accepts_votes) == (None, True)
 
 
-def test_lasting_trouble_disarms_even_if_it_changes_its_name():
-    gate = armed_gate()
-    gate.observe("Cz flat", 200.0)
-    gate.observe("the headset is silent", 209.9)
-    assert gate.state is H
-    gate.observe("the headset is silent", 210.0)
-    assert gate.state is D
-    gate.observe(None, 211.0, rested=True)
-    assert gate.state is D
-    assert "lasting trouble (the headset is silent)" in gate.reason
+def test_arming_an_armed_gate_interrupts_nothing():
+    gate = ready_gate()
+    before = gate.interruptions
+    gate.operate(Event.ARM, "armed")
+    assert (gate.reason, gate.interruptions) == (None, before)
+
+
+def test_trouble_holds_until_clean_signal_and_rest_however_long_it_lasted():
+    gate = ready_gate()
+    see(gate, FLAT, 200.0)
+    gate.note_rest()
+    assert (*told(gate), gate.accepts_votes) == ("holding", "Cz flat", False)
+    see(gate, SILENT, 90_200.0)
+    assert gate.troubled_s == 90_000
+    see(gate, None, 90_201.0)
+    gate.operate(Event.ARM, "armed")
+    see(gate, None, 90_300.0)
+    assert told(gate) == ("holding", "waiting for a vote for rest after: the headset is silent")
+    assert gate.troubled_s == 0
+    gate.note_rest()
+    assert told(gate) == ("armed", "")
+
+
+def test_trouble_that_passes_between_two_decisions_still_demands_rest():
+    gate = ready_gate()
+    gate.set_trouble(Origin.CAR, Reason(Kind.CAR_LATE))
+    gate.set_trouble(Origin.CAR, None)
+    assert (gate.state, gate.accepts_votes) == (State.HOLDING, False)
+
+
+def test_votes_are_void_for_as_long_as_trouble_holds():
+    gate = ready_gate()
+    see(gate, FLAT, 200.0)
+    before = gate.interruptions
+    see(gate, FLAT, 200.1)
+    assert gate.interruptions > before
+
+
+def test_one_trouble_is_told_and_the_next_when_that_has_passed():
+    gate = ready_gate()
+    see(gate, FLAT, 200.0)
+    gate.set_trouble(Origin.CAR, Reason(Kind.CAR_LATE))
+    assert gate.reason.kind is Kind.CAR_LATE
+    gate.set_trouble(Origin.CAR, None)
+    assert gate.reason == FLAT
+
+
+def test_lasting_trouble_disarms_if_the_config_asks_even_when_it_changes_its_name():
+    gate = ready_gate(disarm_after_s=10)
+    see(gate, FLAT, 200.0)
+    gate.operate(Event.RESET, "a needless reset")
+    see(gate, SILENT, 209.9)
+    assert gate.state is State.HOLDING
+    see(gate, SILENT, 210.0)
+    see(gate, FLAT, 210.5)
+    see(gate, None, 211.0)
+    gate.note_rest()
+    assert told(gate) == ("disarmed", "disarmed after lasting trouble (the headset is silent)")
+    gate.operate(Event.ARM, "armed")
+    assert gate.state is State.ARMED
 
 
 def test_auto_arm_waits_for_an_unbroken_clean_time():
-    gate = Gate(10.0, 2.0)
-    gate.observe(None, 5.0)
-    gate.observe("Cz flat", 6.9)
-    gate.observe(None, 8.0)
-    gate.observe(None, 9.9, rested=True)
-    assert (gate.state, gate.reason) == (D, "arming shortly")
-    gate.observe(None, 10.0, rested=True)
-    assert gate.state is A
+    gate = new_gate(auto_arm=True)
+    for trouble, now_s in [(None, 5.0), (FLAT, 6.9), (FLAT, 9.0), (None, 10.0), (None, 11.9)]:
+        see(gate, trouble, now_s)
+    assert told(gate) == ("disarmed", "arming shortly")
+    see(gate, None, 12.0)
+    assert (gate.state, gate.accepts_votes) == (State.ARMED, False)
 
 
-def test_auto_arm_never_ends_a_hold_or_a_stop():
-    gate = armed_gate(2.0)
-    gate.observe("Cz flat", 101.0)
-    gate.observe(None, 102.0)
-    gate.observe(None, 200.0)
-    assert gate.state is H
+def test_a_gate_that_cannot_store_a_stop_is_armed_only_by_a_helper():
+    gate = new_gate(auto_arm=True)
+    gate.can_store_stop = False
+    see(gate, None, 0.0)
+    see(gate, None, 100.0)
+    assert (gate.state, gate.reason.kind) == (State.DISARMED, Kind.CANNOT_STORE_STOP)
+    gate.operate(Event.ARM, "armed")
+    assert gate.state is State.ARMED
+
+
+def test_a_stop_keeps_its_first_cause_and_auto_arm_counts_afresh_after_the_reset():
+    gate = ready_gate(auto_arm=True)
     gate.operate(Event.STOP, "stop button")
     gate.operate(Event.STOP, "a later cause")
-    gate.observe(None, 300.0, rested=True)
-    assert (gate.state, gate.reason) == (S, "stop button; `bci reset` releases it")
+    see(gate, None, 150.0)
+    assert told(gate) == ("stopped", "stop button; `bci reset` releases it")
+    gate.operate(Event.RESET, "reset")
+    see(gate, None, 200.0)
+    see(gate, None, 201.9)
+    assert gate.state is State.DISARMED
+    see(gate, None, 202.0)
+    assert gate.state is State.ARMED
 
 
-def test_auto_arm_counts_afresh_after_a_reset():
-    gate = armed_gate(2.0)
-    gate.operate(Event.STOP)
-    gate.operate(Event.RESET)
-    gate.observe(None, 200.0)
-    gate.observe(None, 201.9)
-    assert gate.state is D
-    gate.observe(None, 202.0)
-    assert gate.state is A
+def test_a_helpers_disarming_outranks_auto_arm_and_outlasts_a_stop():
+    gate = ready_gate(auto_arm=True)
+    for event in (Event.DISARM, Event.STOP, Event.RESET):
+        gate.operate(event, f"{event} by a helper")
+    see(gate, None, 200.0)
+    see(gate, None, 210.0)
+    assert told(gate) == ("disarmed", "disarm by a helper; ready for `bci arm`")
 
 
-def test_a_needless_reset_does_not_put_off_disarming():
-    gate = armed_gate()
-    gate.observe("Cz flat", 200.0)
-    gate.operate(Event.RESET)
-    gate.observe("Cz flat", 210.0)
-    assert gate.state is D
-
-
-def test_an_operators_disarm_outranks_auto_arm_until_they_arm():
-    gate = armed_gate(2.0)
-    gate.operate(Event.DISARM, "disarmed by the operator")
-    gate.operate(Event.RESET)
-    gate.observe(None, 200.0)
-    gate.observe(None, 210.0)
-    assert (gate.state, gate.reason) == (D, "disarmed by the operator; ready for `bci arm`")
-    gate.operate(Event.ARM)
-    for trouble, now_s in [("silent", 300.0), ("silent", 310.0), (None, 311.0)]:
-        gate.observe(trouble, now_s)
-    assert gate.state is D
-    gate.observe(None, 313.0)
-    assert gate.state is A
-
-
-@pytest.mark.parametrize(("event", "state"), [(Event.STOP, S), (Event.DISARM, D)])
+@pytest.mark.parametrize(("event", "state"), [(Event.STOP, "stopped"), (Event.DISARM, "disarmed")])
 def test_trouble_never_stands_in_the_way_of_stopping(event, state):
-    gate = armed_gate()
-    gate.observe("Cz flat", 200.0)
-    gate.operate(event)
-    assert gate.state is state
+    gate = ready_gate()
+    see(gate, FLAT, 200.0)
+    gate.operate(event, "a test")
+    assert gate.state == state
 
 
-def test_auto_arm_without_a_wait_arms_on_the_first_clean_check():
-    gate = Gate(10.0, 0.0)
-    gate.observe(None, 5.0)
-    assert gate.state is A
+def test_parked_it_listens_but_allows_no_move_and_after_waking_rest_comes_first():
+    gate = ready_gate()
+    gate.wake()
+    assert gate.reason is None
+    gate.park("by the person")
+    assert not gate.accepts_votes
+    gate.note_rest()
+    gate.park("again")
+    assert (*told(gate), gate.accepts_votes) == ("armed", "parked by the person", True)
+    gate.wake()
+    assert told(gate) == ("armed", "waiting for a vote for rest after: waking")
+    gate.note_rest()
+    assert gate.reason is None

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.control.gate import Event, State
+from bci_daemon.pipeline.control.gate import Event, Origin, State
+from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Chunk
-from tests.support.toy import INFO, toy_model, toy_signal
+from tests.support.toy import CLASSES, INFO, toy_model, toy_signal
 
 MODEL = toy_model()
 SCRIPT = [("rest", 6), ("left", 1), ("rest", 4), ("forward", 1), ("rest", 3)]
@@ -93,8 +95,8 @@ def test_in_replay_lasting_trouble_holds_but_never_disarms():
 class Live:
     """A pipeline that is fed in step with a clock, a tenth of a second at a time."""
 
-    def __init__(self, model=MODEL, info=INFO, real_car=True, **safety):
-        chosen = Settings(steering={"mode": "hold"}, safety={"auto_arm": True, **safety})
+    def __init__(self, model=MODEL, info=INFO, real_car=True, mode="hold", **safety):
+        chosen = Settings(steering={"mode": mode}, safety={"auto_arm": True, **safety})
         self.pipeline = Pipeline(model, chosen, real_car=real_car)
         self.pipeline.connect(info, 0.0)
         self.now_s, self.seed = 0.0, 0
@@ -108,7 +110,7 @@ class Live:
         return decisions
 
     def drive(self):
-        return (self.feed("rest", 7) + self.feed("forward", 2))[-1]
+        return (self.feed("rest", 8) + self.feed("forward", 2))[-1]
 
 
 def test_an_unfit_model_does_not_arm_a_real_car():
@@ -139,39 +141,132 @@ SPOILERS = {
     "old": lambda chunk: replace(chunk, age_s=0.5),
     "loose": lambda chunk: replace(chunk, contact_percent=50),
 }
-HAPPENINGS = ["rest", "left", "left", "silence", "car", "arm", "disarm", "stop", "reset", *SPOILERS]
+HELPER = ["arm", "disarm", "stop", "reset"]
+HAPPENINGS = ["rest", "left", "left", "stare", "silence", "off", "car", *HELPER, *SPOILERS]
 
 
-@settings(max_examples=40)
-@given(st.lists(st.sampled_from(HAPPENINGS), min_size=4, max_size=12))
-def test_no_sequence_moves_the_car_unless_it_is_armed_on_fresh_clean_samples(happenings):
-    """Judged by an account of its own: what the operator allows, and whether a rest is owed."""
-    live = Live(auto_arm=False)
+def happen(live, happening):
+    """The decisions that it brings. Through every kind of trouble the person thinks a word."""
     pipeline = live.pipeline
+    if happening in ("rest", "left"):
+        return live.feed(happening, 3)
+    if happening == "stare":
+        return live.feed("left", 16)
+    if happening in SPOILERS:
+        return live.feed("left", 0.2, SPOILERS[happening])
+    if happening in HELPER:
+        return [pipeline.operate(Event(happening), "test", live.now_s)]
+    if happening == "car":
+        pipeline.set_trouble(Origin.CAR, Reason(Kind.CAR_LATE))
+        decisions = live.feed("left", 0.2)
+        pipeline.set_trouble(Origin.CAR, None)
+        return decisions
+    live.now_s += 0.4 if happening == "silence" else 600
+    decision = pipeline.poll(live.now_s)
+    pipeline.connect(INFO, live.now_s)  # as the daemon does, to discard the backlog
+    return [decision]
+
+
+def driving(mode):
+    live = Live(mode=mode, auto_arm=False)
     live.feed("rest", 5)
-    pipeline.operate(Event.ARM, "test", live.now_s)
-    assert moves(live.feed("left", 2)) == ["left"]
+    live.pipeline.operate(Event.ARM, "test", live.now_s)
+    assert moves(live.feed("rest", 1) + live.feed("left", 2)) == ["left"]
+    return live
+
+
+each_sequence = given(
+    st.sampled_from(["step", "hold"]),
+    st.lists(st.sampled_from(HAPPENINGS), min_size=3, max_size=10),
+)
+
+
+@settings(max_examples=30)
+@each_sequence
+def test_no_sequence_moves_the_car_without_rest_and_then_a_fresh_vote(mode, happenings):
+    """Judged by an account of its own: what the helper allows, and whether a rest is owed."""
+    live = driving(mode)
     allowed, latched, owes_rest = True, False, False
     for happening in happenings:
-        decisions = []
-        if happening in ("rest", "left"):
-            decisions = live.feed(happening, 3)
-            owes_rest &= happening != "rest"
-            if allowed and not owes_rest:
-                continue
-        elif happening in SPOILERS:
-            decisions, owes_rest = live.feed("left", 0.2, SPOILERS[happening]), True
-        elif happening == "silence":
-            live.now_s += 0.4
-            decisions, owes_rest = [pipeline.poll(live.now_s)], True
-        elif happening == "car":
-            pipeline.set_trouble("car", "late")
-            decisions, owes_rest = live.feed("left", 0.2), True
-            pipeline.set_trouble("car", None)
-        else:
-            pipeline.operate(Event(happening), "test", live.now_s)
+        decisions = [decision for decision in happen(live, happening) if decision]
+        if happening in HELPER:
             latched = happening == "stop" or (latched and happening != "reset")
             if happening == "arm" and not (latched or allowed):
-                allowed, owes_rest = True, False
+                allowed = owes_rest = True
             allowed &= happening not in ("stop", "disarm")
-        assert all(d.wheels == (0, 0) and d.reason for d in decisions)
+        elif happening not in ("rest", "left", "stare"):
+            owes_rest = True
+        if owes_rest or not allowed:
+            assert all(d.wheels == (0, 0) for d in decisions)
+            assert happening == "rest" or all(d.reason and d.reason_kind for d in decisions)
+        owes_rest &= happening != "rest"
+
+
+@settings(max_examples=30)
+@each_sequence
+def test_no_sequence_that_ends_in_clean_rest_strands_the_person(mode, happenings):
+    """Short of a stop or a helper's disarming."""
+    live = driving(mode)
+    for happening in happenings:
+        if happening not in ("stop", "disarm"):
+            happen(live, happening)
+    live.feed("rest", 6)
+    assert moves(live.feed("right", 2)) == ["right"]
+
+
+@pytest.mark.parametrize("mode", ["step", "hold"])
+def test_arming_while_a_word_is_held_moves_nothing_until_rest_has_won(mode):
+    live = Live(mode=mode, auto_arm=False)
+    live.feed("rest", 5)
+    live.feed("left", 3)
+    live.pipeline.operate(Event.ARM, "test", live.now_s)
+    held = live.feed("left", 10)
+    assert {(d.command, d.reason_kind) for d in held} == {("stop", "waiting_for_rest")}
+    assert moves(live.feed("rest", 2) + live.feed("left", 2)) == ["left"]
+
+
+def test_a_vote_for_rest_from_before_the_arming_does_not_count():
+    live = Live(auto_arm=False)
+    live.feed("rest", 5)
+    live.feed("left", 0.4)
+    live.pipeline.operate(Event.ARM, "test", live.now_s)
+    assert moves(live.feed("left", 5)) == []
+
+
+def read(pipeline, script):
+    """Decisions on ready readings. `script` lists (word, decisions); None is a blink's gap."""
+    decisions = []
+    for word, count in script:
+        probabilities = None if word is None else np.eye(4)[CLASSES.index(word)]
+        decisions += [
+            pipeline.decide(Reading(0.0, None, probabilities=probabilities)) for _ in range(count)
+        ]
+    return decisions
+
+
+def holding_left():
+    settings = Settings(steering={"mode": "hold", "max_hold_s": 30})
+    pipeline = Pipeline.for_replay(MODEL, settings, INFO)
+    assert read(pipeline, [("rest", 30), ("left", 30)])[-1].command == "left"
+    return pipeline
+
+
+def test_a_move_goes_on_through_a_blink_but_not_through_tension_that_comes_and_goes():
+    assert {d.command for d in read(holding_left(), [(None, 15), ("left", 30)])} == {"left"}
+    decisions = read(holding_left(), [(None, 8), ("left", 1)] * 10)
+    assert [d.command for d in decisions] == ["left"] * 16 + ["stop"] * 74
+    assert (decisions[-1].intent, decisions[-1].reason_kind) == ("rest", "few_clean_windows")
+
+
+def test_a_resting_person_is_not_driven_by_a_stale_vote_while_tension_comes_and_goes():
+    live = Live()
+    assert live.drive().command == "forward"
+    noise = np.random.default_rng(0)
+
+    def tense(chunk):
+        return Chunk(chunk.samples_uv + np.diff(noise.normal(0, 22, (8, 26))))
+
+    decisions = []
+    for _ in range(8):
+        decisions += live.feed("rest", 0.9, tense) + live.feed("rest", 0.3)
+    assert sum(d.command != "stop" for d in decisions) <= 17

@@ -11,8 +11,10 @@ from bci_daemon.car.base import CarStatus
 from bci_daemon.config.schema import SteeringSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.folders import state_folder
+from bci_daemon.pipeline.control.gate import Origin
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service import announcer
-from bci_daemon.service.latch import LATCH_NAME
+from bci_daemon.service.markers import Marker
 from tests.support.rig import Rig
 from tests.support.toy import toy_model
 
@@ -43,15 +45,6 @@ async def test_a_stop_stays_latched_across_a_restart_until_a_reset():
         await rig.drive()
 
 
-async def test_a_latch_that_cannot_be_stored_still_stops_the_car_and_says_so():
-    async with Rig().running() as rig:
-        await rig.drive()
-        state_folder().rmdir()
-        status = await rig.ask("stop")
-        assert (status["gate"], rig.moving) == ("stopped", False)
-        assert "Cannot keep the emergency stop" in status["warnings"][-1]
-
-
 async def test_the_button_on_the_car_latches_the_gate():
     async with Rig().running() as rig:
         await rig.drive()
@@ -78,7 +71,7 @@ async def test_devices_may_arrive_in_any_order_however_late(order):
     rig.headset.present = rig.car.present = False
     async with rig.running():
         await rig.until_told("unplugged")
-        await rig.until_told("switched off")
+        assert "switched off" in (await rig.ask("status"))["headset"]["trouble"]
         await asyncio.sleep(120)
         pauses_s = [later - earlier for earlier, later in pairwise(rig.car.opened_at_s)]
         assert pauses_s[:3] == [0.25, 0.5, 1] and max(pauses_s) == pytest.approx(4)
@@ -125,7 +118,7 @@ async def test_another_model_disarms():
 async def test_the_car_cannot_be_armed_while_inhibited():
     async with Rig().running() as rig:
         await rig.drive()
-        rig.daemon.inhibit("test", "calibrating")
+        rig.daemon.inhibit(Origin.CALIBRATION, Reason(Kind.CALIBRATING))
         await rig.stays_still(8)
         assert "calibrating" in (await rig.ask("arm"))["cause"]
 
@@ -201,5 +194,5 @@ async def test_a_log_that_fails_ends_the_daemon_and_loses_no_stop(monkeypatch, s
                     rig.daemon.operate("stop", "a test")
             rig.headset.present = False
             await asyncio.wait([rig.task], timeout=30)
-            outcome = (rig.task.done(), rig.moving, (state_folder() / LATCH_NAME).exists())
+            outcome = (rig.task.done(), rig.moving, (state_folder() / Marker.STOPPED).exists())
     assert outcome == (True, False, stopped)

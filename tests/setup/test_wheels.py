@@ -4,6 +4,7 @@ import asyncio
 import os
 import subprocess
 import sys
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pytest
 from bci_daemon import folders
 from bci_daemon.car import frames
 from bci_daemon.config.schema import CarSettings
-from bci_daemon.service.latch import StopLatch
+from bci_daemon.service.markers import Marker, stop_is_stored, write_marker
 from bci_daemon.setup.doctor import Doctor
 from bci_daemon.setup.wheels import SIDES, Seen, judge_wiring
 from tests.support.board import Board
@@ -104,13 +105,13 @@ def test_what_no_setting_mends_points_to_the_wires(left, right, told):
 @pytest.mark.parametrize("whose", ["user", "service"])
 def test_no_wheel_turns_while_a_stop_is_latched(whose):
     folder = folders.state_folder() if whose == "user" else folders.SYSTEM_STATE_FOLDER
-    StopLatch(folder).store(True)
+    write_marker(folder, Marker.STOPPED, present=True)
     with Board() as board:
         findings = examine(board, Operator(board))
         assert not board.history
     assert "bci reset" in findings["stop"].cure
     assert findings["wheels"].grade == "skip"
-    assert StopLatch(folder).is_set
+    assert stop_is_stored(folder)
 
 
 def test_no_wheel_turns_while_the_button_is_down():
@@ -124,8 +125,8 @@ def test_no_wheel_turns_while_the_button_is_down():
 @pytest.mark.parametrize("stop", ["button", "latch"])
 def test_a_stop_after_the_first_wheel_spares_the_second(stop):
     with Board() as board:
-        latch = StopLatch(folders.state_folder())
-        press = board.press_button if stop == "button" else lambda: latch.store(True)
+        store = partial(write_marker, folders.state_folder(), Marker.STOPPED, present=True)
+        press = board.press_button if stop == "button" else store
         finding = examine(board, Operator(board, meanwhile=press))["wheels"]
         assert not any(change.right for change in board.history)
     assert finding.grade == "FAIL"

@@ -159,7 +159,7 @@ class FailingModel(Model):
 
 
 class Rig:
-    def __init__(self, chunk_samples=10, **sections):
+    def __init__(self, chunk_samples=10, helper_arms=False, **sections):
         self._loop = asyncio.get_running_loop()
         self._slept_s = 0.0
         self.headset = ScriptedHeadset(self.now_s, chunk_samples)
@@ -169,7 +169,12 @@ class Rig:
         usual = {"steering": {"mode": "hold", "max_hold_s": 30}, "safety": {"auto_arm": True}}
         self.settings = Settings(source="sim", **usual | sections)
         self.daemon = Daemon(
-            self.settings, self.model, source=self.headset, car=self.car, clock=self.now_s
+            self.settings,
+            self.model,
+            source=self.headset,
+            car=self.car,
+            clock=self.now_s,
+            helper_arms=helper_arms,
         )
         self._loop.clock.thread_busy = lambda: (
             self.daemon.pipeline.is_hung(math.inf) and not self.model.hanging
@@ -242,7 +247,7 @@ class Rig:
     async def drive(self, word="left"):
         """Rest until armed, then think until the car moves."""
         self.think("rest")
-        await self.until(lambda: self.gate == "armed", within_s=15)
+        await self.until(lambda: not self.daemon.pipeline.reason, within_s=15)
         self.think(word)
         await self.until(lambda: self.moving, within_s=3)
 

@@ -1,102 +1,202 @@
-"""The safety gate: the one place that says whether the car may move."""
+"""The safety gate: the one place that says whether the car may move.
+
+It may when four things are true at once. A helper permits it, nothing is in trouble, the person
+has rested since the last interruption, and they have not parked. Only the first ever needs a
+helper, so nothing that passes by itself can strand the person.
+"""
 
 from enum import StrEnum
 
+from bci_daemon.config.schema import SafetySettings
+from bci_daemon.reasons import Kind, Reason
+
 
 class State(StrEnum):
+    """What the log, the status and the pages call the gate."""
+
     DISARMED = "disarmed"
     ARMED = "armed"
-    HOLDING = "holding"
+    HOLDING = "holding"  # in trouble, or not yet rested after it
     STOPPED = "stopped"
 
 
+class Permission(StrEnum):
+    NOT_GIVEN = "not given"
+    GIVEN = "given"
+    WITHDRAWN = "withdrawn"  # by a helper, so only a helper can give it again
+    STOPPED = "stopped"
+    STOPPED_AND_WITHDRAWN = "stopped and withdrawn"
+
+    @classmethod
+    def stored(cls, *, stopped: bool, withdrawn: bool) -> "Permission":
+        """After a restart, which a refusal outlasts and an arming does not."""
+        if stopped:
+            return cls.STOPPED_AND_WITHDRAWN if withdrawn else cls.STOPPED
+        return cls.WITHDRAWN if withdrawn else cls.NOT_GIVEN
+
+    @property
+    def stopped(self) -> bool:
+        return self in (Permission.STOPPED, Permission.STOPPED_AND_WITHDRAWN)
+
+    @property
+    def withdrawn(self) -> bool:
+        return self in (Permission.WITHDRAWN, Permission.STOPPED_AND_WITHDRAWN)
+
+
 class Event(StrEnum):
+    # A helper's
     ARM = "arm"
     DISARM = "disarm"
     STOP = "stop"
     RESET = "reset"
-    TROUBLE = "trouble"
+    # The gate's own
+    AUTO_ARM = "auto_arm"
     LASTING_TROUBLE = "lasting trouble"
-    RESTED = "rested"  # clean signal, and a vote for rest that began after the trouble
 
 
 # A pair that is not listed changes nothing.
 TRANSITIONS = {
-    (State.DISARMED, Event.ARM): State.ARMED,
-    (State.DISARMED, Event.STOP): State.STOPPED,
-    (State.ARMED, Event.DISARM): State.DISARMED,
-    (State.ARMED, Event.STOP): State.STOPPED,
-    (State.ARMED, Event.TROUBLE): State.HOLDING,
-    (State.ARMED, Event.LASTING_TROUBLE): State.DISARMED,
-    (State.HOLDING, Event.DISARM): State.DISARMED,
-    (State.HOLDING, Event.STOP): State.STOPPED,
-    (State.HOLDING, Event.LASTING_TROUBLE): State.DISARMED,
-    (State.HOLDING, Event.RESTED): State.ARMED,
-    (State.STOPPED, Event.RESET): State.DISARMED,
+    (Permission.NOT_GIVEN, Event.ARM): Permission.GIVEN,
+    (Permission.NOT_GIVEN, Event.AUTO_ARM): Permission.GIVEN,
+    (Permission.NOT_GIVEN, Event.DISARM): Permission.WITHDRAWN,
+    (Permission.NOT_GIVEN, Event.STOP): Permission.STOPPED,
+    (Permission.GIVEN, Event.DISARM): Permission.WITHDRAWN,
+    (Permission.GIVEN, Event.LASTING_TROUBLE): Permission.NOT_GIVEN,
+    (Permission.GIVEN, Event.STOP): Permission.STOPPED,
+    (Permission.WITHDRAWN, Event.ARM): Permission.GIVEN,
+    (Permission.WITHDRAWN, Event.STOP): Permission.STOPPED_AND_WITHDRAWN,
+    (Permission.STOPPED, Event.DISARM): Permission.STOPPED_AND_WITHDRAWN,
+    (Permission.STOPPED, Event.RESET): Permission.NOT_GIVEN,
+    (Permission.STOPPED_AND_WITHDRAWN, Event.RESET): Permission.WITHDRAWN,
 }
 
 
+class Origin(StrEnum):
+    """Where trouble comes from. Of several at once, the first listed is the one reported."""
+
+    DAEMON = "daemon"
+    CALIBRATION = "calibration"
+    SETTINGS = "settings"
+    FITNESS = "fitness"
+    CAR = "car"
+    SIGNAL = "signal"
+    MODEL = "model"
+
+
 class Gate:
-    """Follows the table, and turns the checks' results over time into its events."""
-
-    def __init__(self, disarm_after_s: float, auto_arm_after_s: float | None) -> None:
-        self.disarm_after_s = disarm_after_s
-        self.auto_arm_after_s = auto_arm_after_s
-        self.state = State.DISARMED
-        self._cause = ""  # of the last change of state
-        self._trouble: str | None = "starting"
+    def __init__(self, safety: SafetySettings, permission: Permission) -> None:
+        self.safety = safety
+        self.permission = permission
+        self.can_store_stop = True
+        self.trouble: Reason | None = None
+        self.troubled_s = 0.0  # how long the present trouble has lasted, under any name
+        self.parked: Reason | None = None
+        # Counts the moments at which all that was voted so far became void.
+        self.interruptions = 0
+        self._troubles: dict[Origin, Reason] = {}
         self._since_s: float | None = None  # when trouble last began or ended
-        self._disarmed_by_operator = False
+        self._stop = Reason(Kind.STOPPED, "emergency stop, from before the restart")
+        self._disarming = Reason(Kind.DISARMED, "disarmed before the restart")
+        self._unarmed = Reason(Kind.NOT_ARMED)
+        self._rest_owed: Reason | None = Reason(Kind.WAITING_FOR_REST, "arming")
+        self._holding = False
 
     @property
-    def trouble(self) -> str | None:
-        return self._trouble
+    def state(self) -> State:
+        if self.permission is Permission.GIVEN:
+            return State.HOLDING if self._holding else State.ARMED
+        return State.STOPPED if self.permission.stopped else State.DISARMED
 
     @property
-    def reason(self) -> str:
-        """Why the car may not move; empty when it may."""
-        if self.state is State.ARMED:
-            return ""
-        if self.state is State.STOPPED:
-            return f"{self._cause}; `bci reset` releases it"
-        if self._trouble:
-            return self._trouble
-        if self.state is State.HOLDING:
-            return f"waiting for a vote for rest after: {self._cause}"
-        waiting = "arming shortly" if self._may_auto_arm() else "ready for `bci arm`"
-        return f"{self._cause}; {waiting}" if self._cause else waiting
+    def reason(self) -> Reason | None:
+        """Why the car may not move. It may exactly when this is None."""
+        if self.permission is Permission.GIVEN:
+            return self.trouble or self._rest_owed or self.parked
+        if self.permission.stopped:
+            return self._stop
+        if self.trouble:
+            return self.trouble
+        if self.permission.withdrawn:
+            return self._disarming
+        if self.safety.auto_arm:
+            return Reason(Kind.ARMING if self.can_store_stop else Kind.CANNOT_STORE_STOP)
+        return self._unarmed
 
-    def fire(self, event: Event, cause: str = "") -> None:
-        if (self.state, event) in TRANSITIONS:
-            self.state, self._cause = TRANSITIONS[self.state, event], cause
+    @property
+    def accepts_votes(self) -> bool:
+        """Whether the person's words count. They do while parked, or nobody could wake the car."""
+        return self.permission is Permission.GIVEN and self._rest_owed is None
 
-    def operate(self, event: Event, cause: str = "") -> None:
-        """An operator's event. Arming is refused while there is trouble."""
-        if event is Event.ARM and self._trouble:
+    def operate(self, event: Event, cause: str) -> None:
+        """A helper's event. Arming is refused while there is trouble, and is not remembered."""
+        if (event is Event.ARM and self.trouble) or not self._fire(event):
             return
-        if event is Event.DISARM:
-            # Or auto_arm would undo it a moment later.
-            self._disarmed_by_operator = True
-        self.fire(event, cause)
-        if self.state is State.ARMED:
-            self._disarmed_by_operator = False
-        if event is Event.RESET and self.state is State.DISARMED and not self._trouble:
+        if event is Event.STOP:
+            self._stop = Reason(Kind.STOPPED, cause)
+        elif event is Event.DISARM:
+            self._disarming = Reason(Kind.DISARMED, cause)
+        elif event is Event.RESET:
+            self._since_s = None  # so that auto_arm waits its whole time again
+
+    def set_trouble(self, origin: Origin, trouble: Reason | None) -> None:
+        """Trouble stands until the same origin withdraws it with None."""
+        if trouble == self._troubles.get(origin):
+            return
+        if trouble:
+            self._troubles[origin] = trouble
+        else:
+            del self._troubles[origin]
+        first = next((self._troubles[each] for each in Origin if each in self._troubles), None)
+        if bool(first) != bool(self.trouble):
             self._since_s = None
+        self.trouble = first
+        self._hold_for_trouble()
 
-    def observe(self, trouble: str | None, now_s: float, *, rested: bool = False) -> None:
-        """The result of all checks, each time there is one."""
-        if self._since_s is None or bool(trouble) != bool(self._trouble):
+    def advance(self, now_s: float) -> None:
+        """Apply the rules that wait for a time."""
+        if self._since_s is None:
             self._since_s = now_s
-        self._trouble = trouble
-        lasted_s = now_s - self._since_s
-        if trouble and lasted_s >= self.disarm_after_s:
-            self.fire(Event.LASTING_TROUBLE, f"disarmed after lasting trouble ({trouble})")
-        elif trouble:
-            self.fire(Event.TROUBLE, trouble)
-        elif rested and self.state is State.HOLDING:
-            self.fire(Event.RESTED)
-        elif self._may_auto_arm() and lasted_s >= (self.auto_arm_after_s or 0.0):
-            self.fire(Event.ARM)
+        lasted_s, safety = now_s - self._since_s, self.safety
+        self.troubled_s = lasted_s if self.trouble else 0.0
+        self._hold_for_trouble()
+        if self.trouble:
+            too_long = safety.disarm_after_s is not None and lasted_s >= safety.disarm_after_s
+            if too_long and self._fire(Event.LASTING_TROUBLE):
+                self._unarmed = Reason(Kind.DISARMED_BY_TROUBLE, str(self.trouble))
+        elif safety.auto_arm and self.can_store_stop and lasted_s >= safety.auto_arm_after_s:
+            self._fire(Event.AUTO_ARM)
 
-    def _may_auto_arm(self) -> bool:
-        return self.auto_arm_after_s is not None and not self._disarmed_by_operator
+    def demand_rest(self, after: str) -> None:
+        """Neutral first: end the move under way, and allow no other until rest has won a vote."""
+        self._rest_owed = Reason(Kind.WAITING_FOR_REST, after)
+        self.interruptions += 1
+
+    def note_rest(self) -> None:
+        """Rest has won a vote that began after the last interruption."""
+        if not self.trouble:
+            self._rest_owed, self._holding = None, False
+
+    def park(self, why: str) -> None:
+        """`why` continues the word "parked", as in "by the person"."""
+        if not self.parked:
+            self.parked = Reason(Kind.PARKED, why)
+            self.demand_rest("parking")
+
+    def wake(self) -> None:
+        if self.parked:
+            self.parked = None
+            self.demand_rest("waking")
+
+    def _fire(self, event: Event) -> bool:
+        """Whether the event changed the permission."""
+        if (self.permission, event) not in TRANSITIONS:
+            return False
+        self.permission = TRANSITIONS[self.permission, event]
+        self._holding, self._unarmed = False, Reason(Kind.NOT_ARMED)
+        self.demand_rest("arming")
+        return True
+
+    def _hold_for_trouble(self) -> None:
+        if self.trouble and self.permission is Permission.GIVEN:
+            self._holding = True
+            self.demand_rest(str(self.trouble))

@@ -5,9 +5,13 @@ The arithmetic is plain Python, which for a handful of classes is quicker than N
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
 from typing import Protocol
 
 from bci_daemon.stream import Floats
+from bci_daemon.vocabulary import REST
 
 _CHANGE = 0.01  # the chance, at each decision, that the person has begun to mean something else
 _FRESH_SHARE = 0.25  # windows overlap, so each counts for less than an independent one would
@@ -18,9 +22,28 @@ _WINDOWS_FOR_REST = 4
 _SWITCH_OPEN = 0.9  # the belief in rest that ends a press
 
 
+class Outcome(Enum):
+    WORD = "word"
+    REST = "rest"
+    UNDECIDED = "undecided"  # moves nothing, but never counts as rest
+
+
+@dataclass(frozen=True, slots=True)
+class VoteResult:
+    outcome: Outcome
+    word: str | None = None  # only with Outcome.WORD
+
+    @classmethod
+    def won_by(cls, word: str) -> "VoteResult":
+        return cls(Outcome.REST) if word == REST else cls(Outcome.WORD, word)
+
+
+UNDECIDED = VoteResult(Outcome.UNDECIDED)
+
+
 class Vote(Protocol):
-    def update(self, probabilities: Floats) -> int | None:
-        """The class that has won, which may be rest, or None while none has."""
+    def update(self, probabilities: Floats) -> VoteResult:
+        """Count one more window."""
 
     def progress(self) -> list[float]:
         """How near each class is to winning, from 0 to 1; empty before the first window."""
@@ -30,24 +53,26 @@ class Vote(Protocol):
 
 
 class MajorityVote:
-    """A class wins with most of the last windows. A window below the floor counts as rest."""
+    """A class wins with most of the last windows. A word below the floor counts for nothing."""
 
-    def __init__(self, rest: int, floor: float, needed: int = 6, among: int = 10) -> None:
-        self._rest = rest
+    def __init__(
+        self, classes: Sequence[str], floor: float, needed: int = 6, among: int = 10
+    ) -> None:
+        self._results = [VoteResult.won_by(word) for word in classes]
+        self._rest = classes.index(REST)
         self._floor = floor
         self._needed = needed
-        self._ballots: deque[int] = deque(maxlen=among)
-        self._n_classes = 0
+        self._ballots: deque[int | None] = deque(maxlen=among)
 
-    def update(self, probabilities: Floats) -> int | None:
-        self._n_classes = len(probabilities)
+    def update(self, probabilities: Floats) -> VoteResult:
         best = int(probabilities.argmax())
-        self._ballots.append(best if probabilities[best] >= self._floor else self._rest)
+        counts = best == self._rest or probabilities[best] >= self._floor
+        self._ballots.append(best if counts else None)
         leader, count = Counter(self._ballots).most_common(1)[0]
-        return leader if count >= self._needed else None
+        return UNDECIDED if leader is None or count < self._needed else self._results[leader]
 
     def progress(self) -> list[float]:
-        classes = range(self._n_classes if self._ballots else 0)
+        classes = range(len(self._results) if self._ballots else 0)
         return [min(1.0, self._ballots.count(k) / self._needed) for k in classes]
 
     def reset(self) -> None:
@@ -87,9 +112,15 @@ class EvidenceVote:
     """
 
     def __init__(
-        self, rest: int, threshold: float, *, is_switch: bool = False, by_gaze: bool = False
+        self,
+        classes: Sequence[str],
+        threshold: float,
+        *,
+        is_switch: bool = False,
+        by_gaze: bool = False,
     ) -> None:
-        self._rest = rest
+        self._results = [VoteResult.won_by(word) for word in classes]
+        self._rest = classes.index(REST)
         self._needed = 1 / (1 + math.exp(-threshold))
         self._is_switch = is_switch
         self._by_gaze = by_gaze
@@ -101,7 +132,7 @@ class EvidenceVote:
         self._recent: list[float] = []
         self._winner: int | None = None
 
-    def update(self, probabilities: Floats) -> int | None:
+    def update(self, probabilities: Floats) -> VoteResult:
         given = probabilities.tolist()
         logs = [math.log(max(p, _LEAST_PROBABILITY)) for p in given]
         if self._belief is None:
@@ -122,7 +153,7 @@ class EvidenceVote:
             self._winner = leader
         elif self._winner != leader or belief < min(0.5, self._needed):
             self._winner = None
-        return self._winner
+        return UNDECIDED if self._winner is None else self._results[self._winner]
 
     def progress(self) -> list[float]:
         shares = self._belief.shares if self._belief else []

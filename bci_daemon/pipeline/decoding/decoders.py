@@ -15,6 +15,7 @@ from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block
 from bci_daemon.pipeline.signal.continuity import Continuity
 from bci_daemon.pipeline.signal.front_end import FrontEnd
 from bci_daemon.pipeline.signal.quality import SETTLING, Quality
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Chunk, Floats, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 
@@ -26,7 +27,7 @@ class Reading:
     t_s: float  # on the samples' clock
     sampled_s: float | None  # what its age counts from, on the caller's clock, if there is one
     quality: Quality = field(default_factory=lambda: Quality({}))
-    trouble: str | None = None
+    trouble: Reason | None = None
     probabilities: Floats | None = None  # None in trouble, and during a blink
 
 
@@ -47,7 +48,7 @@ class EegDecoder:
         self._front_end = FrontEnd(info, model.card.signal if model else None, limits, samples_seen)
         self._predict = model.start() if model else None
         self._continuity = Continuity(info)
-        self._refilling_after: str | None = SETTLING
+        self._refilling_after: Reason | None = SETTLING
         self.channels = self._front_end.channels
         self.arrival = Arrival(info.rate_hz, now_s)
 
@@ -92,9 +93,9 @@ class EegDecoder:
         try:
             probabilities = self._predict(tick.window)
         except Exception as error:  # ONNX Runtime's errors share no narrower base
-            return reading(f"inference failed ({type(error).__name__})")
+            return reading(Reason(Kind.INFERENCE_FAILED, type(error).__name__))
         if not abs(probabilities.sum() - 1) < 0.01:
-            return reading("inference failed (the model's output is not probabilities)")
+            return reading(Reason(Kind.INFERENCE_FAILED, "the model's output is not probabilities"))
         return reading(None, probabilities)
 
 
@@ -113,7 +114,7 @@ class HeadsetCommandDecoder:
 
     def accept(self, guess: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
         assert isinstance(guess, HeadsetCommand)
-        trouble = None if guess.timestamp_s > self._timestamp_s else "the headset repeats itself"
+        trouble = None if guess.timestamp_s > self._timestamp_s else Reason(Kind.REPEATED)
         self._timestamp_s = guess.timestamp_s
         sampled_s = now_s and now_s - self.arrival.age_s(1, now_s, guess.age_s)
         probabilities = np.zeros(len(self.classes))

@@ -66,11 +66,11 @@ class Model:
 
     def make_vote(self, settings: VoteSettings) -> Vote:
         kind, _, point = self.card.vote.choose(settings)
-        rest = self.card.classes.index(REST)
+        classes, is_switch = self.card.classes, self.card.is_switch
         if kind == "majority":
-            return MajorityVote(rest, point.threshold)
+            return MajorityVote(classes, point.threshold)
         by_gaze = self.card.paradigm is Paradigm.SSVEP
-        return EvidenceVote(rest, point.threshold, is_switch=self.card.is_switch, by_gaze=by_gaze)
+        return EvidenceVote(classes, point.threshold, is_switch=is_switch, by_gaze=by_gaze)
 
     def reach_s(self, settings: VoteSettings) -> float:
         """How far back the signal behind one ballot lies; evidence carries over a second more."""

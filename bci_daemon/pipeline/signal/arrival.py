@@ -7,6 +7,8 @@ is a sample that came at once. Whatever lies above that has waited in some buffe
 import math
 from collections import deque
 
+from bci_daemon.reasons import Kind, Reason
+
 SILENT_S = 0.3
 MAX_AGE_S = 0.25
 CLOCK_DRIFT = 0.01  # how much slower than ours a headset's clock may run
@@ -22,7 +24,7 @@ class Arrival:
         self._samples = 0
         self._floor_s = math.inf
         self._marks: deque[tuple[float, int]] = deque(maxlen=_SECONDS_KEPT)
-        self._rate_trouble: str | None = None
+        self._rate_trouble: Reason | None = None
         self._rate_measured = False
         self.last_s = now_s
         self.last_prompt_s = now_s
@@ -32,8 +34,8 @@ class Arrival:
         return self._rate_trouble is not None
 
     @property
-    def trouble(self) -> str | None:
-        return self._rate_trouble or (None if self._rate_measured else "timing the stream")
+    def trouble(self) -> Reason | None:
+        return self._rate_trouble or (None if self._rate_measured else Reason(Kind.TIMING))
 
     def restart(self) -> None:
         """An unknown number of samples is missing, so the count says nothing of the time.
@@ -77,10 +79,9 @@ class Arrival:
                 marks.clear()  # or the seconds that were wrong would count again
             self._rate_trouble = None
             return
-        self._rate_trouble = (
-            f"the stream declares {self._rate_hz:g} Hz "
-            f"but sends about {_nearest_usual(self._rate_hz * (1 + error)):.0f} Hz"
-        )
+        sent_hz = _nearest_usual(self._rate_hz * (1 + error))
+        rates = f"{self._rate_hz:g} Hz but sends about {sent_hz:.0f} Hz"
+        self._rate_trouble = Reason(Kind.WRONG_RATE, rates)
 
     def _both_halves_err(self, marks: list[tuple[float, int]], limit: float) -> bool:
         """A backlog that comes in one burst spoils only one half."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.ring import Ring
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Floats, StreamInfo
 
 _FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight
@@ -11,11 +12,12 @@ _RAIL_SHARE = 0.999
 _MEMORY_S = 30.0  # how far back a repeat is recognised
 
 
-def poor_contact(percent: float | None, limits: SignalSettings) -> str | None:
+def poor_contact(percent: float | None, limits: SignalSettings) -> Reason | None:
     """What is wrong with the headset's own figure, if it has one."""
     if percent is None or percent > limits.min_contact_percent:
         return None
-    return f"contact is {percent:.0f} %, and must be above {limits.min_contact_percent:g} %"
+    least = limits.min_contact_percent
+    return Reason(Kind.POOR_CONTACT, f"{percent:.0f} %, and must be above {least:g} %")
 
 
 class ElectrodeChecks:

@@ -6,41 +6,43 @@ from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.artefacts import ArtefactMeter
 from bci_daemon.pipeline.signal.blocks import Block, ticks
 from bci_daemon.pipeline.signal.electrode_checks import ElectrodeChecks
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import StreamInfo
 
-SETTLING = "the signal is settling"
-CLENCH = "jaw clench"
+SETTLING = Reason(Kind.SETTLING)
+CLENCH = Reason(Kind.CLENCH)
 
 START_S = 2.0  # a Unicorn swings wildly for this long
 _RESTART_S = 0.3  # for filters to settle after a gap
 _RINGING_S = 0.2  # a blink outlasts itself in the model's filters
 _MAX_BRIEF_S = 1.5
 
-# Fault: (what is wrong, what to do)
-FAULTS = {
-    "non-finite": ("non-finite values on {}", "Check the program that sends the stream."),
-    "railed": ("{} railed", "Press the electrode through the hair, and check the reference."),
-    "flat": ("{} flat", "Check that the electrode is fitted and touches the skin."),
-    "repeated": ("the headset repeats old samples", "Switch the headset off and on."),
-    "duplicated": ("{} duplicated", "Wipe away gel that bridges them, and check the layout."),
-    "hum": ("mains hum on {}", "Improve the contact, and move away from chargers and cables."),
-    "artefact": ("large artefact on {}", "Sit still, and check that the cap fits snugly."),
+# By the names that `bci status --json` gives an electrode's faults; the gravest first.
+FAULT_KINDS = {
+    "non-finite": Kind.NON_FINITE,
+    "railed": Kind.RAILED,
+    "flat": Kind.FLAT,
+    "repeated": Kind.REPEATED,
+    "duplicated": Kind.DUPLICATED,
+    "hum": Kind.HUM,
+    "artefact": Kind.ARTEFACT,
 }
+FAULTS = {fault: (str(Reason(kind, "{}")), kind.cure) for fault, kind in FAULT_KINDS.items()}
 
 
 @dataclass(frozen=True, slots=True)
 class Quality:
     faults: dict[str, str]  # electrode: a key of FAULTS; sound electrodes are left out
-    trouble: str | None = None  # why the car must not move
+    trouble: Reason | None = None  # why the car must not move
     brief: str | None = None  # a blink or twitch: kept from the model, but no reason to stop
 
 
-def _describe(faults: dict[str, str]) -> str | None:
-    names_by_fault: dict[str, list[str]] = {}
-    for name, fault in faults.items():
-        names_by_fault.setdefault(fault, []).append(name)
-    parts = [FAULTS[fault][0].format(", ".join(names)) for fault, names in names_by_fault.items()]
-    return "; ".join(parts) or None
+def _describe(faults: dict[str, str]) -> Reason | None:
+    """The gravest fault, with the electrodes that have it."""
+    for fault, kind in FAULT_KINDS.items() if faults else ():
+        if names := [name for name in faults if faults[name] == fault]:
+            return Reason(kind, ", ".join(names))
+    return None
 
 
 class QualityJudge:
@@ -58,7 +60,7 @@ class QualityJudge:
             self._meter.restart()
             self._settling_ticks = max(self._settling_ticks, ticks(_RESTART_S))
             faults = self._by_name(raw_faults)
-            return Quality(faults, block.gap or _describe(faults))
+            return Quality(faults, Reason(Kind.GAP, block.gap) if block.gap else _describe(faults))
 
         settling = self._settling_ticks > 0
         found = self._meter.measure(block.samples_uv, learn=not (settling or raw_faults))
@@ -73,7 +75,7 @@ class QualityJudge:
         return self._with_brief(faults, _describe(self._by_name(raw_faults) or faults), found.brief)
 
     def _with_brief(
-        self, faults: dict[str, str], trouble: str | None, brief: str | None
+        self, faults: dict[str, str], trouble: Reason | None, brief: str | None
     ) -> Quality:
         if brief:
             self._brief, self._ringing_ticks = brief, ticks(_RINGING_S)
@@ -83,7 +85,7 @@ class QualityJudge:
             self._brief = None
         self._brief_ticks = self._brief_ticks + 1 if self._brief else 0
         if self._brief_ticks > ticks(_MAX_BRIEF_S):
-            trouble = trouble or f"lasting {self._brief} artefacts"
+            trouble = trouble or Reason(Kind.LASTING_ARTEFACTS, self._brief or "")
         return Quality(faults, trouble, self._brief)
 
     def _by_name(self, faults: dict[int, str]) -> dict[str, str]:

@@ -1,0 +1,125 @@
+"""Calls for help: when one begins, and the command that carries it to a phone or a bell."""
+
+import asyncio
+import os
+import signal
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from subprocess import DEVNULL
+from typing import NoReturn
+
+from bci_daemon.config.schema import HelpSettings
+from bci_daemon.pipeline.control.gate import Permission, State
+from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.reasons import Kind
+
+LOW_BATTERY_PERCENT = 15
+_CHARGED_PERCENT = 30  # a failing battery's figure wavers, and must not call at every dip
+_COMMAND_LIMIT_S = 30.0
+_RETRY_S = 10.0
+_LOOK_S = 0.5
+
+
+class Caller(StrEnum):
+    PERSON = "person"
+    TROUBLE = "trouble"
+    BATTERY = "battery"
+    RESTART = "restart"  # nobody had answered when the daemon last ended
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    cause: Caller
+    text: str
+    since: float  # Unix time
+
+
+class Calls:
+    """A call stands until a helper answers it, even if its cause has passed."""
+
+    def __init__(self, *, unanswered: bool) -> None:
+        self.call: Call | None = None
+        self._in_use = False
+        self._held_since_s: float | None = None
+        self._called_for: set[Caller] = set()  # one call for each spell of trouble or low battery
+        if unanswered:
+            self._begin(Caller.RESTART, "a call for help from before the restart is unanswered")
+
+    def person_asks(self) -> None:
+        self.call = None  # their own call says more than any that stands
+        self._begin(Caller.PERSON, "the person asks for help")
+
+    def answer(self) -> None:
+        self.call = None
+
+    def watch(self, pipeline: Pipeline, now_s: float) -> None:
+        """Call for someone who cannot. A car that nobody has armed has nobody in it to call for."""
+        gate, after_s = pipeline.gate, pipeline.settings.help.trouble_after_s
+        lapsed = self._in_use and gate.permission is Permission.NOT_GIVEN
+        self._in_use = lapsed or gate.permission is Permission.GIVEN
+        if not self._in_use or gate.state is State.ARMED:
+            self._held_since_s = None
+            self._called_for.discard(Caller.TROUBLE)
+        elif self._held_since_s is None:
+            self._held_since_s = now_s
+        elif now_s - self._held_since_s >= after_s:
+            why = gate.reason or Kind.NOT_ARMED.message
+            self._begin_once(Caller.TROUBLE, f"the car has been held for {after_s:g} s: {why}")
+        battery_percent = pipeline.battery_percent
+        if battery_percent is not None and battery_percent >= _CHARGED_PERCENT:
+            self._called_for.discard(Caller.BATTERY)
+        elif (
+            battery_percent is not None and battery_percent <= LOW_BATTERY_PERCENT and self._in_use
+        ):
+            self._begin_once(Caller.BATTERY, "the headset's battery is low")
+
+    async def ring(
+        self, settings: Callable[[], HelpSettings], warn: Callable[[str | None], None]
+    ) -> NoReturn:
+        """Run `help.command` for each call, and again until it is answered."""
+        clock = asyncio.get_running_loop().time
+        rung, due_s = None, 0.0
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            call, command = self.call, settings().command
+            if call and command and (call is not rung or clock() >= due_s):
+                failure = await _run(command, call)
+                warn(failure and f"help.command {failure}, so the call may have reached nobody")
+                rung, due_s = call, clock() + (_RETRY_S if failure else settings().repeat_s)
+
+    def _begin_once(self, cause: Caller, text: str) -> None:
+        if cause not in self._called_for:
+            self._called_for.add(cause)
+            self._begin(cause, text)
+
+    def _begin(self, cause: Caller, text: str) -> None:
+        self.call = self.call or Call(cause, text, round(time.time(), 1))
+
+
+async def _run(command: Sequence[str], call: Call) -> str | None:
+    """What went wrong, if anything. The call's text travels as data, and meets no shell."""
+    environment = os.environ | {"BCI_CALL_CAUSE": call.cause, "BCI_CALL_TEXT": call.text}
+    environment.pop("NOTIFY_SOCKET", None)
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *command,
+            stdin=DEVNULL,
+            stdout=DEVNULL,
+            stderr=DEVNULL,
+            env=environment,
+            process_group=0,
+        )
+    except (OSError, ValueError) as error:
+        return f"cannot be run ({error})"
+    try:
+        status = await asyncio.wait_for(process.wait(), _COMMAND_LIMIT_S)
+    except TimeoutError:
+        return f"took more than {_COMMAND_LIMIT_S:g} s"
+    finally:
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    return f"ended with status {status}" if status else None
