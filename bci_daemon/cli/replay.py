@@ -32,7 +32,7 @@ def replay(
 ) -> None:
     """Run a recording through the armed pipeline at full speed, and show what the car would do."""
     from bci_daemon.model_file import load_model
-    from bci_daemon.training.replaying import changes, replay_recording, summary
+    from bci_daemon.training.replaying import changes, replay_recording, summary, time_held
 
     settings = settings_with_vote(config, vote, budget)
     model = load_model(model_path)
@@ -45,10 +45,12 @@ def replay(
     for line in changes(replay_recording(recordings[0], model, settings)):
         print(json.dumps(line) if as_json else printable(_readable(**line)))
         lines.append(line)
+    for sentence in time_held(lines, recordings[0].duration_s):
+        print(printable(sentence), file=sys.stderr)
     for sentence in summary(lines, recordings[0], model.card):
         print(sentence, file=sys.stderr)
 
 
-def _readable(t: float, reason: str = "", **change: Any) -> str:
+def _readable(t: float, reason: str = "", reason_kind: str = "", **change: Any) -> str:
     ((what, value),) = change.items()
     return f"{t:8.1f} s  {what:8} {value}{f' ({reason})' if reason else ''}"

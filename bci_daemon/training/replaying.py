@@ -1,6 +1,7 @@
 """A recording through the armed pipeline, at full speed."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,6 @@ from bci_daemon.config.schema import Settings
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
-from bci_daemon.pipeline.signal.quality import CLENCH
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Chunk
 from bci_daemon.training.result import describe
@@ -37,19 +37,32 @@ def replay_recording(recording: Recording, model: Model, settings: Settings) -> 
 
 
 def changes(decisions: Iterable[Decision]) -> Iterator[Line]:
-    """A line whenever the gate, the vote or the car's order changes."""
+    """A line whenever the gate, its reason, the vote or the car's command changes."""
     gate, reason, intent, command = None, "", REST, STOP
     for decision in decisions:
         t = round(decision.t_s, 3)
-        # The reason changes often while trouble lasts; only the brake is news then.
-        if decision.gate is not gate or decision.reason == CLENCH != reason:
-            yield {"t": t, "gate": str(decision.gate), "reason": decision.reason}
+        if (decision.gate, decision.reason) != (gate, reason):
+            why = {"reason": decision.reason, "reason_kind": decision.reason_kind}
+            yield {"t": t, "gate": str(decision.gate), **why}
         if decision.intent != intent:
             yield {"t": t, "intent": decision.intent}
         if decision.command != command:
             yield {"t": t, "command": decision.command}
         gate, reason = decision.gate, decision.reason
         intent, command = decision.intent, decision.command
+
+
+def time_held(lines: Sequence[Line], duration_s: float) -> Iterator[str]:
+    """For each kind of reason, how long it kept the car still; the longest first."""
+    gates = [line for line in lines if "gate" in line]
+    held_s: dict[str, Counter[str]] = {}
+    for line, next_line in zip(gates, [*gates[1:], {"t": duration_s}], strict=False):
+        if line["reason"]:
+            by_wording = held_s.setdefault(line["reason_kind"], Counter())
+            by_wording[line["reason"]] += next_line["t"] - line["t"]
+    for by_wording in sorted(held_s.values(), key=lambda seconds: -seconds.total()):
+        seconds, reason = by_wording.total(), by_wording.most_common(1)[0][0]
+        yield f"Held for {seconds:.1f} s ({100 * seconds / duration_s:.1f} %): {reason}"
 
 
 def add_to_score(score: Score, lines: Iterable[Line], recording: Recording, card: Card) -> None:

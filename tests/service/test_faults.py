@@ -42,8 +42,8 @@ async def test_bad_signal_stops_the_car_in_time_and_is_named(name, phase_s):
 
 
 @pytest.mark.parametrize("name", ["silence", "flat"])
-async def test_lasting_trouble_disarms_until_an_operator_arms(name):
-    async with Rig(safety={}).running() as rig:
+async def test_lasting_trouble_disarms_if_the_config_asks(name):
+    async with Rig(safety={"disarm_after_s": 10}).running() as rig:
         await asyncio.sleep(4)
         assert (await rig.ask("arm"))["gate"] == "armed"
         rig.headset.tamper = faults.FAULTS[name][0]()
@@ -53,6 +53,17 @@ async def test_lasting_trouble_disarms_until_an_operator_arms(name):
         await rig.until_told("disarmed after lasting trouble", within_s=15)
         rig.think("left")
         await rig.stays_still(5)
+
+
+@pytest.mark.parametrize("name", ["silence", "flat"])
+async def test_lasting_trouble_that_passes_needs_no_helper(name):
+    async with Rig(safety={}).running() as rig:
+        await asyncio.sleep(4)
+        await rig.ask("arm")
+        rig.headset.tamper = faults.FAULTS[name][0]()
+        await rig.stays_still(15)
+        rig.headset.tamper = None
+        await rig.drive()
 
 
 async def test_a_headset_that_vanishes_and_returns_starts_afresh():
@@ -94,8 +105,8 @@ async def test_a_backlog_never_drives(pause, seconds, loss):
         await rig.drive()
 
 
-async def test_a_long_sleep_disarms():
-    async with Rig(safety={}).running() as rig:
+async def test_a_long_sleep_counts_as_lasting_trouble():
+    async with Rig(safety={"disarm_after_s": 10}).running() as rig:
         await asyncio.sleep(4)
         await rig.ask("arm")
         rig.suspend(3600)
