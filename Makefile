@@ -11,7 +11,7 @@ TORCH := torch==2.13.0
 
 SYSTEM_PACKAGES := arduino-builder arduino-core-avr avr-libc avrdude gcc-avr \
 	gcc g++ libc6-dev libelf-dev libsimavr-dev simavr \
-	fonts-noto-core git libbluetooth3 systemd udev
+	fonts-noto-core git libbluetooth3 openbox systemd udev xdotool xvfb
 
 # Raspberry Pi OS 12 has glibc 2.36, and pip takes only the platform tags that it is given.
 ARM_TAGS := manylinux2014_aarch64 $(patsubst %,manylinux_2_%_aarch64,$(shell seq 17 36))

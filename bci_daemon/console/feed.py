@@ -1,23 +1,33 @@
 """What the pages are told. It is encoded once for all, and never while a decision is being made."""
 
 import asyncio
+import hashlib
 import json
 import math
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from bci_daemon.calibration.calibrator import Calibrator
-from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE, WARNING
+from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE
 from bci_daemon.car.simulated import SimulatedCar
+from bci_daemon.errors import UserError
+from bci_daemon.folders import state_folder
+from bci_daemon.paradigms import Stimulus, definition_of
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.practice.course import Course
 from bci_daemon.practice.driver import SimulatedDriver
+from bci_daemon.recordings.people import Person, everyone
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.sources.simulated import person_behind
@@ -67,6 +77,7 @@ class Feed(Listener):
         self._chunks: deque[Floats] = deque(maxlen=_MOST_CHUNKS)
         self._due = asyncio.Event()
         self._published_s = 0.0
+        self._stops = 0
 
     async def run(self) -> NoReturn:
         self.daemon.add_listener(self)
@@ -103,12 +114,20 @@ class Feed(Listener):
         else:
             self._course.leave()
 
+    @property
+    def is_stopped(self) -> bool:
+        return self.daemon.pipeline.gate.state is State.STOPPED
+
+    def driver(self) -> Person | None:
+        model, recording = self.daemon.pipeline.model, self.daemon.settings.recording
+        return model and _driver_of(model, recording.person, recording.folder)
+
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings
         return {
             "kind": "hello",
             "advice": {fault: cure for fault, (_, cure) in FAULTS.items()},
-            "flicker": {"warning": WARNING, "least_frames": LEAST_FRAMES_PER_CYCLE},
+            "least_frames_per_cycle": LEAST_FRAMES_PER_CYCLE,
             "person": settings.recording.person,
             "choices": settings.calibration.model_dump(mode="json"),
         }
@@ -126,6 +145,7 @@ class Feed(Listener):
             self._due.set()
 
     def gate_changed(self, state: str, reason: str) -> None:
+        self._stops += state == State.STOPPED
         self._due.set()
 
     def _publish(self) -> None:
@@ -143,6 +163,15 @@ class Feed(Listener):
         with np.errstate(over="ignore"):
             return np.append(len(joined), joined).astype("<f4").tobytes()
 
+    def _lights(self) -> dict[str, Any]:
+        """What the pages' guard on flickering and flashing light goes by."""
+        model, driver = self.daemon.pipeline.model, self.driver()
+        stimulus = definition_of(model.card.paradigm).stimulus if model else Stimulus.NONE
+        if stimulus is Stimulus.FLICKER and self.daemon.settings.calibration.leds:
+            stimulus = Stimulus.NONE
+        accepted = stimulus is not Stimulus.NONE and driver and driver.has_accepted_lights
+        return {"stimulus": stimulus, "accepted": bool(accepted), "stops": self._stops}
+
     def _state(self) -> dict[str, Any]:
         daemon, pipeline = self.daemon, self.daemon.pipeline
         status, person = daemon.status(), person_behind(daemon.source)
@@ -158,10 +187,23 @@ class Feed(Listener):
             "evidence": pipeline.pilot.progress() if pipeline.pilot else [],
             "meanings": self._driver.meanings,
             "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
-            "leds": daemon.settings.calibration.leds,
+            "lights": self._lights(),
             "scan": daemon.settings.steering.scan,
             "thinking": person and person.thinking,
             "pose": asdict(daemon.car.pose) if isinstance(daemon.car, SimulatedCar) else None,
             "practice": self._course.view(),
             "calibration": self.calibrator.view(),
         }
+
+
+@lru_cache(maxsize=1)
+def _driver_of(model: Model, configured: str | None, store: Path | None) -> Person:
+    """Whoever's folder has the model, or else the config names; without a name, one per model."""
+    with suppress(UserError):
+        for person in everyone(store):
+            if Path(model.name).is_relative_to(person.folder):
+                return person
+    if configured:
+        return Person.named(configured, store)
+    digest = hashlib.sha256(model.card.model_dump_json().encode()).hexdigest()
+    return Person(state_folder() / "unnamed" / digest[:16])

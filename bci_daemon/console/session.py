@@ -1,12 +1,12 @@
-"""The conversation with one page."""
+"""The conversation with one page, and all that a page may ask for."""
 
 import asyncio
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
 from aiohttp import WSMsgType, web
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -14,27 +14,31 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bci_daemon.console.connections import PacedConnection
 from bci_daemon.console.feed import Feed, Outbox
 from bci_daemon.errors import LateOrder, UserError
-from bci_daemon.pipeline.control.gate import State
+from bci_daemon.recordings.people import Person
 
 _ORIGIN = "the console"
 _MOST_PAGES = 16
 _MOST_PER_S = 50  # a page that is used by hand sends a few
-_FRESH_S = 3.0  # an order to arm that has waited longer in some buffer is refused
+_FRESH_S = 3.0  # a request to arm that has waited longer in some buffer is refused
 _DEAD_S = 10.0
+
+Answer = dict[str, Any]
 
 
 class Message(BaseModel):
+    """From a page. Each handler reads the fields that it needs."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    do: Literal[
-        "hello", "alive", "traces", "arm", "disarm", "stop", "reset",
-        "think", "practice", "calibration",
-    ]  # fmt: skip
+    do: str  # "hello", or a key of QUICK_HANDLERS or SLOW_HANDLERS
     id: int | None = None  # of the reply, if one is wanted
     seen: float = 0.0  # the time of the newest state that the page had
     token: str = ""
+    stop: bool = False  # with hello: STOP was pressed, and the daemon has not yet confirmed it
     on: bool = False
     word: str = ""
+    person: str = ""
+    accept: bool = False
     order: dict[str, Any] = {}
 
 
@@ -49,7 +53,10 @@ async def converse(
         if hello is None or hello.do != "hello" or not allows_token(hello.token):
             await socket.send_json({"kind": "refused", "why": "token"})
         elif len(feed.outboxes) >= _MOST_PAGES:
-            await socket.send_json({"kind": "refused", "why": "crowded"})
+            if hello.stop:
+                with suppress(UserError):
+                    feed.daemon.operate("stop", _ORIGIN)
+            await socket.send_json({"kind": "refused", "why": "crowded", "stopped": hello.stop})
         else:
             connection.admit()
             await Session(socket, feed).run()
@@ -75,18 +82,18 @@ class Session:
     """Reading never waits for writing or for slow work, so a stop is always heard."""
 
     def __init__(self, socket: web.WebSocketResponse, feed: Feed) -> None:
+        self.feed = feed
+        self.name = secrets.token_hex(8)
+        self.outbox = Outbox()
         self._socket = socket
-        self._feed = feed
-        self._name = secrets.token_hex(8)
-        self._outbox = Outbox()
-        self._orders: asyncio.Queue[Message] = asyncio.Queue(_MOST_PER_S)
+        self._slow: asyncio.Queue[Message] = asyncio.Queue(_MOST_PER_S)
         self._allowed_s: deque[float] = deque(maxlen=_MOST_PER_S)
         self._heard_s = time.monotonic()
 
     async def run(self) -> None:
-        self._outbox.tell(self._feed.greeting() | {"client": self._name})
-        self._feed.join(self._outbox)
-        works = (self._read(), self._write(), self._calibrate(), self._outlive())
+        self.outbox.tell(self.feed.greeting() | {"client": self.name})
+        self.feed.join(self.outbox)
+        works = (self._read(), self._write(), self._handle_slow(), self._until_silent())
         tasks = [asyncio.create_task(work) for work in works]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -94,18 +101,18 @@ class Session:
         finally:
             for task in tasks:
                 task.cancel()
-            self._feed.outboxes.remove(self._outbox)
-            self._feed.calibrator.left(self._name)
+            self.feed.outboxes.remove(self.outbox)
+            self.feed.calibrator.left(self.name)
 
     async def _write(self) -> None:
         while True:
-            frame = await self._outbox.take()
+            frame = await self.outbox.take()
             if isinstance(frame, str):
                 await self._socket.send_str(frame)
             else:
                 await self._socket.send_bytes(frame)
 
-    async def _outlive(self) -> None:
+    async def _until_silent(self) -> None:
         while (left_s := self._heard_s + _DEAD_S - time.monotonic()) > 0:
             await asyncio.sleep(left_s)
 
@@ -115,10 +122,7 @@ class Session:
             self._heard_s, allowed = time.monotonic(), self._within_limit()
             message = _parse(text) if allowed or "stop" in text else None
             if message and (allowed or message.do == "stop"):
-                try:
-                    self._obey(message)
-                except UserError as error:
-                    self._reply(message, error)
+                self._handle(message)
 
     def _within_limit(self) -> bool:
         now_s = time.monotonic()
@@ -127,39 +131,84 @@ class Session:
         self._allowed_s.append(now_s)
         return True
 
-    def _obey(self, message: Message) -> None:
-        feed, now_s = self._feed, time.monotonic()
-        match message.do:
-            case "stop" if feed.daemon.pipeline.gate.state is State.STOPPED:
-                pass
-            case "arm" | "reset" if not 0 <= now_s - message.seen < _FRESH_S:
-                raise LateOrder
-            case "arm" | "disarm" | "stop" | "reset":
-                feed.daemon.operate(message.do, _ORIGIN)
-            case "traces":
-                self._outbox.wants_samples = message.on
-            case "think":
-                feed.think(message.word)
-            case "practice":
-                feed.practise(on=message.on)
-            case "calibration" if not self._orders.full():
-                self._orders.put_nowait(message)
-                return
-        self._reply(message, {})
+    def _handle(self, message: Message) -> None:
+        try:
+            if message.do in QUICK_HANDLERS:
+                QUICK_HANDLERS[message.do](self, message)
+                self._reply(message, {})
+            elif message.do in SLOW_HANDLERS:
+                self._slow.put_nowait(message)
+        except asyncio.QueueFull:
+            self._reply(message, UserError("The daemon is busy with this page", "Try again."))
+        except UserError as error:
+            self._reply(message, error)
 
-    async def _calibrate(self) -> None:
+    async def _handle_slow(self) -> None:
         while True:
-            message = await self._orders.get()
-            # A page does not choose where files are written.
-            order = message.order | {"client": self._name, "out": None}
+            message = await self._slow.get()
             try:
-                self._reply(message, await self._feed.calibrator.handle(order))
+                self._reply(message, await SLOW_HANDLERS[message.do](self, message))
             except UserError as error:
                 self._reply(message, error)
 
-    def _reply(self, message: Message, outcome: dict[str, Any] | UserError) -> None:
+    def _reply(self, message: Message, outcome: Answer | UserError) -> None:
         if message.id is not None:
             body = (
                 {"error": str(outcome)} if isinstance(outcome, UserError) else {"answer": outcome}
             )
-            self._outbox.tell({"kind": "reply", "id": message.id, **body})
+            self.outbox.tell({"kind": "reply", "id": message.id, **body})
+
+
+def _operate(session: Session, message: Message) -> None:
+    session.feed.daemon.operate(message.do, _ORIGIN)
+
+
+def _operate_if_fresh(session: Session, message: Message) -> None:
+    if not 0 <= time.monotonic() - message.seen < _FRESH_S:
+        raise LateOrder
+    _operate(session, message)
+
+
+def _stop(session: Session, message: Message) -> None:
+    # A flood of stops is let through, so all but the first must cost next to nothing.
+    if not session.feed.is_stopped:
+        _operate(session, message)
+
+
+def _send_traces(session: Session, message: Message) -> None:
+    session.outbox.wants_samples = message.on
+
+
+async def _calibrate(session: Session, message: Message) -> Answer:
+    # A page does not choose where files are written.
+    order = message.order | {"client": session.name, "out": None}
+    return await session.feed.calibrator.handle(order)
+
+
+async def _light_warning(session: Session, message: Message) -> Answer:
+    """Whether the person, by default the driver, has accepted the warning about seizures."""
+    store = session.feed.daemon.settings.recording.folder
+    person = Person.named(message.person, store) if message.person else session.feed.driver()
+    if person is None:
+        raise UserError("No model is loaded", "Calibrate to make one.")
+    if message.accept:
+        await asyncio.to_thread(person.note_lights_accepted)
+    return {"accepted": person.has_accepted_lights}
+
+
+# These run as soon as they are read, and must return at once. Any handler may raise UserError.
+QUICK_HANDLERS: dict[str, Callable[[Session, Message], None]] = {
+    "alive": lambda session, message: None,
+    "stop": _stop,
+    "disarm": _operate,
+    "arm": _operate_if_fresh,
+    "reset": _operate_if_fresh,
+    "traces": _send_traces,
+    "think": lambda session, message: session.feed.think(message.word),
+    "practice": lambda session, message: session.feed.practise(on=message.on),
+}
+# These run one after another for each page, and what they return is the page's answer.
+SLOW_HANDLERS: dict[str, Callable[[Session, Message], Awaitable[Answer]]] = {
+    "calibration": _calibrate,
+    "light_warning": _light_warning,
+}

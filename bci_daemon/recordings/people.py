@@ -24,6 +24,7 @@ CONSENT_TEXT = (
     "it. You may stop at any time, and have your recordings and models deleted."
 )
 _CONSENT_FILE = "consent.json"
+_LIGHTS_FILE = "lights-accepted.json"
 _MODELS_FILE = "models-elsewhere.json"
 
 # Blocks with feedback lie apart, so that training on `calibration` never learns the moving bar.
@@ -57,6 +58,15 @@ class Person:
         if not self.has_consented:
             given = datetime.now(UTC).isoformat(timespec="seconds")
             _write_note(self.folder / _CONSENT_FILE, {"given": given, "text": CONSENT_TEXT})
+
+    @property
+    def has_accepted_lights(self) -> bool:
+        """The warning about seizures. This never raises, and is quick enough to ask often."""
+        return os.access(self.folder / _LIGHTS_FILE, os.F_OK)
+
+    def note_lights_accepted(self) -> None:
+        given = datetime.now(UTC).isoformat(timespec="seconds")
+        _write_note(self.folder / _LIGHTS_FILE, {"given": given})
 
     def require_consent(self) -> None:
         if not self.has_consented:

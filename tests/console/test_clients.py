@@ -1,6 +1,7 @@
 """Pages that are slow, dead, confused or flooding."""
 
 import asyncio
+import os
 from contextlib import ExitStack
 
 import pytest
@@ -51,6 +52,24 @@ def test_idle_and_garbled_connections_do_not_lock_the_operator_out(console, capf
         page.until(gate="stopped")
         assert idle[0].recv(1) == b""
     assert "Traceback" not in capfd.readouterr().err
+
+
+def test_idle_connections_hold_few_files_and_a_page_with_no_place_left_can_still_stop(console):
+    def open_files():
+        return len(os.listdir("/proc/self/fd"))  # noqa: PTH208
+
+    before = open_files()
+    with ExitStack() as stack:
+        ours = [stack.enter_context(PageClient(console.url)) for _ in range(16)]
+        for number in range(200):
+            silent = PageClient(console.url, token=None) if number % 2 else connect(console.url)
+            ours.append(stack.enter_context(silent))
+            ours[number % 16].send("alive")
+        assert open_files() - before - len(ours) <= 16 + 32 + 1
+        with PageClient(console.url, token=None) as late:
+            late.send("hello", stop=True)
+            assert late.receive() == {"kind": "refused", "why": "crowded", "stopped": True}
+    assert console.status()["gate"] == "stopped"
 
 
 def test_nonsense_is_ignored_and_an_oversized_message_ends_only_that_page(console):

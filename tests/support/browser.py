@@ -1,7 +1,9 @@
 """The system's Chromium, kept off the network."""
 
+import os
 import shutil
-from contextlib import contextmanager
+import subprocess
+from contextlib import ExitStack, contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -10,19 +12,58 @@ from tests.support.daemon import PATIENCE_S
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
+PHONE = {"width": 360, "height": 640}
+OFFLINE = [
+    "--disable-background-networking",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*",
+]
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 
 
 @contextmanager
 def chromium():
-    offline = [
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*",
-    ]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=offline)
-        try:
-            yield browser
-        finally:
-            browser.close()
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE) as browser,
+    ):
+        yield browser
+
+
+@contextmanager
+def new_page(browser, size=LAPTOP):
+    """Any script error, and any breach of the content security policy, is a failure."""
+    faults = []
+    with browser.new_context(viewport=size, no_viewport=size is None) as context:
+        context.on("weberror", lambda fault: faults.append(fault.error.stack))
+        context.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
+        yield context.new_page()
+    assert faults == []
+
+
+@contextmanager
+def virtual_desktop(browser):
+    """A second Chromium, in a window. Only there does the browser keep some keys for itself."""
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            process = subprocess.Popen(command, stderr=subprocess.DEVNULL, **options)
+            stack.enter_context(process)
+            stack.callback(process.terminate)
+            return process
+
+        server = start(
+            "Xvfb", "-displayfd", "1", "-screen", "0", "800x600x24", stdout=subprocess.PIPE
+        )
+        env = os.environ | {"DISPLAY": f":{int(server.stdout.readline())}"}
+        env.pop("WAYLAND_DISPLAY", None)
+        start("openbox", env=env)  # without a window manager there is no full screen
+        windowed = browser.browser_type.launch(
+            executable_path=CHROMIUM, args=[*OFFLINE, "--disable-gpu"], headless=False, env=env
+        )
+        stack.enter_context(windowed)
+        yield windowed, lambda key: subprocess.run(["xdotool", "key", key], env=env, check=True)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()

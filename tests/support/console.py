@@ -5,6 +5,7 @@ import tempfile
 import threading
 from functools import partial
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from bci_daemon.calibration.simulated import FastSource
 from bci_daemon.config.schema import Settings
@@ -13,6 +14,16 @@ from bci_daemon.folders import own_socket
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
 from tests.support.daemon import wait_for
+from tests.support.toy import toy_model
+
+SLOW_FLICKER_HZ = {"left": 6, "right": 7}  # which even a loaded machine's frame rate can show
+
+
+def flicker_model():
+    """It asks for lights. The simulated person never makes it hear a word."""
+    model = toy_model()
+    model.card = model.card.model_copy(update={"paradigm": "ssvep", "flicker_hz": SLOW_FLICKER_HZ})
+    return model
 
 
 class SpoilableSource(FastSource):
@@ -69,6 +80,7 @@ class Console:
         self._thread.start()
         self.url = wait_for(lambda: self.service.url or self._failure)
         assert self._failure is None
+        self.port = urlsplit(self.url).port
         return self
 
     def __exit__(self, *_):
@@ -87,6 +99,10 @@ class Console:
             return function(*arguments)
 
         return self.run(calling())
+
+    def reconfigure(self, **sections):
+        changed = Settings(**self._settings.model_dump(exclude_unset=True) | sections)
+        self.run(self.daemon.reconfigure(changed, self._model))
 
     def status(self):
         return self.call(self.daemon.status)

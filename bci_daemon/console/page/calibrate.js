@@ -2,7 +2,7 @@
 
 import { drawSitting, forgetSitting, haltSitting, order, sittingKey } from "./cues.js";
 import { $, html, minutes, rebuild, setText, word } from "./dom.js";
-import { lights } from "./flicker.js";
+import { lights } from "./lights.js";
 import { daemon } from "./daemon.js";
 import { agree, refuse } from "./notices.js";
 import { failureCard, resultCards } from "./result.js";
@@ -49,7 +49,7 @@ async function start() {
   const plan = await order("preview", asked);
   if (plan.consent_text && !(await agree(`Consent of ${plan.person}`, plan.consent_text, "I agree"))) return;
   if (plan.flicker_warning) {
-    if (!(await lights.prepare())) return;
+    if (!(await lights.allow(plan.person))) return;
     asked.refresh_hz = lights.refreshHz;
   }
   forgetSitting();

@@ -1,9 +1,10 @@
 // A sitting under way. The page that started or resumed it confirms each cue; others only watch.
 
 import { $, ARROW_KEYS, minutes, sentence } from "./dom.js";
-import { lights, nextFrame } from "./flicker.js";
+import { flicker } from "./flicker.js";
 import { drawHead, judgeElectrodes } from "./head.js";
 import { daemon } from "./daemon.js";
+import { lights, nextFrame } from "./lights.js";
 import { refuse } from "./notices.js";
 import { play, say } from "./sound.js";
 import { stage } from "./stage.js";
@@ -19,13 +20,13 @@ let framesAtCue = null;
 export const order = (action, fields = {}) => daemon.ask("calibration", { order: { action, ...fields } });
 const give = (action, fields) => order(action, fields).catch(refuse);
 const presenting = (view) => view?.presenter === daemon.hello?.client;
-const flickers = (plan) => plan.paradigm === "ssvep" && !plan.leds;
+const flickers = (plan) => Object.keys(plan.flicker_hz).length > 0 && !plan.leds;
 
 async function resume() {
   const { plan } = daemon.state.calibration;
   if (flickers(plan)) {
-    if (!(await lights.prepare())) return;
-    lights.check(plan.flicker_hz);
+    if (!(await lights.allow(plan.person))) return;
+    flicker.check(plan.flicker_hz);
   }
   stage.fillScreen();
   await order("resume", { refresh_hz: lights.refreshHz });
@@ -33,6 +34,7 @@ async function resume() {
 
 const BUTTONS = {
   resume: ["Resume", () => resume().catch(refuse)],
+  reset: ["Reset", () => daemon.ask("reset").catch(refuse)],
   pause: ["Pause", () => give("pause")],
   repeat: ["Repeat this trial", () => give("spoil")],
   finish: ["Finish and train", () => give("finish")],
@@ -41,7 +43,6 @@ const BUTTONS = {
 
 export function haltSitting(reason) {
   const view = daemon.state?.calibration;
-  lights.stop();
   if (view && !(presenting(view) && ["checking", "running"].includes(view.stage))) return;
   halted = true;
   daemon.send("calibration", { order: { action: "pause", reason } });
@@ -62,8 +63,9 @@ export function drawSitting(state) {
   const view = state.calibration;
   const { plan, cue } = view;
   if (view.stage !== "running" && view.stage !== "checking") halted = false;
-  if (cue && presenting(view) && flickers(plan) && !halted) lights.start(plan.flicker_hz);
-  else lights.stop();
+  // A sitting whose lights ended before it had begun would record cues with nothing to look at.
+  if (cue && flickers(plan) && !lights.allowed && !halted) haltSitting("the lights were stopped");
+  stage.showLamps(cue && presenting(view) && flickers(plan) ? Object.entries(plan.flicker_hz) : [], cue?.command);
   const left = view.remaining_s ? `about ${minutes(view.remaining_s)} left` : "";
   const spoiled = view.spoiled ? `${view.spoiled} spoiled` : "";
   const count = [`${view.kept} of ${plan.trials} trials`, spoiled, left, plan.simulated && "simulated EEG"];
@@ -84,7 +86,6 @@ function cueScene({ cue, plan }) {
   const text = (cue.picture === "triangle" && TRIANGLES[cue.command]) || cue.word || SIGNS[cue.picture];
   const choices = Object.entries(plan.words).map(([command, word]) => [word, () => give("answer", { command })]);
   const answers = cue.picture === "question" ? choices : [["Continue", () => give("press")]];
-  lights.point(cue.command);
   return {
     text,
     picture: cue.picture,
@@ -99,7 +100,8 @@ function standstillScene(state) {
   const { stage: name, note, trouble, advice, plan, kept } = state.calibration;
   const buttons = kept ? [BUTTONS.finish, BUTTONS.quit] : [BUTTONS.quit];
   if (name === "training") return { text: "Training", hint: "This takes up to a minute.", buttons: [BUTTONS.quit] };
-  if (name === "paused") return { text: "Paused", hint: sentence(note), answers: [BUTTONS.resume], buttons };
+  const goOn = flickers(plan) && state.gate === "stopped" ? BUTTONS.reset : BUTTONS.resume;
+  if (name === "paused") return { text: "Paused", hint: sentence(note), answers: [goOn], buttons };
   drawHead($("stage-head"), judgeElectrodes(state).conditions);
   const lines = [sentence(note), sentence(trouble || "the signal is good"), ...advice, trouble ? "" : `Next: ${plan.briefing}`];
   return { text: "Checking the signal", hint: lines.filter(Boolean).join("\n"), head: true, buttons: [BUTTONS.pause, ...buttons] };
@@ -108,7 +110,7 @@ function standstillScene(state) {
 async function present({ cue, plan }) {
   if (cue.screen === confirmed) return void (cue.action && !plan.simulated && judgeFrames());
   confirmed = cue.screen;
-  framesAtCue = lights.clock && { ...lights.clock };
+  framesAtCue = flicker.clock && { ...flicker.clock };
   play(cue.tone);
   say(cue.speech);
   await nextFrame(); // the frame that draws the cue
@@ -117,8 +119,8 @@ async function present({ cue, plan }) {
 }
 
 function judgeFrames() {
-  if (!lights.clock || !framesAtCue) return;
-  const [shown, dropped] = ["shown", "dropped"].map((key) => lights.clock[key] - framesAtCue[key]);
+  if (!flicker.clock || !framesAtCue) return;
+  const [shown, dropped] = ["shown", "dropped"].map((key) => flicker.clock[key] - framesAtCue[key]);
   if (dropped > MOST_DROPPED * Math.max(shown + dropped, FRAMES_TO_JUDGE)) {
     framesAtCue = null;
     give("spoil", { reason: `the display dropped ${dropped} frames` });

@@ -1,10 +1,11 @@
-// The connection to the daemon. Events: hello, state, samples, lost, refused.
+// The connection to the daemon. Events: hello, state, samples, stopping, lost, refused, error.
 
 const LOST_MS = 1500; // without a state that is fresh
 const GIVE_UP_MS = 4000; // on a socket that stays open but says nothing
 const RETRY_MS = 1000;
 const ALIVE_MS = 1000;
 const CLOCK_DRIFT = 0.001;
+const INSISTED = ["stop", "disarm"];
 
 class Daemon extends EventTarget {
   hello = null;
@@ -12,7 +13,7 @@ class Daemon extends EventTarget {
   #socket = null;
   #waiting = new Map();
   #nextId = 0;
-  #stopOwed = false;
+  #delivering = new Set();
   #freshAt = 0;
   #aliveAt = 0;
   #leastLag = Infinity;
@@ -32,8 +33,8 @@ class Daemon extends EventTarget {
     const socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
-      this.send("hello", { token: sessionStorage.token ?? "" });
-      if (this.#stopOwed) this.send("stop");
+      this.send("hello", { token: sessionStorage.token ?? "", stop: this.owes("stop") });
+      this.#deliverOwed();
     };
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => this.#retry();
@@ -51,17 +52,47 @@ class Daemon extends EventTarget {
   /** Resolves to the daemon's answer, or rejects with its refusal. */
   ask(what, fields = {}) {
     return new Promise((resolve, reject) => {
-      const id = this.#nextId++;
-      if (this.state && this.send(what, { id, ...fields })) this.#waiting.set(id, { resolve, reject });
-      else reject(new Error("The daemon cannot be reached."));
+      const replied = ({ answer, error }) => (error ? reject(new Error(error)) : resolve(answer));
+      const lost = () => reject(new Error("The daemon cannot be reached."));
+      if (this.state) this.#request(what, fields, { replied, lost });
+      else lost();
     });
   }
 
-  /** A stop is sent again on each new connection, until the daemon has confirmed it. */
   stop() {
-    this.#stopOwed = true;
-    this.send("stop");
-    return this.state !== null;
+    this.#emit("stopping");
+    this.insist("stop");
+  }
+
+  /** One of INSISTED, which stays owed until the daemon replies, even if this page is closed. */
+  insist(what) {
+    this.send(what); // first, in case the browser refuses to store anything
+    localStorage.setItem(`owed ${what}`, "yes");
+    this.#deliverOwed();
+  }
+
+  owes(what) {
+    return localStorage.getItem(`owed ${what}`) !== null;
+  }
+
+  #deliverOwed() {
+    for (const what of INSISTED) {
+      if (!this.owes(what) || this.#delivering.has(what)) continue;
+      this.#delivering.add(what);
+      const lost = () => this.#delivering.delete(what);
+      const replied = ({ error }) => {
+        this.#delivering.delete(what);
+        localStorage.removeItem(`owed ${what}`);
+        if (error) this.#emit("error", new Error(error));
+      };
+      this.#request(what, {}, { replied, lost });
+    }
+  }
+
+  #request(what, fields, asker) {
+    const id = this.#nextId++;
+    if (this.send(what, { id, ...fields })) this.#waiting.set(id, asker);
+    else asker.lost();
   }
 
   #emit(kind, detail) {
@@ -77,15 +108,14 @@ class Daemon extends EventTarget {
     else {
       if (message.why === "token") this.#drop();
       else this.#retry();
+      if (message.stopped) localStorage.removeItem("owed stop");
       this.#emit("refused", message.why);
     }
   }
 
-  #settle({ id, answer, error }) {
-    const asker = this.#waiting.get(id);
-    this.#waiting.delete(id);
-    if (error) asker?.reject(new Error(error));
-    else asker?.resolve(answer);
+  #settle(reply) {
+    this.#waiting.get(reply.id)?.replied(reply);
+    this.#waiting.delete(reply.id);
   }
 
   #takeState(state) {
@@ -96,7 +126,7 @@ class Daemon extends EventTarget {
     this.#freshAt = now;
     this.#seen = state.now;
     if (now - this.#aliveAt > ALIVE_MS && this.send("alive")) this.#aliveAt = now;
-    if (state.gate === "stopped") this.#stopOwed = false;
+    this.#deliverOwed(); // another tab may have left something
     this.#emit("state", (this.state = state));
   }
 
@@ -123,7 +153,8 @@ class Daemon extends EventTarget {
       this.#socket.close();
     }
     this.#socket = this.state = null;
-    for (const id of this.#waiting.keys()) this.#settle({ id, error: "The daemon was lost." });
+    for (const asker of this.#waiting.values()) asker.lost();
+    this.#waiting.clear();
   }
 }
 

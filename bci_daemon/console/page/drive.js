@@ -1,9 +1,10 @@
 // The Drive view.
 
 import { $, ARROW_KEYS, ARROWS, barRow, html, percent, rebuild, sentence, setBar, setText, withArrow, word } from "./dom.js";
-import { lights } from "./flicker.js";
+import { flicker } from "./flicker.js";
 import { Floor } from "./floor.js";
 import { daemon } from "./daemon.js";
+import { lights } from "./lights.js";
 import { refuse } from "./notices.js";
 import { maySound, play, say } from "./sound.js";
 import { stage } from "./stage.js";
@@ -31,7 +32,6 @@ export const drive = {
   halt: stage.close,
 
   key(event) {
-    if (event.key === "Escape") stage.close();
     const state = daemon.state;
     if (!state?.thinking || !(event.key in ARROW_KEYS)) return;
     event.preventDefault();
@@ -55,7 +55,7 @@ export const drive = {
     drawScanning(state);
     drawThoughts(state);
     drawCar(state);
-    if (lights.clock) drawAmongLights(state);
+    if (lights.allowed) drawAmongLights(state);
   },
 };
 
@@ -66,7 +66,7 @@ function drawGate(state) {
   for (const [operation, gates] of Object.entries(USABLE)) {
     $(operation).ariaDisabled = String(!gates.includes(state.gate));
   }
-  $("show-lights").hidden = state.leds || !Object.keys(state.flicker_hz).length;
+  $("show-lights").hidden = !drawsLights(state);
 }
 
 function drawEvidence({ meanings, evidence, intent, model, headset }) {
@@ -122,19 +122,19 @@ function drawCar({ pose, practice, car }) {
   setText($("collisions"), String(practice.collisions));
 }
 
-const lightsOf = ({ flicker_hz: byWord, meanings }) =>
-  Object.fromEntries(Object.entries(byWord)
-    .map(([name, hz]) => [meanings[name] ?? name, hz])
-    .filter(([command]) => command !== "rest"));
+const drawsLights = (state) => state.lights.stimulus === "flicker";
+
+const lampsOf = ({ flicker_hz: byWord, meanings }) =>
+  Object.entries(byWord).map(([name, hz]) => [meanings[name] ?? name, hz]).filter(([command]) => command !== "rest");
 
 async function showLights() {
-  if (!(await lights.prepare()) || !daemon.state || $("drive").hidden) return;
-  lights.check(daemon.state.flicker_hz);
-  lights.start(lightsOf(daemon.state));
+  if (!(await lights.allow())) return;
+  flicker.check(daemon.state.flicker_hz);
   stage.fillScreen();
 }
 
 function drawAmongLights(state) {
+  if (!drawsLights(state) || !flicker.fits(state.flicker_hz)) return lights.end("the model was changed");
   const toggle = state.gate === "disarmed" ? ["Arm", () => give("arm")] : ["Disarm", () => give("disarm")];
   stage.show({
     text: state.offer ? `${withArrow(state.offer)}?` : orderText(state),
@@ -143,6 +143,6 @@ function drawAmongLights(state) {
     cueing: true,
     map: Boolean(state.pose),
   });
-  lights.point(state.intent);
+  stage.showLamps(lampsOf(state), state.intent);
   if (state.pose) smallFloor.draw(state.pose, state.practice);
 }

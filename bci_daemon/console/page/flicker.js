@@ -1,22 +1,10 @@
-// Lights that flicker in step with the display's frames.
+// Lights that flicker in step with the display's frames, each at its own frequency.
 
-import { $, html, withArrow } from "./dom.js";
 import { daemon } from "./daemon.js";
-import { agree } from "./notices.js";
+import { html } from "./dom.js";
+import { lights } from "./lights.js";
 
-const FRAMES_TIMED = 45;
 const GAMMA = 2.2;
-
-export const nextFrame = () => new Promise(requestAnimationFrame);
-
-/** From the times of successive frames, some of which may have been dropped. */
-export function refreshHzOf(timesMs) {
-  const gaps = timesMs.slice(1).map((time, i) => time - timesMs[i]).sort((a, b) => a - b);
-  const usual = gaps[Math.floor(gaps.length / 4)];
-  const single = gaps.filter((gap) => Math.abs(gap / usual - 1) < 0.25);
-  const hz = (1000 * single.length) / single.reduce((sum, gap) => sum + gap);
-  return Math.abs(hz / Math.round(hz) - 1) < 0.003 ? Math.round(hz) : hz;
-}
 
 /** Counts the display's frames, shown or not, so that a dropped one shifts no phase. */
 export class FrameClock {
@@ -42,64 +30,42 @@ export class FrameClock {
 /** A sine in light, not in pixel values. Sampled once a frame, it serves any frequency. */
 export const brightness = (hz, seconds) => (0.5 + 0.5 * Math.sin(2 * Math.PI * hz * seconds)) ** (1 / GAMMA);
 
-class Lights {
-  refreshHz = null;
-  clock = null; // while they flicker
-  #accepted = false;
-  #request = 0;
+const glows = document.getElementsByClassName("glow");
+let clock = null;
 
-  /** Gives the warning and times the display. False if the warning is declined. */
-  async prepare() {
-    this.#accepted = await agree("Warning: flickering light", daemon.hello.flicker.warning, "Nobody here is at risk");
-    if (!this.#accepted) return false;
-    const timesMs = [];
-    while (timesMs.length <= FRAMES_TIMED) timesMs.push(await nextFrame());
-    this.refreshHz = refreshHzOf(timesMs);
-    return true;
-  }
-
-  /** Throws if this display is too slow for these frequencies. */
-  check(flickerHz) {
-    const fastest = Math.max(...Object.values(flickerHz));
-    if (this.refreshHz / fastest < daemon.hello.flicker.least_frames) {
-      throw new Error(`This display draws ${Math.round(this.refreshHz)} frames a second, too few for flicker at ${fastest} Hz. Turn off power saving, or use another display.`);
-    }
-  }
-
-  /** `flickerHz` is by command, which gives each light its place. */
-  start(flickerHz) {
-    if (this.clock || !this.#accepted) return;
-    const lamps = Object.entries(flickerHz).map(([command, hz]) => {
-      const glow = html("div");
-      const light = html("div", { class: "light", "data-command": command }, glow, html("span", {}, withArrow(command)));
-      light.style.gridArea = command;
-      $("lights").append(light);
-      return [glow, hz];
-    });
-    this.clock = new FrameClock(this.refreshHz);
-    const draw = (nowMs) => {
-      const seconds = this.clock.tick(nowMs);
-      for (const [glow, hz] of lamps) glow.style.opacity = brightness(hz, seconds);
-      this.#request = requestAnimationFrame(draw);
-    };
-    this.#request = requestAnimationFrame(draw);
-  }
-
-  point(command) {
-    for (const light of $("lights").children) light.classList.toggle("cued", light.dataset.command === command);
-  }
-
-  stop() {
-    cancelAnimationFrame(this.#request);
-    $("lights").replaceChildren();
-    this.clock = null;
-  }
-
-  get report() {
-    if (!this.clock) return "";
-    const { shown, dropped, refreshHz } = this.clock;
-    return `${Math.round(refreshHz)} Hz display, ${((100 * dropped) / (shown + dropped || 1)).toFixed(1)} % of frames dropped`;
-  }
+function draw(nowMs) {
+  const seconds = clock.tick(nowMs);
+  for (const glow of glows) glow.style.opacity = brightness(glow.dataset.hz, seconds);
 }
 
-export const lights = new Lights();
+export const flicker = {
+  /** An element that fills its parent with flicker, once `start` has been called. */
+  glow: (hz) => html("div", { class: "glow", "data-hz": hz }),
+
+  start() {
+    if (lights.animates(draw)) return;
+    clock = new FrameClock(lights.refreshHz);
+    lights.animate(draw);
+  },
+
+  /** Whether the display, as `lights.allow` timed it, can show all of these frequencies. */
+  fits: (flickerHz) => lights.refreshHz / Math.max(...Object.values(flickerHz)) >= daemon.hello.least_frames_per_cycle,
+
+  /** Ends the lights and throws unless they fit. */
+  check(flickerHz) {
+    if (flicker.fits(flickerHz)) return;
+    lights.end();
+    throw new Error(`This display draws ${Math.round(lights.refreshHz)} frames a second, too few for this flicker. Turn off power saving, or use another display.`);
+  },
+
+  /** Null unless it is running. */
+  get clock() {
+    return lights.animates(draw) ? clock : null;
+  },
+
+  get report() {
+    if (!flicker.clock) return "";
+    const { shown, dropped, refreshHz } = clock;
+    return `${Math.round(refreshHz)} Hz display, ${((100 * dropped) / (shown + dropped || 1)).toFixed(1)} % of frames dropped`;
+  },
+};

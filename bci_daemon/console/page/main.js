@@ -4,6 +4,7 @@ import { calibrate } from "./calibrate.js";
 import { $, html, rebuild, sentence, setText } from "./dom.js";
 import { drive } from "./drive.js";
 import { daemon } from "./daemon.js";
+import { lights } from "./lights.js";
 import { refuse } from "./notices.js";
 import { signal } from "./signal.js";
 import { stage } from "./stage.js";
@@ -16,11 +17,18 @@ const LOST = [
 ];
 const CROWDED = ["Too many pages are open.", "Close another; until then STOP does not work here."];
 let view = null;
+let stopsSeen = Infinity;
+
+/** Ends the lights, and lets the view pause what it is showing. */
+function halt(reason) {
+  lights.end();
+  view.halt?.(reason);
+}
 
 function route() {
   const asked = location.hash.slice(1);
   const name = Object.hasOwn(VIEWS, asked) ? asked : "signal";
-  view?.halt?.("the page was left");
+  if (view) halt("the page was left");
   view?.hide?.();
   stage.close();
   view = VIEWS[name];
@@ -36,6 +44,8 @@ function route() {
 
 function render(state) {
   showLoss(null);
+  if (state.lights.stops > stopsSeen) halt("STOP was pressed");
+  stopsSeen = state.lights.stops;
   document.body.dataset.gate = state.gate;
   setText($("gate"), state.gate);
   setText($("reason"), sentence(state.reason));
@@ -54,7 +64,7 @@ function showLoss(loss) {
   delete document.body.dataset.gate;
   setText($("gate"), "unknown");
   setText($("reason"), "");
-  view.halt?.("the page lost the daemon");
+  halt("the page lost the daemon");
   stage.close();
 }
 
@@ -67,12 +77,19 @@ function askForToken() {
 }
 
 function stop() {
-  if (!daemon.stop()) refuse(new Error("STOP has not reached the car. It will once the daemon is back."));
-  view.halt?.("STOP was pressed");
+  daemon.stop();
+  if (!daemon.state) refuse(new Error("STOP has not reached the car. It will once the daemon is back."));
+  halt("STOP was pressed");
+}
+
+/** A space in a text field is a space, but only while nothing can move or flicker. */
+function isTyping({ target }) {
+  const still = daemon.state ? ["disarmed", "stopped"].includes(daemon.state.gate) : target === $("token");
+  return still && !lights.wanted && target.matches("textarea, input:is(:not([type]), [type=text], [type=password])");
 }
 
 function keyDown(event) {
-  if (event.key === " ") {
+  if (event.key === " " && !isTyping(event)) {
     event.preventDefault();
     if (!event.repeat) stop();
   } else if (!(event.ctrlKey || event.metaKey || event.altKey) && $("agreement").hidden) {
@@ -84,9 +101,9 @@ $("stop").addEventListener("pointerdown", stop); // a finger that slips off make
 $("stop").addEventListener("click", stop);
 addEventListener("keydown", keyDown, { capture: true });
 // Or the button that has the focus, which may be Arm, would be pressed as well.
-addEventListener("keyup", (event) => event.key === " " && event.preventDefault(), { capture: true });
+addEventListener("keyup", (event) => event.key === " " && !isTyping(event) && event.preventDefault(), { capture: true });
 addEventListener("hashchange", route);
-document.addEventListener("visibilitychange", () => document.hidden && view.halt?.("the page was hidden"));
+document.addEventListener("visibilitychange", () => document.hidden && halt("the page was hidden"));
 $("token-form").addEventListener("submit", (event) => {
   event.preventDefault();
   sessionStorage.token = $("token").value;
@@ -98,6 +115,8 @@ daemon.on("hello", () => {
   document.querySelector("main").hidden = false;
   view.show?.();
 });
+lights.onEnd(halt);
+daemon.on("error", refuse);
 daemon.on("state", render);
 daemon.on("lost", () => showLoss(LOST));
 daemon.on("refused", (why) => (why === "token" ? askForToken() : showLoss(CROWDED)));

@@ -4,6 +4,7 @@ import { $ } from "./dom.js";
 
 const REFUSAL_MS = 8000;
 let fading;
+let answer = null; // closes the question that is open
 
 export function refuse(error) {
   $("refusal").textContent = error.message.replaceAll("`", "");
@@ -11,23 +12,30 @@ export function refuse(error) {
   fading = setTimeout(() => ($("refusal").textContent = ""), REFUSAL_MS);
 }
 
-export function agree(title, text, yes) {
+/** Resolves to true if `yes` is pressed. */
+export function agree(title, text, yes, no = "No") {
+  withdrawQuestion();
   const [before, main] = [document.activeElement, document.querySelector("main")];
   $("agreement-title").textContent = title;
   $("agreement-text").textContent = text;
   $("accept").textContent = yes;
+  $("decline").textContent = no;
   $("agreement").hidden = false;
   main.inert = true;
   $("decline").focus();
   return new Promise((resolve) => {
-    const close = (agreed) => {
+    answer = (agreed) => {
+      answer = null;
       $("agreement").hidden = true;
       main.inert = false;
       before?.focus();
       resolve(agreed);
     };
-    $("accept").onclick = () => close(true);
-    $("decline").onclick = () => close(false);
-    $("agreement").onkeydown = (event) => event.key === "Escape" && close(false);
   });
 }
+
+export const withdrawQuestion = () => answer?.(false);
+
+$("accept").addEventListener("click", () => answer?.(true));
+$("decline").addEventListener("click", withdrawQuestion);
+$("agreement").addEventListener("keydown", (event) => event.key === "Escape" && withdrawQuestion());

@@ -1,7 +1,8 @@
 // The black screen for cues and lights, which calibrating and driving by flicker share.
 
-import { $, html, rebuild, setText } from "./dom.js";
-import { lights } from "./flicker.js";
+import { $, html, rebuild, setText, withArrow } from "./dom.js";
+import { flicker } from "./flicker.js";
+import { lights } from "./lights.js";
 
 let wakeLock = null;
 
@@ -30,7 +31,7 @@ export const stage = {
     setText($("cue"), text);
     setText($("hint"), hint);
     setText($("count"), count);
-    setText($("frames"), lights.report);
+    setText($("frames"), flicker.report);
     setButtons($("answers"), answers);
     setButtons($("stage-buttons"), buttons);
     $("progress").hidden = progress === undefined;
@@ -39,9 +40,24 @@ export const stage = {
     $("stage-map").hidden = !map;
   },
 
+  /** `lamps` is a list of [command, hertz]; the command gives each its place. `marked` is framed. */
+  showLamps(lamps, marked) {
+    const shown = lights.allowed ? lamps : [];
+    const lamp = ([command, hz]) =>
+      html("div", { class: "light", "data-command": command }, flicker.glow(hz), html("span", {}, withArrow(command)));
+    rebuild($("lights"), shown, () => shown.map(lamp));
+    for (const light of $("lights").children) {
+      light.style.gridArea = light.dataset.command;
+      light.classList.toggle("cued", light.dataset.command === marked);
+    }
+    if (shown.length) flicker.start();
+    else lights.darken();
+  },
+
   close() {
-    lights.stop();
     if ($("stage").hidden) return;
+    lights.end();
+    stage.showLamps([]);
     $("stage").hidden = true;
     document.body.classList.remove("staged", "cueing");
     wakeLock?.then((lock) => lock?.release());

@@ -1,0 +1,33 @@
+import os
+import shutil
+
+import pytest
+
+from tests.support.browser import CHROMIUM, chromium, new_page, virtual_desktop
+
+
+def require(name, path):
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    require("chromium", CHROMIUM)
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def page(browser):
+    with new_page(browser) as opened:
+        yield opened
+
+
+@pytest.fixture
+def windowed(browser):
+    """A page in a real window, and a function that presses a key on that window's keyboard."""
+    for program in ("Xvfb", "xdotool", "openbox"):
+        require(program, shutil.which(program))
+    with virtual_desktop(browser) as (launched, press_key), new_page(launched, None) as opened:
+        yield opened, press_key

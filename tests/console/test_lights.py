@@ -1,0 +1,166 @@
+"""Every way of stopping the flicker, which is the guard against seizures."""
+
+import threading
+
+import pytest
+from playwright.sync_api import expect
+
+from bci_daemon.recordings.people import Person
+from bci_daemon.service.control_client import ask
+from tests.support.browser import press
+from tests.support.console import SLOW_FLICKER_HZ, Console, flicker_model
+from tests.support.daemon import wait_for
+from tests.support.page_client import PageClient
+
+ACCEPT = "Nobody here is at risk"
+# Holds back the page's frames, and with them the timing of the display.
+HOLD_FRAMES = """() => {
+  const request = requestAnimationFrame;
+  window.requestAnimationFrame = (draw) => {
+    window.releaseFrames = () => (window.requestAnimationFrame = request)(draw);
+  };
+}"""
+AFTER_TIMING = """async () => {
+  for (let frame = 0; frame < 70; frame++) await new Promise(requestAnimationFrame);
+}"""
+
+
+@pytest.fixture
+def console():
+    calibration = {"paradigm": "ssvep", "flicker_hz": SLOW_FLICKER_HZ, "trials": 200}
+    with Console(flicker_model(), calibration=calibration, recording={"person": "sim"}) as running:
+        Person.named("sim").note_consent()
+        yield running
+
+
+def glowing(page):
+    return page.locator(".light div:visible")
+
+
+def ask_for_lights(page, console, view="drive"):
+    page.goto(f"{console.url}#{view}")
+    expect(page.locator("#gate")).to_have_text("disarmed")
+    press(page, {"drive": "Show the lights", "calibrate": "Start calibrating"}[view])
+    expect(page.get_by_role("alertdialog")).to_contain_text("seizure")
+
+
+def show_lights(page, console, view="drive"):
+    ask_for_lights(page, console, view)
+    assert glowing(page).count() == 0
+    press(page, ACCEPT)
+    expect(glowing(page)).to_have_count(2)
+
+
+def test_a_declined_warning_starts_nothing_and_stop_on_the_page_ends_the_lights_at_once(
+    page, console
+):
+    ask_for_lights(page, console, "calibrate")
+    press(page, "No")
+    assert console.order("watch")["stage"] == "idle"
+    press(page, "Start calibrating")
+    press(page, ACCEPT)
+    expect(page.locator(".light")).to_have_text(["← left", "→ right"])
+    expect(page.locator("#frames")).to_contain_text("% of frames dropped")
+    page.keyboard.press("Space")
+    assert glowing(page).count() == 0
+    expect(page.locator("#hint")).to_contain_text("STOP was pressed.")
+
+
+def test_stop_on_another_page_ends_the_lights_and_they_cannot_start_until_reset(page, console):
+    show_lights(page, console)
+    with PageClient(console.url) as other:
+        other.ask("stop")
+    expect(glowing(page)).to_have_count(0)
+    press(page, "Show the lights")
+    expect(page.locator("#refusal")).to_contain_text("Reset")
+
+
+def test_bci_stop_ends_the_lights_of_a_sitting_and_pauses_it(page, console):
+    show_lights(page, console, "calibrate")
+    ask("stop")
+    expect(glowing(page)).to_have_count(0)
+    expect(page.locator("#cue")).to_have_text("Paused")
+    press(page, "Reset")
+    press(page, "Resume")
+    expect(glowing(page)).to_have_count(2)
+
+
+def test_a_stop_that_was_reset_before_the_page_saw_it_still_ends_the_lights(page, console):
+    show_lights(page, console)
+    console.call(lambda: [console.daemon.operate(name, "a test") for name in ("stop", "reset")])
+    expect(glowing(page)).to_have_count(0)
+
+
+def test_the_first_escape_in_full_screen_ends_the_lights(windowed, console):
+    page, press_key = windowed
+    show_lights(page, console)
+    wait_for(lambda: page.evaluate("document.fullscreenElement !== null"))
+    page.evaluate("window.keys = []; addEventListener('keydown', (e) => keys.push(e.key), true)")
+    press_key("Escape")
+    expect(glowing(page)).to_have_count(0)
+    assert page.evaluate("keys") == [], "the browser no longer keeps that key for itself"
+
+
+@pytest.mark.parametrize("view", ["drive", "calibrate"])
+def test_stop_while_the_display_is_timed_starts_no_lights(page, console, view):
+    ask_for_lights(page, console, view)
+    page.evaluate(HOLD_FRAMES)
+    page.evaluate("document.getElementById('accept').click()")
+    wait_for(lambda: page.evaluate("'releaseFrames' in window"))
+    page.keyboard.press("Space")
+    expect(page.locator("#gate")).to_have_text("stopped")
+    ask("reset")
+    expect(page.locator("#gate")).to_have_text("disarmed")
+    page.evaluate("releaseFrames()")
+    page.evaluate(AFTER_TIMING)
+    assert glowing(page).count() == 0
+    assert console.order("watch")["stage"] == "idle"
+
+
+def test_the_warning_is_answered_by_keyboard_once_for_a_person_until_they_are_forgotten(
+    page, console
+):
+    ask_for_lights(page, console)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(glowing(page)).to_have_count(2)
+    page.reload()
+    press(page, "Show the lights")
+    expect(glowing(page)).to_have_count(2)
+    Person.named("sim").forget()
+    page.reload()
+    ask_for_lights(page, console)
+
+
+def test_the_lights_follow_a_reload_that_changes_what_words_mean(page, console):
+    show_lights(page, console)
+    console.reconfigure(steering={"words": {"left": "backward"}})
+    expect(page.locator(".light")).to_have_text(["↓ backward", "→ right"])
+
+
+def test_a_frozen_daemon_ends_the_lights(page, console):
+    show_lights(page, console)
+    thaw = threading.Event()
+    threading.Thread(target=console.call, args=[thaw.wait]).start()
+    try:
+        expect(glowing(page)).to_have_count(0)
+    finally:
+        thaw.set()
+
+
+def test_a_stop_that_is_owed_to_a_lost_daemon_outlasts_the_page_and_is_given_once(page):
+    with Console() as first:
+        page.goto(first.url)
+        expect(page.locator("#gate")).to_have_text("disarmed")
+    expect(page.locator("#lost")).to_be_visible()
+    page.keyboard.press("Space")
+    page.goto("about:blank")
+    with Console(console={"port": first.port}) as second:
+        page.goto(second.url)
+        second.until("stopped")
+        expect(page.locator("#gate")).to_have_text("stopped")
+        ask("reset")
+        page.reload()
+        expect(page.locator("#gate")).to_have_text("disarmed")
+        page.wait_for_timeout(300)
+        assert second.status()["gate"] == "disarmed"
