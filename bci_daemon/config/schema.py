@@ -405,7 +405,7 @@ class ConsoleSettings(Section):
 
 
 Command = Literal["forward", "backward", "left", "right", "stop", "select"]
-Preset = Literal["default", "areeg", "nieto", "takes"]
+Preset = Literal["default", "ladder", "areeg", "nieto", "takes"]
 Language = Literal["en", "ar", "es"]
 Manner = Literal["inner", "spoken", "visualised"]
 
@@ -421,7 +421,7 @@ class CalibrationSettings(Section):
     """How the person gives commands."""
 
     preset: Preset = "default"
-    """The timing of the trials: the paradigm's own, or a published one for inner speech."""
+    """The paradigm's own trials, or for inner speech the ladder or a published study's."""
 
     language: Language | None = None
     """The built-in words: English, Arabic or Spanish. Unset, it is the preset's."""
@@ -443,6 +443,14 @@ class CalibrationSettings(Section):
 
     manner: Manner = "inner"
     """Whether words are said inwardly, said aloud or pictured."""
+
+    tasks: dict[Command, Annotated[str, Field(pattern=r"^\P{Cc}{1,120}$")]] = Field(
+        default_factory=dict
+    )
+    """What to do for a word: say, sing, sums, letters, rooms, or an instruction of your own."""
+
+    feedback: bool = False
+    """Add blocks in which a bar follows the decoder, for inner speech and imagined movement."""
 
     flicker_hz: dict[Command, Annotated[float, Field(ge=6, le=40)]] = Field(default_factory=dict)
     """Each command's frequency for ssvep. Unset, they are chosen to suit the display."""

@@ -61,6 +61,9 @@ class Pipeline:
         if parked:
             self.gate.park("since before the restart")
         self.ranges: Ranges | None = None
+        # Calibration's own model, or none, and the electrodes that it wants judged. From the next
+        # `connect` they replace the model in use, and nothing votes or steers.
+        self.borrowed: tuple[Model | None, tuple[str, ...]] | None = None
         self._interruptions = 0
         self.info: StreamInfo | None = None
         self.configure(model, settings, real_car=real_car)
@@ -103,8 +106,10 @@ class Pipeline:
             self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)
         else:
             seen = self.decoder.samples_seen if self.decoder else 0
-            self.decoder = EegDecoder(info, self.model, self.settings.signal, now_s, seen)
-            self.pilot = Pilot.for_model(self.model, self.settings) if self.model else None
+            model, electrodes = self.borrowed or (self.model, ())
+            self.decoder = EegDecoder(info, model, self.settings.signal, now_s, seen, electrodes)
+            driving = None if self.borrowed else model
+            self.pilot = Pilot.for_model(driving, self.settings) if driving else None
         self.info = info
         self.reading = None
         self._read_s = self._polled_s = now_s

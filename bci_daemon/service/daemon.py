@@ -87,7 +87,7 @@ class Daemon:
         self.pipeline.set_can_store_stop(self._markers.trouble is None)
         self.decision = Decision(0.0, State.DISARMED, "starting")
         self._calls = Calls(unanswered=Marker.CALLING in stored)
-        self._clock = clock
+        self.clock = clock
         self._listeners: list[Listener] = []
         self._warnings: dict[str, str] = {}
         self._announcer = Announcer(self._listeners)
@@ -138,7 +138,7 @@ class Daemon:
 
     def end_move(self, cause: str) -> None:
         """Stop the car, without disarming, until the person has rested."""
-        self._act(self.pipeline.end_move(cause, self._clock()))
+        self._act(self.pipeline.end_move(cause, self.clock()))
 
     def answer_call(self) -> None:
         """A helper has heard the call for help."""
@@ -149,6 +149,20 @@ class Daemon:
         """Keep the car still, and refuse arming, until the reason is withdrawn with None."""
         self.pipeline.set_trouble(origin, reason)
         self.poll()
+
+    def disarm(self, cause: str) -> None:
+        """Unlike a helper's, this does not fail if it cannot be stored."""
+        self._operate(Event.DISARM, cause)
+
+    def borrow_decoder(self, model: Model | None, electrodes: tuple[str, ...]) -> None:
+        """For calibration: listeners get this model's readings, and nothing can move the car."""
+        self.pipeline.borrowed = model, electrodes
+        self._restart_decoder()
+
+    def return_decoder(self) -> None:
+        if self.pipeline.borrowed:
+            self.pipeline.borrowed = None
+            self._restart_decoder()
 
     def announce(self, event: str, **facts: Any) -> None:
         """Tell the log and `bci events`."""
@@ -186,7 +200,7 @@ class Daemon:
                 self.source = source
                 self._tasks.start("headset", self._acquisition.run(source))
             elif pipeline.info:
-                pipeline.connect(pipeline.info, self._clock())
+                pipeline.connect(pipeline.info, self.clock())
             if new_car:
                 self._actuator = Actuator(car)
                 self._tasks.start("car", self._actuator.run(self.poll))
@@ -224,7 +238,7 @@ class Daemon:
 
     def poll(self) -> None:
         """Let the gate see the car and the time. This can stop the car, and never moves it."""
-        self._act(self.pipeline.poll(self._clock()))
+        self._act(self.pipeline.poll(self.clock()))
 
     def _stop_for_good(self) -> None:
         self._actuator.retire()
@@ -236,15 +250,23 @@ class Daemon:
         if against_stream and self.pipeline.info:
             trial.connect(self.pipeline.info)
 
+    def _restart_decoder(self) -> None:
+        try:
+            if self.pipeline.info:
+                self.pipeline.connect(self.pipeline.info, self.clock())
+        except UserError as error:  # another headset has come meanwhile, and does not suit
+            self.pipeline.disconnect(str(error))
+        self.poll()
+
     def _operate(self, event: Event, cause: str) -> None:
-        self._act(self.pipeline.operate(event, cause, self._clock()))
+        self._act(self.pipeline.operate(event, cause, self.clock()))
 
     def _sense(self) -> None:
         self.pipeline.sense(self._actuator.status().ranges)
 
     def _act(self, decision: Decision | None) -> None:
         """Every decision passes here, and meets the car's own state before its wheels."""
-        pipeline, car, now_s = self.pipeline, self._actuator.status(), self._clock()
+        pipeline, car, now_s = self.pipeline, self._actuator.status(), self.clock()
         chosen = decision and decision.chosen
         pipeline.set_trouble(Origin.CAR, self._actuator.trouble(car))
         if car.stop_pressed:
@@ -300,10 +322,10 @@ class Daemon:
             await asyncio.sleep(_POLL_S)
             if self._markers.stopped_from_outside():
                 self._operate(Event.STOP, "emergency stop from the command line")
-            self._calls.watch(self.pipeline, self._clock())
+            self._calls.watch(self.pipeline, self.clock())
             self.poll()
             self._announcer.warnings(self._all_warnings())
-            now_s = self._clock()
+            now_s = self.clock()
             if now_s - pinged_s >= period_s and not self.pipeline.is_hung(now_s):
                 pinged_s = now_s
                 notify(WATCHDOG=1)

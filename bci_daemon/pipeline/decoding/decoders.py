@@ -43,9 +43,11 @@ class EegDecoder:
         limits: SignalSettings,
         now_s: float,
         samples_seen: int,
+        electrodes: tuple[str, ...] = (),
     ) -> None:
         self._rate_hz = info.rate_hz
-        self._front_end = FrontEnd(info, model.card.signal if model else None, limits, samples_seen)
+        spec = model.card.signal if model else None
+        self._front_end = FrontEnd(info, spec, limits, samples_seen, electrodes=electrodes)
         self._predict = model.start() if model else None
         self._continuity = Continuity(info)
         self._refilling_after: Reason | None = SETTLING

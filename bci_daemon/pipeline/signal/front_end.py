@@ -56,7 +56,7 @@ class _Windows:
 
 
 class FrontEnd:
-    """Serves one connection. Without a `spec` it judges every electrode and makes no windows."""
+    """Serves one connection. Without a `spec` it only judges: `electrodes`, or else all."""
 
     def __init__(
         self,
@@ -64,9 +64,10 @@ class FrontEnd:
         spec: SignalSpec | None,
         limits: SignalSettings | None = None,
         samples_seen: int = 0,
+        electrodes: tuple[str, ...] = (),
     ) -> None:
         _check_rate(info, spec)
-        self.channels = spec.channels if spec else info.channels
+        self.channels = spec.channels if spec else electrodes or info.channels
         self._rows = np.array(pick_channels(self.channels, info.channels, info.name))
         self._cutter = BlockCutter(info.rate_hz, len(self.channels), samples_seen)
         lowest_hz = min(low_hz for low_hz, _ in spec.bands_hz) if spec else math.inf
