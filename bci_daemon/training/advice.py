@@ -63,23 +63,27 @@ def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -
             f"{_name(better)} would be fit: it {describe(held_out.figures)} "
             f"(p = {held_out.p_value:.2g}, corrected for {better.rivals} possible schemes).",
             f"{command_line} {better.flag} {shlex.quote(','.join(better.words))}".strip(),
+            retrain={better.flag.lstrip("-"): list(better.words)},
         )
     yield from _electrodes(candidate, command_line)
-    calibrate = f"bci calibrate --paradigm {card.paradigm}"
     fewest = min(int(np.sum(scheme.labels == k)) for k in range(1, len(scheme.classes)))
     if candidate.validation.splitter.in_blocks or 0 not in scheme.labels:
-        yield Advice("Record the words in shuffled order, with rest between them.", calibrate)
+        yield _to_sit("Record the words in shuffled order, with rest between them.", card.paradigm)
     elif fewest < _ENOUGH_TRIALS:
         beats_chance = card.held_out and card.held_out.p_value < SIGNIFICANCE
         hope = "There is a signal, and more trials should" if beats_chance else "More trials may"
-        yield Advice(
+        yield _to_sit(
             f"{hope} help: one word has only {fewest}, and {_ENOUGH_TRIALS} of each is a good aim. "
             "Sittings add up.",
-            calibrate,
+            card.paradigm,
         )
     for other in definitions():
         if other.invitation and other.name is not card.paradigm:
-            yield Advice(other.invitation, f"bci calibrate --paradigm {other.name}")
+            yield _to_sit(other.invitation, other.name)
+
+
+def _to_sit(text: str, paradigm: str) -> Advice:
+    return Advice(text, f"bci calibrate --paradigm {paradigm}", calibrate=str(paradigm))
 
 
 def _name(scheme: Scheme) -> str:
@@ -94,9 +98,10 @@ def _electrodes(candidate: Candidate, command_line: str) -> Iterator[Advice]:
     for (name, fault), count in faults.most_common(1):
         if count > _FAULTY_SHARE * len(readings):
             what, cure = FAULTS[fault]
-            others = ",".join(c for c in candidate.card.signal.channels if c != name)
+            others = [c for c in candidate.card.signal.channels if c != name]
             yield Advice(
                 f"For {100 * count / len(readings):.0f} % of the time there was trouble: "
                 f"{what.format(name)}. {cure} Or train without {name}.",
-                f"{command_line} --channels {shlex.quote(others)}".strip(),
+                f"{command_line} --channels {shlex.quote(','.join(others))}".strip(),
+                retrain={"channels": others},
             )

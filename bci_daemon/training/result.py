@@ -12,6 +12,9 @@ from bci_daemon.pipeline.decoding.card import LEAST_HIT_PERCENT, Card, Figures, 
 class Advice:
     text: str
     command: str | None = None
+    # The same step as data, for a button: a paradigm to sit, or options to train again with.
+    calibrate: str | None = None
+    retrain: dict[str, list[str]] | None = None
 
 
 @dataclass(frozen=True)
