@@ -12,13 +12,16 @@ TORCH := torch==2.13.0
 SYSTEM_PACKAGES := arduino-builder arduino-core-avr avr-libc avrdude gcc-avr \
 	gcc g++ libc6-dev libelf-dev libsimavr-dev simavr \
 	fonts-noto-core git libbluetooth3 openbox systemd udev xdotool xvfb
+BOOT_PACKAGES := debian-archive-keyring debootstrap e2fsprogs qemu-system-x86 qemu-user-static
+# The boot test keeps its Debian systems here, about 5 GB.
+BOOT_FOLDER ?= $(HOME)/.cache/bci-boot-test
 
 # Raspberry Pi OS 12 has glibc 2.36, and pip takes only the platform tags that it is given.
 ARM_TAGS := manylinux2014_aarch64 $(patsubst %,manylinux_2_%_aarch64,$(shell seq 17 36))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help install demo test lint mutate lock arm-wheels system-packages
+.PHONY: help install demo test lint mutate boot-test lock arm-wheels system-packages
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -40,6 +43,11 @@ lint: $(VENV)/installed-dev ## Check style, types and the direction of imports
 
 mutate: system-packages $(VENV)/installed-dev ## Break each safety rule, and see a test fail
 	$(BIN)/python -m tests.mutation $(ARGS)
+
+boot-test: system-packages $(VENV)/installed-dev ## Boot the service in a virtual machine
+	@sh tools/system-packages.sh $(BOOT_PACKAGES)
+	BCI_BOOT_FOLDER=$(BOOT_FOLDER) $(BIN)/pytest --exitfirst --verbose --timeout 3600 \
+		tests/boot/check_service.py tests/boot/check_arm.py $(ARGS)
 
 lock: | $(VENV)/has-pip ## Remake requirements.lock with the newest releases
 	$(PIP) install --quiet --dry-run --ignore-installed --report $(VENV)/resolved.json \

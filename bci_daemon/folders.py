@@ -7,9 +7,21 @@ SYSTEM_CONFIG = Path("/etc/bci/bci.yaml")
 SYSTEM_STATE_FOLDER = Path("/var/lib/bci")
 SYSTEM_SOCKET = Path("/run/bci/control.sock")
 
+# What the unit hides from the service, with ProtectHome and PrivateTmp.
+HOMES = (Path("/home"), Path("/root"), Path("/run/user"))
+TEMPORARY = (Path("/tmp"), Path("/var/tmp"))
+
 
 def _folder(xdg_variable: str, usual: str) -> Path:
     return Path(os.environ.get(xdg_variable) or Path.home() / usual) / "bci"
+
+
+def is_hidden_from_us(path: Path) -> bool:
+    """Whether this process is the service, and its sandbox is why it cannot find the path."""
+    is_service = os.environ.get("STATE_DIRECTORY") == str(SYSTEM_STATE_FOLDER)
+    if not is_service or os.access(path, os.F_OK):
+        return False
+    return any(map(Path(os.path.realpath(path)).is_relative_to, HOMES + TEMPORARY))
 
 
 def state_folder() -> Path:

@@ -1,7 +1,11 @@
 """Walks the chain from the config to the wheels."""
 
+import grp
 import os
-from collections.abc import Callable, Mapping
+import pwd
+import shlex
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +13,7 @@ from bci_daemon import folders
 from bci_daemon.car.base import Car
 from bci_daemon.car.factory import make_car
 from bci_daemon.config.loading import load_settings
-from bci_daemon.config.schema import Settings
+from bci_daemon.config.schema import Settings, SourceSettings, split_device
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.control.gate import State
@@ -17,13 +21,22 @@ from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service import control_client
 from bci_daemon.service.daemon import source_for
-from bci_daemon.setup import held
-from bci_daemon.setup.access import check_pairing, check_permissions, headset_port
+from bci_daemon.service.status_text import gate_line
 from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure
-from bci_daemon.setup.listening import check_headset, unfit_finding
-from bci_daemon.setup.relocation import CREDENTIAL_STORE, check_service_paths
+from bci_daemon.setup.headset import (
+    check_daemons_headset,
+    check_pairing,
+    check_source,
+    unfit_finding,
+)
+from bci_daemon.setup.service_config import (
+    CREDENTIAL_STORE,
+    check_service_config,
+    check_service_state,
+)
 from bci_daemon.setup.wheels import BUTTON_CURE, Ask, check_not_stopped, check_wheels
 
+_STOP_FIRST = "Stop the daemon (`sudo systemctl stop bci`), and run this again."
 _CONFIRM = "Lift the car off the ground. Turn each wheel for a second?"
 
 
@@ -35,6 +48,7 @@ class Doctor:
         self._stopped = False
 
     async def examine(self, config: Path | None, overrides: Mapping[str, Any]) -> None:
+        self._tell(*check_service_state())
         try:
             settings = load_settings(config, overrides)
             source_for(settings, None)
@@ -44,23 +58,25 @@ class Doctor:
             return
         self._tell(Finding(Grade.OK, "config", f"{config} is valid" if config else "flags alone"))
         if config and config.resolve() == folders.SYSTEM_CONFIG.resolve():
-            self._tell(*check_service_paths(settings))
+            self._tell(*check_service_config(settings))
             os.environ.setdefault("CREDENTIALS_DIRECTORY", str(CREDENTIAL_STORE))
         model = self._check_model(settings)
         self._check_latch()
 
-        # What a running daemon holds is never opened: that would reset its car.
+        # A device that a daemon uses is never opened: that would reset its car.
         try:
             status = control_client.ask("status")
         except control_client.NoDaemon:
             status = None
         except UserError as error:
-            skipped = Finding(Grade.SKIPPED, "devices", "not opened, since a daemon may hold them")
+            skipped = Finding(
+                Grade.SKIPPED, "devices", "not opened, since a daemon may be using them"
+            )
             self._tell(failure("daemon", error), skipped)
             return
         if status:
             self._stopped |= status["gate"] == State.STOPPED
-            self._tell(held.daemon_finding(status))
+            self._tell(Finding(Grade.OK, "daemon", f"running; {gate_line(status)}"))
         await self._check_headset(settings, model, status)
         await self._check_car(settings, status)
 
@@ -101,23 +117,23 @@ class Doctor:
         self, settings: Settings, model: Model | None, status: dict[str, Any] | None
     ) -> None:
         source = settings.source
-        if status and held.holds(status["headset"], source.device):
-            self._tell(*await held.check_headset(settings, model))
-        elif self._tell(*check_permissions(headset_port(source)), *check_pairing(source)):
-            async for finding in check_headset(source_for(settings, model), settings, model):
+        if status and _daemon_uses(status["headset"], source.device):
+            self._tell(*await check_daemons_headset(settings, model))
+        elif self._tell(*check_permissions(_headset_port(source)), *check_pairing(source)):
+            async for finding in check_source(source_for(settings, model), settings, model):
                 self._tell(finding)
 
     async def _check_car(self, settings: Settings, status: dict[str, Any] | None) -> None:
         if settings.car.port is None:
             self._tell(Finding(Grade.OK, "car", "simulated; nothing real will move"))
-        elif status and held.holds(status["car"], settings.car.device):
-            self._tell(*held.check_car(status["car"]))
+        elif status and _daemon_uses(status["car"], settings.car.device):
+            self._tell(*_check_daemons_car(status["car"]))
         elif self._tell(*check_permissions(settings.car.port)):
             car = make_car(settings.car)
             try:
                 await car.open()
                 self._tell(Finding(Grade.OK, "car", f"answers on {settings.car.port}"))
-                self._tell(held.firmware_finding(car.status().firmware))
+                self._tell(_firmware_finding(car.status().firmware))
                 await self._check_wheels(car, settings)
             except UserError as error:
                 self._tell(failure("car", error))
@@ -150,8 +166,66 @@ def _model_failure(path: Path, error: UserError) -> Finding:
 
 
 def _check_distinct_ports(settings: Settings) -> None:
-    ports = (headset_port(settings.source), settings.car.port)
+    ports = (_headset_port(settings.source), settings.car.port)
     if ports[0] and ports[1] and os.path.realpath(ports[0]) == os.path.realpath(ports[1]):
         raise UserError(
             f"The headset and the car are both on {ports[1]}", "Give each its own port."
         )
+
+
+def _headset_port(source: SourceSettings) -> str | None:
+    kind, place = split_device(source.device or "sim")
+    if kind == "brainflow":
+        return source.brainflow.serial_port or None
+    return place if kind == "unicorn" and "/" in place else None
+
+
+def check_permissions(port: str | None) -> list[Finding]:
+    """An absent port is left for whatever opens it to explain."""
+    if port is None or not os.path.exists(port):  # noqa: PTH110  (Path's raises on a closed folder)
+        return []
+    if os.access(port, os.R_OK | os.W_OK):
+        return [Finding(Grade.OK, "permissions", f"you may open {port}")]
+    return [Finding(Grade.FAILED, "permissions", f"you may not open {port}", _access_cure(port))]
+
+
+def _access_cure(port: str) -> str:
+    status = Path(port).stat()
+    with suppress(KeyError):
+        group, user = grp.getgrgid(status.st_gid), pwd.getpwuid(os.getuid()).pw_name
+        if status.st_gid and status.st_mode & 0o060 == 0o060:
+            if user in group.gr_mem:
+                return f"You have joined the group {group.gr_name}: log out and in again."
+            join = shlex.join(["sudo", "usermod", "-aG", group.gr_name, user])
+            return f"Run `{join}`, then log in again."
+    return (
+        "No group may open it. `sudo bci service install` adds a udev rule that gives the usual "
+        "boards to the group dialout; plug it in again afterwards."
+    )
+
+
+def _daemon_uses(part: dict[str, Any], device: str | None) -> bool:
+    """`part` is the headset or the car of a status. A port may go by several names."""
+
+    def identity(name: str) -> tuple[str, str]:
+        kind, _, place = name.partition(":")
+        return kind, os.path.realpath(place) if "/" in place else place.casefold()
+
+    return identity(part["device"] or "") == identity(device or "")
+
+
+def _check_daemons_car(car: dict[str, Any]) -> Iterator[Finding]:
+    if not car["connected"]:
+        text = f"the daemon has no connection to {car['device']}"
+        yield Finding(
+            Grade.FAILED, "car", text, f"Check its cable and power. For the cause: {_STOP_FIRST}"
+        )
+        return
+    yield Finding(Grade.OK, "car", f"{car['device']}; in use by the daemon")
+    yield _firmware_finding(car["firmware"])
+    yield Finding(Grade.SKIPPED, "wheels", "not turned while the daemon has the car", _STOP_FIRST)
+
+
+def _firmware_finding(firmware: str | None) -> Finding:
+    """A car whose firmware does not match never gets as far as this."""
+    return Finding(Grade.OK, "firmware", f"{firmware}; it matches this bci")

@@ -13,8 +13,13 @@ from bci_daemon.assets import asset_path
 from bci_daemon.config.loading import load_settings
 from bci_daemon.errors import UserError
 from bci_daemon.folders import SYSTEM_CONFIG, why_unwritable
-from bci_daemon.setup.relocation import CREDENTIAL_STORE, FILES_FOLDER, GROUP, relocate
 from bci_daemon.setup.sandbox import TEMPORARY, Installation, unit_text
+from bci_daemon.setup.service_config import (
+    CREDENTIAL_STORE,
+    FILES_FOLDER,
+    GROUP,
+    config_for_service,
+)
 
 UNIT = Path("/etc/systemd/system/bci.service")
 USERS = Path("/etc/sysusers.d/bci.conf")
@@ -137,21 +142,21 @@ def plan_install(
 
 
 def _plan_config(steps: Steps, config: Path | None, root: Path) -> None:
-    relocated = relocate(config or asset_path("config/unicorn.yaml"))
+    installed = config_for_service(config or asset_path("config/unicorn.yaml"))
     if config is None:
         steps.notes.append(
             f"There is no bci.yaml here, so {SYSTEM_CONFIG} is an example: put your devices in it."
         )
-    for name, path in relocated.files.items():
+    for name, path in installed.files.items():
         steps.writes.append(Write(_under(root, _FILES / name), path.read_bytes(), 0o640))
-    if relocated.files:
+    if installed.files:
         steps.notes.append(f"The service uses the copies in {_FILES}; `bci forget` leaves them.")
-    for name, secret in relocated.credentials.items():
+    for name, secret in installed.credentials.items():
         path = _under(root, CREDENTIAL_STORE / name)
         steps.writes.append(Write(path, secret.encode(), 0o600, folder_mode=0o700))
     # Last, because a second attempt leaves everything above alone once this is there.
-    steps.writes.append(Write(_under(root, SYSTEM_CONFIG), relocated.text.encode()))
-    steps.notes += relocated.notes
+    steps.writes.append(Write(_under(root, SYSTEM_CONFIG), installed.text.encode()))
+    steps.notes += installed.notes
 
 
 def _plan_helpers(

@@ -13,10 +13,7 @@ from typing import Self
 import bci_daemon
 from bci_daemon.assets import asset_path
 from bci_daemon.errors import UserError
-from bci_daemon.folders import SYSTEM_CONFIG
-
-HOMES = (Path("/home"), Path("/root"), Path("/run/user"))  # hidden by ProtectHome
-TEMPORARY = (Path("/tmp"), Path("/var/tmp"))  # hidden by PrivateTmp
+from bci_daemon.folders import HOMES, TEMPORARY
 
 _REINSTALL = "Install bci in a virtual environment of its own, such as /opt/bci, and run it there."
 _WHERE_FROM = (
@@ -65,7 +62,7 @@ class Installation:
         return sorted(folder for folder in every if every.isdisjoint(folder.parents))
 
 
-def barrier(path: Path) -> Path | None:
+def _barrier(path: Path) -> Path | None:
     """The outermost folder that hides this path from the service, or that it may not enter."""
     for folder in reversed(path.parents):
         if folder in HOMES + TEMPORARY or not folder.stat().st_mode & stat.S_IXOTH:
@@ -76,11 +73,10 @@ def barrier(path: Path) -> Path | None:
 def unit_text(installation: Installation) -> str:
     """Where bci lies behind a barrier, an empty folder covers that and holds bci alone."""
     _check_readable(installation)
-    command = f"{_quoted(installation.python)} -I -m bci_daemon run --config {SYSTEM_CONFIG}"
-    text = asset_path("systemd/bci.service").read_text()
-    text = re.sub(r"(?m)^ExecStart=.*", lambda _: f"ExecStart={command}", text)
+    program = f"{_quoted(installation.python)} -I -m bci_daemon"
+    text = asset_path("systemd/bci.service").read_text().replace("/usr/bin/env bci", program)
 
-    barriers = {folder: found for folder in installation.outermost() if (found := barrier(folder))}
+    barriers = {folder: found for folder in installation.outermost() if (found := _barrier(folder))}
     if not barriers:
         return text
     covers = set(barriers.values()) - set(TEMPORARY)

@@ -21,7 +21,7 @@ _CORTEX = """\
 
 _SAFETY = """\
 safety:
-  auto_arm: false  # an operator arms with `bci arm`; true arms once every check has passed
+  auto_arm: true  # so that a restart needs no helper; `bci disarm` and `bci stop` still last
 """
 
 

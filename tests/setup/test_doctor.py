@@ -1,7 +1,9 @@
 """The config, the model and the headset. The car has test_wheels.py."""
 
+import grp
 import json
 import os
+import pwd
 import re
 import socket
 from pathlib import Path
@@ -12,7 +14,8 @@ import pytest
 from bci_daemon import folders
 from bci_daemon.assets import asset_path
 from bci_daemon.config.schema import SourceSettings
-from bci_daemon.setup import access
+from bci_daemon.setup.doctor import check_permissions
+from bci_daemon.setup.headset import check_pairing
 from tests.support.board import Board
 from tests.support.cortex import CortexEmulator
 from tests.support.daemon import RunningDaemon, wait_for
@@ -161,6 +164,19 @@ def test_the_services_config_is_the_fallback_and_is_judged_by_what_the_service_s
     _, output = command("doctor")
     assert says(output, "FAIL", "service", f"cannot read {tmp_path}/p01.onnx"), output
     assert says(output, "FAIL", "service", "may not write to /srv/eeg")
+    assert says(output, "warn", "service", "safety.auto_arm")
+
+
+@pytest.mark.parametrize(
+    ("state", "grade", "told"),
+    [("failed", "FAIL", "Cannot read the model"), ("dead", "warn", "start"), ("running", "ok", "")],
+)
+def test_the_services_state_is_told_beside_any_config(doctor, program, state, grade, told):
+    folders.SYSTEM_CONFIG.parent.mkdir(parents=True)
+    folders.SYSTEM_CONFIG.touch()
+    said = f"LoadState=loaded\nSubState={state}\nStatusText=Cannot read the model"
+    program("systemctl", f"echo '{said}'")
+    assert says(doctor(**ABSENT)[1], grade, "service", told)
 
 
 def test_a_model_that_the_service_keeps_private_is_no_failure(doctor, monkeypatch):
@@ -196,7 +212,7 @@ def test_an_unpaired_unicorn_is_not_tried(doctor, program):
 def test_pairing(program, device, serial_number, grade):
     program("bluetoothctl", PAIRED)
     source = SourceSettings(device=device, brainflow={"serial_number": serial_number})
-    assert [finding.grade for finding in access.check_pairing(source)] == [grade]
+    assert [finding.grade for finding in check_pairing(source)] == [grade]
 
 
 @pytest.mark.parametrize(
@@ -209,11 +225,11 @@ def test_a_forbidden_port_gets_the_cure_that_fits(monkeypatch, mode, joined, cur
     port.chmod(mode)
     if os.geteuid() == 0:
         os.chown(port, 0, 20)
-    members = [access.pwd.getpwuid(os.getuid()).pw_name] * joined
-    group = access.grp.struct_group(("dialout", "x", 20, members))
-    monkeypatch.setattr(access.grp, "getgrgid", lambda _: group)
-    monkeypatch.setattr(access.os, "access", lambda *_: False)  # root may open anything
-    (finding,) = access.check_permissions("port")
+    members = [pwd.getpwuid(os.getuid()).pw_name] * joined
+    group = grp.struct_group(("dialout", "x", 20, members))
+    monkeypatch.setattr(grp, "getgrgid", lambda _: group)
+    monkeypatch.setattr(os, "access", lambda *_: False)  # root may open anything
+    (finding,) = check_permissions("port")
     assert finding.grade == "FAIL"
     assert cure in finding.cure
 

@@ -87,10 +87,11 @@ def test_the_udev_rule_covers_every_board_that_bci_knows():
     assert set(re.findall(r'GOTO="(\w+)"', rule)) == set(re.findall(r'LABEL="(\w+)"', rule))
 
 
-def test_a_system_wide_bci_changes_only_the_command():
+def test_a_system_wide_bci_changes_only_the_commands():
     text = unit_text(Installation(Path("/bin/true"), (Path("/usr/lib"),)))
     assert set(text.splitlines()) - set(UNIT.read_text().splitlines()) == {
-        "ExecStart=/bin/true -I -m bci_daemon run --config /etc/bci/bci.yaml"
+        "ExecStart=/bin/true -I -m bci_daemon run --config /etc/bci/bci.yaml",
+        "ExecReload=/bin/true -I -m bci_daemon reload",
     }
 
 

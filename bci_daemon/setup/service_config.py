@@ -1,7 +1,12 @@
-"""Makes a user's config into the service's, with the files it names copied within reach."""
+"""The service's config: how it is made from a user's, and whether the service can run on it.
+
+The service sees little of the computer, so the files that the config names are copied for it.
+"""
 
 import grp
+import os
 import stat
+import subprocess
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,7 +21,6 @@ from bci_daemon.errors import ConfigError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service.daemon import source_for
-from bci_daemon.setup import sandbox
 from bci_daemon.setup.findings import Finding, Grade
 from bci_daemon.setup.starter import scalar
 from bci_daemon.sources.cortex.access import find_credentials
@@ -25,6 +29,12 @@ GROUP = "bci"
 FILES_FOLDER = "files"  # beside the service's config
 CREDENTIAL_STORE = Path("/etc/credstore")  # where the unit's LoadCredential looks
 
+_ANSWER_S = 10.0
+_NEEDS_ARMING = (
+    "after every restart of the service, the person must wait for a helper's `bci arm`",
+    f"To spare them that, set safety.auto_arm in {folders.SYSTEM_CONFIG}.",
+)
+
 Keys = tuple[str, ...]
 _DEVICE = ("source", "device")
 _SECRET = ("source", "cortex", "client_secret_file")
@@ -32,21 +42,23 @@ _STORE = ("recording", "folder")
 
 
 @dataclass(slots=True)
-class Relocated:
+class ServiceConfig:
     text: str = ""
     files: dict[str, Path] = field(default_factory=dict)  # by their names in FILES_FOLDER
     credentials: dict[str, str] = field(default_factory=dict, repr=False)
     notes: list[str] = field(default_factory=list)
 
 
-def relocate(config: Path) -> Relocated:
+def config_for_service(config: Path) -> ServiceConfig:
     """Raises ConfigError for whatever would keep the service from starting."""
     settings = load_settings(config)
     model = load_model(settings.model) if settings.model else None
     Pipeline(model, settings)
     source_for(settings, model)
 
-    result = Relocated()
+    result = ServiceConfig()
+    if not settings.safety.auto_arm:
+        result.notes.append("Note that {}. {}".format(*_NEEDS_ARMING))
     values: dict[Keys, str | None] = {}
     for keys, path in _paths(settings):
         if keys == _STORE and not path.is_relative_to(folders.SYSTEM_STATE_FOLDER):
@@ -71,8 +83,37 @@ def relocate(config: Path) -> Relocated:
     return result
 
 
-def check_service_paths(settings: Settings) -> Iterator[Finding]:
-    """For the service's own config: root's doctor can read much that the service cannot."""
+def check_service_state() -> list[Finding]:
+    """What systemd says of the installed service, whichever config is being checked."""
+    if not os.path.lexists(folders.SYSTEM_CONFIG):
+        return []
+    command = ["systemctl", "show", "bci.service", "--property=LoadState,SubState,StatusText"]
+    try:
+        reply = subprocess.run(
+            command, capture_output=True, text=True, timeout=_ANSWER_S, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    unit = dict(line.partition("=")[::2] for line in reply.stdout.splitlines())
+    if unit.get("LoadState") != "loaded":
+        return []
+    match unit["SubState"]:
+        case "failed" | "auto-restart":
+            text = f"it is down: {unit['StatusText'] or 'it ended unexpectedly'}"
+            cure = (
+                "See `journalctl -u bci -p err`. Mend that, and run `sudo systemctl restart bci`."
+            )
+            return [Finding(Grade.FAILED, "service", text, cure)]
+        case "dead":
+            cure = "Start it with `sudo systemctl start bci`."
+            return [Finding(Grade.WARNING, "service", "it is installed, but not running", cure)]
+    return [Finding(Grade.OK, "service", f"it is up, with {folders.SYSTEM_CONFIG}")]
+
+
+def check_service_config(settings: Settings) -> Iterator[Finding]:
+    """Root's doctor can read much that the service cannot."""
+    if not settings.safety.auto_arm:
+        yield Finding(Grade.WARNING, "service", *_NEEDS_ARMING)
     home = folders.SYSTEM_CONFIG.parent / FILES_FOLDER
     for keys, path in _paths(settings):
         if path.is_relative_to(folders.SYSTEM_STATE_FOLDER):
@@ -88,7 +129,7 @@ def check_service_paths(settings: Settings) -> Iterator[Finding]:
 def _out_of_reach(path: Path) -> bool:
     with suppress(OSError):  # then whoever opens it explains
         path = path.resolve(strict=True)
-        hidden = any(map(path.is_relative_to, sandbox.HOMES + sandbox.TEMPORARY))
+        hidden = any(map(path.is_relative_to, folders.HOMES + folders.TEMPORARY))
         may_enter = all(_permits(folder, stat.S_IXOTH) for folder in path.parents)
         return hidden or not may_enter or not _permits(path, stat.S_IROTH)
     return False

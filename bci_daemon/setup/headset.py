@@ -1,4 +1,4 @@
-"""Listens to a headset for some seconds through the real pipeline, with no car behind it."""
+"""The doctor's checks of a headset: its pairing, its match with the model, and its signal."""
 
 import asyncio
 from collections import Counter
@@ -7,39 +7,63 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from bci_daemon.config.schema import Settings
+from bci_daemon.config.schema import Settings, SourceSettings, split_device
 from bci_daemon.errors import DeviceError, UserError
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Pipeline
 from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING, Quality
 from bci_daemon.reasons import Kind, Reason
+from bci_daemon.service import control_client
 from bci_daemon.service.snapshot import HeadsetState
 from bci_daemon.setup.findings import Finding, Grade, failure
+from bci_daemon.sources import bluetooth
 from bci_daemon.sources.base import EndOfStream, Source
 from bci_daemon.stream import StreamInfo
 
 _CLEAN_S = 2.0  # in a row, to pass
 _TROUBLED_S = 6.0  # in a row, to fail early; longer than a model's window takes to refill
 _LIMIT_S = 20.0
+_STATUS_TRIES = 30
+_STATUS_EVERY_S = 0.2  # together long enough for a blink to pass, or a fresh stream to settle
 _LOW_BATTERY_PERCENT = 20
 _SWITCH_ON = "Check that it is switched on, charged and in range."
 
 
-async def check_headset(
+def check_pairing(source: SourceSettings) -> list[Finding]:
+    """For a Unicorn that is named by its address or through BrainFlow; nothing else pairs here."""
+    kind, place = split_device(source.device or "sim")
+    if kind == "unicorn" and (address := bluetooth.parse_address(place)):
+        wanted = address
+    elif kind == "brainflow" and place.casefold() in ("unicorn", "unicorn_board", "8"):
+        wanted = source.brainflow.serial_number
+    else:
+        return []
+    try:
+        pairing = bluetooth.find_pairing(wanted)
+    except bluetooth.PairingUnknown as error:
+        return [Finding(Grade.WARNING, "pairing", f"not checked: {error.cause}", error.cure)]
+    except DeviceError as error:
+        return [failure("pairing", error)]
+    adapter = f" with the adapter {pairing.adapter}" if pairing.adapter else ""
+    return [Finding(Grade.OK, "pairing", f"Unicorn {pairing.name}, paired{adapter}")]
+
+
+async def check_source(
     source: Source, settings: Settings, model: Model | None
 ) -> AsyncIterator[Finding]:
+    """Listens for some seconds through the real pipeline, with no car behind it."""
     try:
         info = await source.open()
-        yield Finding(Grade.OK, "headset", describe(info))
+        yield Finding(Grade.OK, "headset", _describe(info))
         if model:
-            match = check_match(info, settings, model)
+            match = _check_match(info, settings, model)
             yield match
             model = None if match.grade is Grade.FAILED else model
         pipeline = Pipeline(model, settings)
         trouble, faults = await _listen(source, pipeline, info)
         headset = replace(HeadsetState.of(pipeline), trouble=trouble, quality=Quality(faults))
-        for finding in judge_signal(headset.as_json()):
+        for finding in _judge_signal(headset.as_json()):
             yield finding
     except UserError as error:
         yield failure("headset", error)
@@ -47,12 +71,33 @@ async def check_headset(
         await source.close()
 
 
-def describe(info: StreamInfo) -> str:
+async def check_daemons_headset(settings: Settings, model: Model | None) -> list[Finding]:
+    """Goes by what a running daemon says of the headset that it has open."""
+    try:
+        for _ in range(_STATUS_TRIES):
+            headset = control_client.ask("status")["headset"]
+            if not headset["trouble"]:
+                break
+            await asyncio.sleep(_STATUS_EVERY_S)
+    except UserError as error:
+        return [failure("daemon", error)]
+    if not headset["connected"]:
+        text = f"the daemon has no connection: {headset['trouble']}"
+        return [Finding(Grade.FAILED, "headset", text, "The daemon keeps trying.")]
+    channels = tuple(headset["channels"])
+    info = StreamInfo(headset["name"], headset["rate_hz"], channels, simulated=headset["simulated"])
+    findings = [Finding(Grade.OK, "headset", f"{_describe(info)}; in use by the daemon")]
+    if model and channels:
+        findings.append(_check_match(info, settings, model))
+    return [*findings, *_judge_signal(headset)]
+
+
+def _describe(info: StreamInfo) -> str:
     content = ", ".join(info.channels) or "the headset's own commands"
     return f"{info.name}, {info.rate_hz:g} Hz: {content}" + " (simulated EEG)" * info.simulated
 
 
-def check_match(info: StreamInfo, settings: Settings, model: Model) -> Finding:
+def _check_match(info: StreamInfo, settings: Settings, model: Model) -> Finding:
     """The model against the headset."""
     if info.headset_commands:
         return Finding(Grade.SKIPPED, "model", "not used: this stream carries no EEG")
@@ -80,7 +125,7 @@ def unfit_finding(text: str, settings: Settings) -> Finding:
     return Finding(Grade.FAILED, "model", f"{text}; a real car will not arm", cure)
 
 
-def judge_signal(headset: dict[str, Any]) -> Iterator[Finding]:
+def _judge_signal(headset: dict[str, Any]) -> Iterator[Finding]:
     """`headset` is that part of a daemon's status."""
     by_fault: dict[str, list[str]] = {}
     for electrode, fault in headset["faults"].items():
