@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from bci_daemon.config.reference import reference
+from tools.troubleshooting import troubleshooting
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -17,6 +18,10 @@ def anchors(page):
 
 def test_the_config_reference_is_current():
     assert (ROOT / "docs/config.md").read_text() == reference() + "\n"
+
+
+def test_the_troubleshooting_page_is_current():
+    assert (ROOT / "docs/troubleshooting.md").read_text() == troubleshooting() + "\n"
 
 
 @each_page

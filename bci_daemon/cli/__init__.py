@@ -56,8 +56,8 @@ def _stop_at_once() -> None:
 
 def _leave_hung_work(status: object) -> None:
     """ONNX Runtime aborts the process if Python shuts down around a graph that is still running."""
-    worker = sys.modules.get("bci_daemon.service.worker")
-    if worker and not worker.all_have_finished():
+    tasks = sys.modules.get("bci_daemon.service.tasks")
+    if tasks and not tasks.all_have_finished():
         with suppress(OSError):
             sys.stdout.flush()
             sys.stderr.flush()

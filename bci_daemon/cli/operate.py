@@ -5,7 +5,7 @@ import time
 
 from bci_daemon.cli.options import JsonFlag
 from bci_daemon.service import control_client
-from bci_daemon.service.control_client import LOAD_LIMIT_S, NoDaemon, ask
+from bci_daemon.service.control_client import LOAD_LIMIT_S, ask
 from bci_daemon.service.status_text import gate_line, status_lines
 from bci_daemon.text import printable
 
@@ -18,7 +18,7 @@ def status(as_json: JsonFlag = False) -> None:
 
 def arm() -> None:
     """Let votes drive the car."""
-    print(gate_line(ask("arm")))
+    print(gate_line(ask("arm", timeout_s=5)))
 
 
 def disarm() -> None:
@@ -33,12 +33,7 @@ def stop() -> None:
 
 def reset() -> None:
     """Release an emergency stop. The car is then disarmed."""
-    try:
-        print(gate_line(ask("reset")))
-    except NoDaemon:
-        if not control_client.release_stored_stop():
-            raise
-        print("the stored stop is released; no daemon is running")
+    print(gate_line(control_client.reset()))
 
 
 def answer() -> None:

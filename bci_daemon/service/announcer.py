@@ -1,6 +1,9 @@
 """Tells the log, systemd and the daemon's listeners what has changed."""
 
+import os
+import socket
 import time
+from contextlib import suppress
 from typing import Any
 
 import structlog
@@ -10,10 +13,30 @@ from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.reasons import Reason
 from bci_daemon.service.calls import Call
 from bci_daemon.service.listener import Listener
-from bci_daemon.service.notify import notify
 from bci_daemon.vocabulary import STOP
 
 log = structlog.get_logger()
+
+
+def notify(**fields: object) -> None:
+    """Tell systemd how the service is doing. Without systemd this does nothing."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
+        return
+    # A line break inside a value would start a field of its own.
+    lines = (f"{name}={' '.join(str(value).split())}" for name, value in fields.items())
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+        link.sendto(
+            "\n".join(lines).encode(errors="replace"),
+            socket.MSG_DONTWAIT,
+            "\0" + address[1:] if address.startswith("@") else address,
+        )
+
+
+def watchdog_period_s() -> float:
+    """Often enough for a missed message or two."""
+    limit_us = os.environ.get("WATCHDOG_USEC", "")
+    return min(1.0, int(limit_us) / 4e6) if limit_us.isdecimal() else 1.0
 
 
 class Announcer:

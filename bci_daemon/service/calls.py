@@ -60,7 +60,9 @@ class Calls:
         gate, after_s = pipeline.gate, pipeline.settings.help.trouble_after_s
         lapsed = self._in_use and gate.permission is Permission.NOT_GIVEN
         self._in_use = lapsed or gate.permission is Permission.GIVEN
-        if not self._in_use or gate.state is State.ARMED:
+        # Parked, someone may be asleep, and then rest never wins a vote.
+        well = gate.state is State.ARMED or (gate.parked and not (gate.trouble or lapsed))
+        if well or not self._in_use:
             self._held_since_s = None
             self._called_for.discard(Caller.TROUBLE)
         elif self._held_since_s is None:

@@ -27,11 +27,11 @@ _JOIN_GROUP = (
 class NoDaemon(UserError):
     """Nothing listens."""
 
-    def __init__(self) -> None:
-        super().__init__(
-            f"No daemon is running (nothing listens at {' or '.join(map(str, _daemons()))})",
-            "Start one with `bci run`, or look at `systemctl status bci`.",
-        )
+    def __init__(
+        self, advice: str = "Start one with `bci run`, or look at `systemctl status bci`."
+    ) -> None:
+        sockets = " or ".join(map(str, _daemons()))
+        super().__init__(f"No daemon is running (nothing listens at {sockets})", advice)
 
 
 class Unreachable(UserError):
@@ -80,16 +80,19 @@ def stop() -> str:
             failures.append(UserError(f"No daemon is running there. {failure}", cure))
     if failures:
         raise UserError(". ".join([*stopped[:1], failures[0].cause]), failures[0].cure)
-    idle = "stopped: no daemon is running, and the next one starts stopped; `bci reset` releases it"
-    return stopped[0] if stopped else idle
+    if not stopped:
+        raise NoDaemon("The stop is stored, so the next one starts stopped until `bci reset`.")
+    return stopped[0]
 
 
-def release_stored_stop() -> bool:
-    """`bci reset` while no daemon runs. Tells whether there was a stop."""
+def reset() -> dict[str, Any]:
+    """Release the daemon's stop, or the one that is stored for the next daemon."""
+    with suppress(NoDaemon):
+        return ask("reset")
     folders = [folder for folder in _daemons().values() if stop_is_stored(folder)]
     for folder in folders:
         write_marker(folder, Marker.STOPPED, present=False)
-    return bool(folders)
+    raise NoDaemon("The stored stop is released.") if folders else NoDaemon()
 
 
 def _daemons() -> dict[Path, Path]:
@@ -117,7 +120,7 @@ def _exchange(
 ) -> Generator[dict[str, Any], None, None]:
     """The answer, and then any lines that follow it."""
     # A frozen daemon reads its requests when it thaws, long after we have reported failure.
-    envelope = {"version": PROTOCOL_VERSION, "expires_s": time.monotonic() + timeout_s}
+    envelope = {"version": PROTOCOL_VERSION, "expires_s": time.monotonic() + _TIMEOUT_S}
     try:
         with socket.socket(socket.AF_UNIX) as link, link.makefile("rb") as lines:
             link.settimeout(timeout_s)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_daemon.errors import ConfigError, LateOrder, UserError
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.service.control_client import PROTOCOL_VERSION
 from bci_daemon.service.daemon import OPERATIONS, Daemon
 from bci_daemon.service.listener import Listener
@@ -22,6 +23,7 @@ from bci_daemon.service.listener import Listener
 Handler = Callable[[dict[str, Any]], Awaitable[dict[str, Any]]]
 
 _CLIENT_TIMEOUT_S = 5.0
+_RESTING_S = 2.0
 _MOST_IDLE_CLIENTS = 200
 _MOST_FOLLOWERS = 16
 _MOST_UNREAD_BYTES = 256 * 1024
@@ -114,6 +116,8 @@ class _Clients:
             return await self._handlers[name](request)
         if name in OPERATIONS:
             self._daemon.operate(name, "the command line")
+            if name == "arm":
+                await self._until_rested()
         elif name == "answer":
             self._daemon.answer_call()
         elif name == "events":
@@ -121,6 +125,13 @@ class _Clients:
         elif name != "status":
             raise UserError(f"The daemon knows no request {name!r}", "Restart it after upgrading.")
         return self._daemon.status()
+
+    async def _until_rested(self) -> None:
+        """The gate holds until rest wins a vote, which for a resting person is a moment away."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_RESTING_S):
+                while self._daemon.decision.gate is State.HOLDING:
+                    await asyncio.sleep(0.05)
 
 
 class _Followers(Listener):

@@ -17,13 +17,11 @@ from bci_daemon.pipeline.control.gate import Event, Origin, Permission, State
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.reasons import Kind, Reason
-from bci_daemon.service.acquisition import Acquisition
-from bci_daemon.service.actuator import Actuator
-from bci_daemon.service.announcer import Announcer
+from bci_daemon.service.announcer import Announcer, notify, watchdog_period_s
 from bci_daemon.service.calls import LOW_BATTERY_PERCENT, Calls
+from bci_daemon.service.connections import Acquisition, Actuator
 from bci_daemon.service.listener import Listener
 from bci_daemon.service.markers import Marker, Markers
-from bci_daemon.service.notify import notify, watchdog_period_s
 from bci_daemon.service.snapshot import CarState, HeadsetState, Snapshot, VoteState
 from bci_daemon.service.tasks import Tasks
 from bci_daemon.sources.base import Source
@@ -127,7 +125,7 @@ class Daemon:
             self.car.clear_stop()
         self._operate(event, f"{OPERATIONS[operation]} from {origin}")
         state, reason = self.decision.gate, self.decision.reason
-        if event is Event.ARM and state is not State.ARMED:
+        if event is Event.ARM and (self.pipeline.gate.trouble or state is State.STOPPED):
             raise UserError(f"Not armed: {reason}", "Arm again when that has passed.")
         marker = {Event.STOP: Marker.STOPPED, Event.DISARM: Marker.DISARMED}.get(event)
         if marker and marker not in self._markers.on_disk:

@@ -26,7 +26,10 @@ def write_marker(folder: Path, name: str, *, present: bool) -> None:
     """Raises OSError."""
     if present:
         folder.mkdir(parents=True, exist_ok=True)
-        os.close(os.open(folder / name, os.O_RDONLY | os.O_CREAT, 0o666))
+        # A service's helpers may write in the folder, so what is there could be a link or a pipe.
+        os.close(
+            os.open(folder / name, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
+        )
     else:
         (folder / name).unlink(missing_ok=True)
     # The next thing a helper does may be to pull the plug.
@@ -76,8 +79,8 @@ class Markers:
                     write_marker(self._folder, marker, present=marker in self._wanted)
                     self.on_disk ^= {marker}
             if probe:  # only writing shows that a folder can be written to
-                (self._folder / "probe").touch()
-                (self._folder / "probe").unlink(missing_ok=True)
+                for present in (True, False):
+                    write_marker(self._folder, "probe", present=present)
         except OSError as error:
             self.trouble = f"{self._cause(error)}. {_CURE}"
         else:

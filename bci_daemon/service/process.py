@@ -18,12 +18,12 @@ from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.control.gate import Origin
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.reasons import Kind, Reason
+from bci_daemon.service.announcer import notify
 from bci_daemon.service.control_client import LOAD_LIMIT_S
 from bci_daemon.service.control_server import Handler, claimed_socket, serve_control
 from bci_daemon.service.daemon import Companion, Daemon
 from bci_daemon.service.drive_recorder import record_driving
-from bci_daemon.service.notify import notify
-from bci_daemon.service.worker import Worker
+from bci_daemon.service.tasks import Worker
 
 log = structlog.get_logger()
 

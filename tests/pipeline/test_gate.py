@@ -87,7 +87,7 @@ def test_after_arming_rest_must_win_first(given_before):
         gate.note_rest()
         gate.operate(Event.ARM, "armed")
         assert gate.interruptions == 1
-    assert told(gate) == ("armed", "waiting for a vote for rest after: arming")
+    assert told(gate) == ("holding", "waiting for a vote for rest after: arming")
     assert not gate.accepts_votes
     gate.note_rest()
     assert (gate.reason, gate.accepts_votes) == (None, True)
@@ -152,7 +152,7 @@ def test_lasting_trouble_disarms_if_the_config_asks_even_when_it_changes_its_nam
     gate.note_rest()
     assert told(gate) == ("disarmed", "disarmed after lasting trouble (the headset is silent)")
     gate.operate(Event.ARM, "armed")
-    assert gate.state is State.ARMED
+    assert gate.permission is G
 
 
 def test_auto_arm_waits_for_an_unbroken_clean_time():
@@ -161,7 +161,7 @@ def test_auto_arm_waits_for_an_unbroken_clean_time():
         see(gate, trouble, now_s)
     assert told(gate) == ("disarmed", "arming shortly")
     see(gate, None, 12.0)
-    assert (gate.state, gate.accepts_votes) == (State.ARMED, False)
+    assert (gate.state, gate.accepts_votes) == (State.HOLDING, False)
 
 
 def test_a_gate_that_cannot_store_a_stop_is_armed_only_by_a_helper():
@@ -171,7 +171,7 @@ def test_a_gate_that_cannot_store_a_stop_is_armed_only_by_a_helper():
     see(gate, None, 100.0)
     assert (gate.state, gate.reason.kind) == (State.DISARMED, Kind.CANNOT_STORE_STOP)
     gate.operate(Event.ARM, "armed")
-    assert gate.state is State.ARMED
+    assert gate.permission is G
 
 
 def test_a_stop_keeps_its_first_cause_and_auto_arm_counts_afresh_after_the_reset():
@@ -185,7 +185,7 @@ def test_a_stop_keeps_its_first_cause_and_auto_arm_counts_afresh_after_the_reset
     see(gate, None, 201.9)
     assert gate.state is State.DISARMED
     see(gate, None, 202.0)
-    assert gate.state is State.ARMED
+    assert gate.permission is G
 
 
 def test_a_helpers_disarming_outranks_auto_arm_and_outlasts_a_stop():

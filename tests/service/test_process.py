@@ -2,22 +2,27 @@
 
 import json
 import os
+import resource
 import signal
+import socket
 import stat
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
+import onnx
 import pytest
 
 from bci_daemon.assets import asset_path
 from bci_daemon.electrodes import UNICORN_CHANNELS
 from bci_daemon.errors import UserError
-from bci_daemon.folders import own_socket
+from bci_daemon.folders import own_socket, state_folder
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.service import control_client
+from bci_daemon.service.markers import Marker, stop_is_stored, write_marker
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.files import write_edf
 from tests.support.toy import RATE_HZ, toy_model_bytes, toy_signal
@@ -48,13 +53,83 @@ def test_an_operator_works_the_gate_from_the_command_line(tmp_path, bci):
         for command in ("status", "stop", "reset"):
             modules = imported_by(command)
             assert "socket" in modules and "numpy" not in modules
-        daemon.until("armed")
+        daemon.until("armed")  # `--arm` has ended the disarming
 
 
-def test_without_a_daemon_the_commands_say_so(bci):
+def test_without_a_daemon_a_stop_is_stored_for_the_next_one(bci):
     result = bci("stop")
     assert (result.returncode, result.stdout) == (1, "")
-    assert result.stderr.startswith("bci: No daemon is running")
+    assert result.stderr.startswith("bci: No daemon is running") and "is stored" in result.stderr
+    assert stop_is_stored(state_folder())
+    assert "is released" in bci("reset").stderr
+    assert not stop_is_stored(state_folder())
+
+
+def test_a_stop_that_can_be_neither_delivered_nor_stored_says_so(bci):
+    state_folder().touch()
+    result = bci("stop")
+    assert (result.returncode, "will NOT last" in result.stderr) == (1, True)
+
+
+def test_a_stop_gets_through_idle_clients_and_is_among_the_events(tmp_path, bci):
+    with RunningDaemon(tmp_path, source="sim") as daemon, ExitStack() as stack:
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (1024, 1024))
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4096), most))
+        command = [sys.executable, "-m", "bci_daemon", "events"]
+        events = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        stack.callback(events.kill)
+        assert json.loads(events.stdout.readline())["event"] == "status"
+        for _ in range(1100):
+            stack.enter_context(socket.socket(socket.AF_UNIX)).connect(str(own_socket()))
+        assert bci("stop").stdout.startswith("stopped")
+        daemon.process.terminate()
+        lines = [json.loads(line) for line in events.stdout]
+        assert events.wait() == 0
+        assert (lines[-1]["event"], lines[-1]["reason_kind"]) == ("gate", "stopped")
+
+
+def test_a_call_runs_the_configured_command_without_a_shell_until_it_is_answered(tmp_path, bci):
+    write_marker(state_folder(), Marker.CALLING, present=True)
+    bell = "import os, sys; open(sys.argv[1], 'w').write(os.environ['BCI_CALL_CAUSE'])"
+    rung = tmp_path / "$(echo bell); rung"
+    command = [sys.executable, "-c", bell, rung]
+    with RunningDaemon(tmp_path, source="sim", help={"command": command}) as daemon:
+        wait_for(lambda: rung.exists() and rung.read_text() == "restart")
+        assert bci("status").stdout.startswith("HELP")
+        assert bci("answer").returncode == 0
+        assert daemon.status()["call"] is None
+
+
+def endless_model():
+    """The toy model, behind a loop that never ends."""
+    proto = onnx.load_from_string(toy_model_bytes())
+    value, node = onnx.helper.make_tensor_value_info, onnx.helper.make_node
+    types = onnx.TensorProto
+    body = onnx.helper.make_graph(
+        [node("Identity", ["go"], ["on"]), node("Neg", ["before"], ["after"])],
+        "body",
+        [
+            value("i", types.INT64, []),
+            value("go", types.BOOL, []),
+            value("before", types.FLOAT, None),
+        ],
+        [value("on", types.BOOL, []), value("after", types.FLOAT, None)],
+    )
+    for each in proto.graph.node:
+        each.input[:] = ["late" if name == "window" else name for name in each.input]
+    proto.graph.initializer.append(onnx.helper.make_tensor("always", types.BOOL, [], [True]))
+    proto.graph.node.insert(0, node("Loop", ["", "always", "window"], ["late"], body=body))
+    return proto.SerializeToString()
+
+
+def test_a_daemon_whose_graph_never_ends_still_stops_and_ends_cleanly(tmp_path):
+    (tmp_path / "endless.onnx").write_bytes(endless_model())
+    with RunningDaemon(tmp_path, source="sim", model="endless.onnx") as daemon:
+        daemon.until(reason="hung")
+        assert control_client.stop().startswith("stopped")
+        daemon.process.terminate()
+        assert daemon.process.wait() == 0
 
 
 def test_a_second_daemon_is_refused_and_the_first_undisturbed(tmp_path, bci):
@@ -66,7 +141,7 @@ def test_a_second_daemon_is_refused_and_the_first_undisturbed(tmp_path, bci):
         assert len(daemon.log("headset connected")) == 1
 
 
-def test_sighup_applies_a_valid_file_and_explains_an_invalid_one(tmp_path):
+def test_sighup_applies_a_valid_file_and_explains_an_invalid_one(tmp_path, bci):
     with RunningDaemon(tmp_path, source="sim") as daemon:
 
         def reload(**settings):
@@ -78,10 +153,12 @@ def test_sighup_applies_a_valid_file_and_explains_an_invalid_one(tmp_path):
         reload(source="sim", steering={"drive_speed": 9})
         wait_for(lambda: any("drive_speed" in text for text in daemon.status()["warnings"]))
         wait_for(lambda: any("old settings stay" in line for line in daemon.notifications))
-        assert any("reloading" in entry.get("reason", "") for entry in daemon.log("gate"))
+        assert any(entry.get("reason_kind") == "reloading" for entry in daemon.log("gate"))
+        refused = bci("reload")
+        assert (refused.returncode, "drive_speed" in refused.stderr) == (1, True)
         daemon.until("armed")
         reload(source=f"unicorn:{tmp_path}/no-headset", car=f"serial:{tmp_path}/no-car")
-        daemon.until("disarmed", "no-headset")
+        wait_for(lambda: "no-headset" in (daemon.status()["headset"]["trouble"] or ""))
         assert daemon.until("disarmed", "no-car")["warnings"] == []
 
 

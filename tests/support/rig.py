@@ -160,7 +160,7 @@ class FailingModel(Model):
 
 class Rig:
     def __init__(self, chunk_samples=10, helper_arms=False, **sections):
-        self._loop = asyncio.get_running_loop()
+        self.loop = asyncio.get_running_loop()
         self._slept_s = 0.0
         self.headset = ScriptedHeadset(self.now_s, chunk_samples)
         self.car = WatchedCar(self.now_s)
@@ -176,17 +176,17 @@ class Rig:
             clock=self.now_s,
             helper_arms=helper_arms,
         )
-        self._loop.clock.thread_busy = lambda: (
+        self.loop.clock.thread_busy = lambda: (
             self.daemon.pipeline.is_hung(math.inf) and not self.model.hanging
         )
         self.notifications = deque(maxlen=1000)
 
     def now_s(self):
-        return self._loop.time() + self._slept_s
+        return self.loop.time() + self._slept_s
 
     def freeze(self, seconds):
         """As SIGSTOP does: every clock runs on."""
-        self._loop.clock.now_s += seconds
+        self.loop.clock.now_s += seconds
 
     def suspend(self, seconds):
         """As a laptop's sleep does: the loop's monotonic clock misses it."""
@@ -203,7 +203,7 @@ class Rig:
             capture_logs() as self.log,
         ):
             systemd.bind(str(address))
-            self._loop.add_reader(
+            self.loop.add_reader(
                 systemd, lambda: self.notifications.append(systemd.recv(65536).decode())
             )
             control = partial(serve_control, listening=listening)
@@ -214,7 +214,7 @@ class Rig:
                 self.model.release()
                 self.daemon.shut_down()
                 await self.task
-                self._loop.remove_reader(systemd)
+                self.loop.remove_reader(systemd)
 
     async def ask(self, request):
         reader, writer = await asyncio.open_unix_connection(own_socket())

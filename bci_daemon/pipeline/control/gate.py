@@ -16,7 +16,7 @@ class State(StrEnum):
 
     DISARMED = "disarmed"
     ARMED = "armed"
-    HOLDING = "holding"  # in trouble, or not yet rested after it
+    HOLDING = "holding"  # in trouble, or not yet rested after trouble or arming
     STOPPED = "stopped"
 
 
@@ -99,7 +99,7 @@ class Gate:
         self._disarming = Reason(Kind.DISARMED, "disarmed before the restart")
         self._unarmed = Reason(Kind.NOT_ARMED)
         self._rest_owed: Reason | None = Reason(Kind.WAITING_FOR_REST, "arming")
-        self._holding = False
+        self._holding = True
 
     @property
     def state(self) -> State:
@@ -192,7 +192,7 @@ class Gate:
         if (self.permission, event) not in TRANSITIONS:
             return False
         self.permission = TRANSITIONS[self.permission, event]
-        self._holding, self._unarmed = False, Reason(Kind.NOT_ARMED)
+        self._holding, self._unarmed = True, Reason(Kind.NOT_ARMED)
         self.demand_rest("arming")
         return True
 

@@ -1,4 +1,4 @@
-"""Keeps a headset connected, and takes its samples through the pipeline."""
+"""Keeps the headset and the car connected, however often they come and go."""
 
 import asyncio
 from collections.abc import Callable
@@ -6,20 +6,56 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
+import structlog
+
+from bci_daemon.car.base import NOT_CONNECTED, Car, CarStatus
 from bci_daemon.errors import ConfigError, DeviceError, UserError
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Decision, Pipeline
 from bci_daemon.pipeline.signal.arrival import SILENT_S
-from bci_daemon.reasons import Kind
-from bci_daemon.service.backoff import Backoff
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service.listener import Listener
-from bci_daemon.service.worker import Worker
+from bci_daemon.service.tasks import Worker
 from bci_daemon.sources.base import EndOfStream, Source
 from bci_daemon.stream import Chunk, HeadsetCommand
 
+_FIRST_S = 0.25
+_CAP_S = 4.0
+_STEADY_S = 10.0  # an attempt that lasted this long was a success
 _DISCARDING = "Reconnecting, to discard the backlog."
+
+log = structlog.get_logger()
+
+
+class Backoff:
+    """The pause between attempts to reach a device."""
+
+    def __init__(self, device: str) -> None:
+        self._device = device
+        self._pause_s = _FIRST_S
+        self._attempted_s = asyncio.get_running_loop().time()
+        self._told: str | None = None
+
+    def connected(self, **facts: object) -> None:
+        self._told = None
+        log.info(f"{self._device} connected", **facts)
+
+    async def wait(self, failure: UserError) -> None:
+        """Log a failure unless it is the last one again, and pause ever longer, up to a cap."""
+        if failure.cause != self._told:
+            self._told = failure.cause
+            log.warning(f"{self._device} unavailable", cause=failure.cause, cure=failure.cure)
+        loop = asyncio.get_running_loop()
+        if loop.time() - self._attempted_s > _STEADY_S:
+            self._pause_s = _FIRST_S
+        await asyncio.sleep(self._pause_s)
+        self._pause_s = min(2 * self._pause_s, _CAP_S)
+        self._attempted_s = loop.time()
 
 
 class Acquisition:
+    """Takes the headset's samples through the pipeline."""
+
     def __init__(
         self,
         pipeline: Pipeline,
@@ -110,7 +146,7 @@ class Acquisition:
             return
         self._sense()
         decisions = [pipeline.decide(reading, self._clock()) for reading in readings]
-        # Only the newest order is carried out, but no reason to stop and no choice goes untold.
+        # Only the newest command is carried out, but no reason to stop and no choice goes untold.
         for decision in decisions[:-1]:
             if decision.reason or decision.chosen:
                 self._act(replace(decision, wheels=(0.0, 0.0)))
@@ -118,3 +154,64 @@ class Acquisition:
         for listener in self._listeners.copy():
             for decision, reading in zip(decisions, readings, strict=True):
                 listener.decided(decision, reading)
+
+
+class Actuator:
+    """The only thing that tells the car to move."""
+
+    def __init__(self, car: Car) -> None:
+        self.car = car
+        self._absence: str | None = "waiting for the car"
+        self._moving = False
+        self._retired = False
+
+    @property
+    def connected(self) -> bool:
+        return self._absence is None
+
+    def status(self) -> CarStatus:
+        return CarStatus(self._absence) if self._absence else self.car.status()
+
+    def trouble(self, status: CarStatus) -> Reason | None:
+        if status.trouble and (self._absence or status.trouble == NOT_CONNECTED):
+            return Reason(Kind.NO_CAR, status.trouble)
+        return Reason(Kind.CAR_LATE) if status.trouble else None
+
+    async def run(self, on_change: Callable[[], None]) -> NoReturn:
+        backoff = Backoff("car")
+        while True:
+            try:
+                await self._connection(backoff, on_change)
+            except UserError as error:
+                await backoff.wait(error)
+
+    async def _connection(self, backoff: Backoff, on_change: Callable[[], None]) -> NoReturn:
+        absence = "the car's link has closed"
+        try:
+            await self.car.open()
+            self._absence = None
+            backoff.connected(firmware=self.car.status().firmware, simulated=self.car.simulated)
+            on_change()
+            await self.car.watch()
+        except UserError as error:
+            absence = str(error)
+            raise
+        finally:
+            self._absence = absence
+            on_change()
+            await self.car.close()
+
+    def apply(self, decision: Decision) -> None:
+        armed = decision.gate is State.ARMED and not self._retired
+        was_moving, self._moving = self._moving, armed and any(decision.wheels)
+        if was_moving and not self._moving:
+            self.car.halt()
+        self.car.set_armed(armed)
+        if self._moving:
+            self.car.drive(*decision.wheels)
+
+    def retire(self) -> None:
+        """Stop the motors, and take no further command."""
+        self._retired = True
+        self.car.halt()
+        self.car.set_armed(False)
