@@ -21,7 +21,7 @@ ARM_TAGS := manylinux2014_aarch64 $(patsubst %,manylinux_2_%_aarch64,$(shell seq
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help install demo test lint mutate boot-test lock arm-wheels system-packages
+.PHONY: help docs install demo test lint mutate boot-test lock arm-wheels system-packages
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -48,6 +48,10 @@ boot-test: system-packages $(VENV)/installed-dev ## Boot the service in a virtua
 	@sh tools/system-packages.sh $(BOOT_PACKAGES)
 	BCI_BOOT_FOLDER=$(BOOT_FOLDER) $(BIN)/pytest --exitfirst --verbose --timeout 3600 \
 		tests/boot/check_service.py tests/boot/check_arm.py $(ARGS)
+
+docs: $(VENV)/installed ## Remake the pages that are generated from the code
+	$(BIN)/python -m bci_daemon.config.reference > docs/config.md
+	$(BIN)/python -m tools.troubleshooting > docs/troubleshooting.md
 
 lock: | $(VENV)/has-pip ## Remake requirements.lock with the newest releases
 	$(PIP) install --quiet --dry-run --ignore-installed --report $(VENV)/resolved.json \
