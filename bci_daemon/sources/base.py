@@ -11,6 +11,13 @@ from typing import TypeVar
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 
+WAIT_S = 0.04  # the longest that one wait for a device may take
+_EARLY_S = 0.002  # how long before a sample is due we wake
+_DRIFT_S = 0.0002  # how much later, with each chunk, a slow device's samples may be expected
+_CONTACT_LASTS_S = 2.0  # Emotiv sends two figures a second
+
+T = TypeVar("T")
+
 
 class EndOfStream(Exception):
     """A recording has played to its end."""
@@ -39,13 +46,6 @@ class Source(ABC):
         """Release the device. Safe at any time, also twice or after a failed open."""
 
 
-WAIT_S = 0.04
-_EARLY_S = 0.002
-_CREEP_S = 0.0002
-
-T = TypeVar("T")
-
-
 class PolledSource(Source):
     """Collects what has come. A cancelled read loses nothing.
 
@@ -68,10 +68,10 @@ class PolledSource(Source):
     async def read(self) -> Chunk | HeadsetCommand:
         while True:
             await asyncio.sleep(self._due_s - _EARLY_S - time.monotonic())
-            await self._arrival()
+            await self._wait_for_samples()
             if arrived := self._poll():
                 if isinstance(arrived, Chunk):
-                    self._foresee(arrived.samples_uv.shape[1])
+                    self._schedule_next_read(arrived.samples_uv.shape[1])
                 return arrived
 
     @abstractmethod
@@ -81,22 +81,22 @@ class PolledSource(Source):
     def _poll(self) -> Chunk | HeadsetCommand | None:
         """All that has come, without waiting."""
 
-    async def _arrival(self) -> None:
-        """Wait for samples or a failure. Where a device gives no sign, this only naps."""
+    async def _wait_for_samples(self) -> None:
+        """Wait for samples or a failure. Where a device gives no sign, this only sleeps briefly."""
         overdue_s = time.monotonic() - self._due_s
         await asyncio.sleep(min(max(overdue_s / 4, _EARLY_S), WAIT_S))
 
-    def _foresee(self, n_samples: int) -> None:
+    def _schedule_next_read(self, n_samples: int) -> None:
         self._delivered += n_samples
-        seems_s = time.monotonic() - self._delivered / self._rate_hz
-        # It creeps later, to follow a slow clock, and jumps after lost samples.
-        began_s = max(self._began_s + _CREEP_S, seems_s - 1 / DECISIONS_PER_S)
-        self._began_s = min(began_s, seems_s)
+        implied_start_s = time.monotonic() - self._delivered / self._rate_hz
+        # The estimate moves later slowly, to follow a slow clock, and at once after lost samples.
+        began_s = max(self._began_s + _DRIFT_S, implied_start_s - 1 / DECISIONS_PER_S)
+        self._began_s = min(began_s, implied_start_s)
         decisions = math.floor(self._delivered * DECISIONS_PER_S / self._rate_hz)
         needed = math.ceil((decisions + 1) * self._rate_hz / DECISIONS_PER_S)
         self._due_s = self._began_s + needed / self._rate_hz
 
-    async def _off_loop(self, blocking_call: Callable[[], T]) -> T:
+    async def _in_thread(self, blocking_call: Callable[[], T]) -> T:
         """Calls run in turn and to their end, so a close cleans up after a cancelled open."""
         outcome = asyncio.wrap_future(self._worker.submit(blocking_call))
         # Nobody awaits the failure of a cancelled open, and asyncio would log it as a bug.
@@ -104,10 +104,9 @@ class PolledSource(Source):
         return await asyncio.shield(outcome)
 
 
-_RECENT_S = 2.0  # Emotiv sends two a second
-
-
 class ContactReport:
+    """A headset's own figures for contact and battery, which come apart from its samples."""
+
     def __init__(self) -> None:
         self.battery_percent: float | None = None
         self._contact_percent = 0.0
@@ -121,4 +120,4 @@ class ContactReport:
 
     def contact_percent(self, now_s: float) -> float:
         """Zero while the figure is overdue: a headset that stops judging must not pass for good."""
-        return self._contact_percent if now_s - self._heard_s <= _RECENT_S else 0.0
+        return self._contact_percent if now_s - self._heard_s <= _CONTACT_LASTS_S else 0.0

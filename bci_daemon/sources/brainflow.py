@@ -105,10 +105,10 @@ class BrainFlowSource(PolledSource):
         self._board: _Board | None = None
 
     async def close(self) -> None:
-        await self._off_loop(self._release)
+        await self._in_thread(self._release)
 
     async def _connect(self) -> StreamInfo:
-        return await self._off_loop(self._start)
+        return await self._in_thread(self._start)
 
     def _poll(self) -> Chunk | None:
         table = None

@@ -29,10 +29,25 @@ from bci_daemon.sources.columns import ColumnReader, Columns
 from bci_daemon.sources.timing import Lateness
 from bci_daemon.stream import Chunk, Floats, StreamInfo
 
-SEARCH_S = 1.0
+log = structlog.get_logger()
+
+_SEARCH_S = 1.0
 _ANSWER_S = 5.0
 _BUFFER_S = 10
 _MOST_SAMPLES = 4096
+
+LAYOUTS = {
+    "unicorn": (*UNICORN_CHANNELS, *["skip"] * 6, "battery", "counter", "valid"),
+    "unicorn-eeg": UNICORN_CHANNELS,
+    "insight": ("skip", "counter", "interpolate", *INSIGHT_CHANNELS, "skip", "skip"),
+}
+
+_POWERS_OF_TEN = {"-6": "uV", "-3": "mV", "0": "V"}  # as MNE-LSL states units
+_BATTERY = re.compile(r"(eeg\W)?bat(tery)?[ _]?(level|percent)?", re.IGNORECASE)
+_NAME_THEM = (
+    f"Set source.lsl.layout to one of {', '.join(LAYOUTS)}, "
+    "or name every column in source.lsl.channels."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +76,7 @@ def _pylsl() -> Any:
     return pylsl
 
 
-def find_streams(search_s: float = SEARCH_S) -> list[Announcement]:
+def find_streams(search_s: float = _SEARCH_S) -> list[Announcement]:
     pylsl = _pylsl()
     found = {info.uid(): info for info in pylsl.resolve_streams(search_s)}
     return [
@@ -89,16 +104,16 @@ class Inlet:
         self._name = stream.name
         self._inlet = _pylsl().StreamInlet(stream.handle, max_buflen=_BUFFER_S, recover=False)
         self._offset_s = 0.0
-        self._held: list[tuple[list[float], float]] = []
+        self._peeked: list[tuple[list[float], float]] = []
         try:
             info = self._inlet.info(_ANSWER_S)
         except RuntimeError:  # pylsl's own timeout and loss both derive from it
             raise self._lost() from None
-        self.notes = []
+        self.channels = []
         column = info.desc().child("channels").child("channel")
         while not column.empty():
             texts = (column.child_value(key).strip() for key in ("label", "unit", "type"))
-            self.notes.append(Channel(*texts))
+            self.channels.append(Channel(*texts))
             column = column.next_sibling()
 
     def start(self, *, compare_clocks: bool) -> None:
@@ -110,17 +125,17 @@ class Inlet:
             raise self._lost() from None
 
     def wait(self, timeout_s: float) -> None:
-        """Block until there is a sample. liblsl cannot peek, so it is held for `pull`."""
+        """Block until there is a sample. liblsl cannot peek, so it is kept for `pull`."""
         with suppress(RuntimeError):  # `pull` reports a loss
-            if not self._held and (sample := self._inlet.pull_sample(timeout_s))[0] is not None:
-                self._held.append(sample)
+            if not self._peeked and (sample := self._inlet.pull_sample(timeout_s))[0] is not None:
+                self._peeked.append(sample)
 
     def pull(self) -> tuple[Floats, Floats]:
         """(samples, columns), and their timestamps on the sender's clock."""
         with suppress(RuntimeError):
             rows, timestamps_s = self._inlet.pull_chunk(0.0, _MOST_SAMPLES)
-            if self._held:
-                row, timestamp_s = self._held.pop()
+            if self._peeked:
+                row, timestamp_s = self._peeked.pop()
                 rows, timestamps_s = [row, *rows], [timestamp_s, *timestamps_s]
             return np.array(rows, np.float64), np.array(timestamps_s, np.float64)
         raise self._lost()
@@ -140,20 +155,6 @@ class Inlet:
         )
 
 
-LAYOUTS = {
-    "unicorn": (*UNICORN_CHANNELS, *["skip"] * 6, "battery", "counter", "valid"),
-    "unicorn-eeg": UNICORN_CHANNELS,
-    "insight": ("skip", "counter", "interpolate", *INSIGHT_CHANNELS, "skip", "skip"),
-}
-
-_POWERS_OF_TEN = {"-6": "uV", "-3": "mV", "0": "V"}  # as MNE-LSL states units
-_BATTERY = re.compile(r"(eeg\W)?bat(tery)?[ _]?(level|percent)?", re.IGNORECASE)
-_NAME_THEM = (
-    f"Set source.lsl.layout to one of {', '.join(LAYOUTS)}, "
-    "or name every column in source.lsl.channels."
-)
-
-
 def likely_layout(stream: Announcement) -> str | None:
     """A suggestion only: eight columns at this rate need not be a Unicorn's."""
     if stream.rate_hz != UNICORN_RATE_HZ:
@@ -161,11 +162,13 @@ def likely_layout(stream: Announcement) -> str | None:
     return {len(LAYOUTS[name]): name for name in ("unicorn", "unicorn-eeg")}.get(stream.n_columns)
 
 
-def name_columns(stream: Announcement, notes: Sequence[Channel], settings: LslSettings) -> Columns:
-    if len(notes) != stream.n_columns:  # then no note can be matched to its column
-        notes = [Channel("")] * stream.n_columns
+def name_columns(
+    stream: Announcement, channels: Sequence[Channel], settings: LslSettings
+) -> Columns:
+    if len(channels) != stream.n_columns:  # then no description can be matched to its column
+        channels = [Channel("")] * stream.n_columns
     # A stream's own positions outrank a layout, which is only a guess at them.
-    layout = None if any(is_position(note.name) for note in notes) else settings.layout
+    layout = None if any(is_position(channel.name) for channel in channels) else settings.layout
     if names := settings.channels or (LAYOUTS[layout] if layout else None):
         if len(names) != stream.n_columns:
             naming = "source.lsl.channels" if settings.channels else f"the layout {layout}"
@@ -174,17 +177,19 @@ def name_columns(stream: Announcement, notes: Sequence[Channel], settings: LslSe
                 f"but {naming} has {len(names)}",
                 f"Check what the sending program includes. {_NAME_THEM}",
             )
-        notes = [Channel(name, n.unit, "EEG") for name, n in zip(names, notes, strict=True)]
-    electrodes = _electrodes(stream, notes)
+        channels = [Channel(name, n.unit, "EEG") for name, n in zip(names, channels, strict=True)]
+    electrodes = _electrodes(stream, channels)
     places = {
-        role: tuple(at for at, note in enumerate(notes) if role_by_name(note.name) is role)
+        role: tuple(at for at, channel in enumerate(channels) if role_by_name(channel.name) is role)
         for role in (Role.COUNTER, Role.INVENTED, Role.VALID)
     }
     columns = Columns(
         electrodes,
-        tuple(_uv_per_unit(stream, settings.unit or notes[at].unit) for at in electrodes.values()),
+        tuple(
+            _uv_per_unit(stream, settings.unit or channels[at].unit) for at in electrodes.values()
+        ),
         places[Role.COUNTER],
-        tuple(at for at, note in enumerate(notes) if _BATTERY.fullmatch(note.name)),
+        tuple(at for at, channel in enumerate(channels) if _BATTERY.fullmatch(channel.name)),
         next(iter(places[Role.INVENTED]), None),
         next(iter(places[Role.VALID]), None),
         exact_below=2.0 ** (24 if stream.is_float32 else 53),
@@ -195,7 +200,7 @@ def name_columns(stream: Announcement, notes: Sequence[Channel], settings: LslSe
     return columns
 
 
-def known_delay_s(stream: Announcement, columns: Columns) -> float:
+def _known_delay_s(stream: Announcement, columns: Columns) -> float:
     """Zero unless the stream's name or columns show which maker's program sends it."""
     if stream.name.startswith("Emotiv") or columns.invented is not None:
         return EMOTIV_DELAY_S
@@ -204,15 +209,15 @@ def known_delay_s(stream: Announcement, columns: Columns) -> float:
     return 0.0
 
 
-def _electrodes(stream: Announcement, notes: Sequence[Channel]) -> dict[str, int]:
+def _electrodes(stream: Announcement, channels: Sequence[Channel]) -> dict[str, int]:
     """Named positions, and other columns if the stream calls them EEG or has no positions."""
-    has_positions = any(is_position(note.name) for note in notes)
+    has_positions = any(is_position(channel.name) for channel in channels)
     kinds = ("eeg",) if has_positions else ("eeg", "exg", "")
     electrodes: dict[str, int] = {}
-    for at, note in enumerate(notes):
-        name = tidy_name(note.name)
+    for at, channel in enumerate(channels):
+        name = tidy_name(channel.name)
         may_be_eeg = name != "skip" and role_by_name(name) in (Role.EEG, Role.UNKNOWN)
-        if is_position(name) or (may_be_eeg and note.kind.casefold() in kinds):
+        if is_position(name) or (may_be_eeg and channel.kind.casefold() in kinds):
             if name in electrodes:
                 raise DeviceError(
                     f"The LSL stream {stream.name} has two columns called {name}",
@@ -237,9 +242,6 @@ def _uv_per_unit(stream: Announcement, unit: str) -> float:
     )
 
 
-log = structlog.get_logger()
-
-
 class LslSource(PolledSource):
     def __init__(self, name: str, settings: LslSettings) -> None:
         super().__init__()
@@ -250,14 +252,14 @@ class LslSource(PolledSource):
         self._had_quality = False
 
     async def close(self) -> None:
-        await self._off_loop(self._stop)
+        await self._in_thread(self._stop)
 
     async def _connect(self) -> StreamInfo:
-        return await self._off_loop(self._start)
+        return await self._in_thread(self._start)
 
-    async def _arrival(self) -> None:
+    async def _wait_for_samples(self) -> None:
         if eeg := self._eeg:
-            await self._off_loop(lambda: eeg.wait(WAIT_S))
+            await self._in_thread(lambda: eeg.wait(WAIT_S))
 
     def _poll(self) -> Chunk | None:
         if (eeg := self._eeg) is None:
@@ -276,7 +278,7 @@ class LslSource(PolledSource):
         now_s = time.monotonic()
         table, _ = self._quality.pull()
         if len(table):
-            labels = (note.name.casefold() for note in self._quality.notes)
+            labels = (channel.name.casefold() for channel in self._quality.channels)
             figures = dict(zip(labels, table[-1].tolist(), strict=False))
             self._contact.update(figures.get("overall", 0), figures.get("batterypercent"), now_s)
         return self._contact.contact_percent(now_s)
@@ -296,14 +298,14 @@ class LslSource(PolledSource):
                 "Name the stream with the samples; `bci init` lists the streams.",
             )
         self._eeg = Inlet(stream)
-        columns = name_columns(stream, self._eeg.notes, self._settings)
+        columns = name_columns(stream, self._eeg.channels, self._settings)
         self._start_quality(stream, streams)
         self._eeg.start(compare_clocks=True)
         self._reader = ColumnReader(columns)
-        delay_s = known_delay_s(stream, columns)
+        delay_s = _known_delay_s(stream, columns)
         self._lateness = Lateness(most_fresh_lag_s=delay_s)
-        channels = tuple(columns.electrodes)
-        return StreamInfo(stream.name, stream.rate_hz, channels, columns.rail_uv, delay_s=delay_s)
+        names = tuple(columns.electrodes)
+        return StreamInfo(stream.name, stream.rate_hz, names, columns.rail_uv, delay_s=delay_s)
 
     def _start_quality(self, eeg: Announcement, streams: list[Announcement]) -> None:
         """EmotivPRO sends contact quality as a stream of its own, if that is ticked."""

@@ -196,10 +196,10 @@ class UnicornSource(PolledSource):
         self._link: Link | None = None
 
     async def close(self) -> None:
-        await self._off_loop(self._disconnect)
+        await self._in_thread(self._disconnect)
 
     async def _connect(self) -> StreamInfo:
-        await self._off_loop(self._open_link)
+        await self._in_thread(self._open_link)
         self._finder = FrameFinder()
         self._lateness = Lateness()
         try:
@@ -230,7 +230,7 @@ class UnicornSource(PolledSource):
             delay_s=UNICORN_DELAY_S,
         )
 
-    async def _arrival(self) -> None:
+    async def _wait_for_samples(self) -> None:
         if self._link is None:
             return
         loop, descriptor = asyncio.get_running_loop(), self._link.fileno()

@@ -67,7 +67,7 @@ class CortexSource(PolledSource):
             name, rate_hz, channels, counter_modulus=round(rate_hz), delay_s=EMOTIV_DELAY_S
         )
 
-    async def _arrival(self) -> None:
+    async def _wait_for_samples(self) -> None:
         if not self._cortex.samples:
             self._cortex.sample_came.clear()
             with suppress(TimeoutError):
