@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NoReturn
 
+from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Ranges
 
 LEASE_S = 0.25
 MAX_DUTY = 0.8  # the firmware gives no more, whatever is asked
-NOT_CONNECTED = "the car is not connected"
+NOT_CONNECTED = Reason(Kind.NO_CAR, "the car is not connected")
+LATE = Reason(Kind.CAR_LATE)
 
 
 def bounded_wheels(left: float, right: float, limit: float = 1.0) -> tuple[float, float]:
@@ -28,7 +30,7 @@ def duty_for(speed: float, min_duty: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class CarStatus:
-    trouble: str | None = None  # why it cannot be trusted to follow orders now
+    trouble: Reason | None = None  # why it cannot be trusted to follow orders now
     stop_pressed: bool = False  # its own button has latched a stop
     obstacle: bool = False  # it refuses to go forward, but may turn and reverse
     firmware: str | None = None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bci_daemon.car import frames
-from bci_daemon.car.base import LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels, duty_for
+from bci_daemon.car.base import LATE, LEASE_S, NOT_CONNECTED, CarStatus, bounded_wheels, duty_for
 from bci_daemon.car.frames import Build, EchoReport, Frame, Kind, Report, State, Verdict
 from bci_daemon.config.schema import CarSettings
 from bci_daemon.errors import DeviceError
@@ -59,6 +59,12 @@ class Conversation:
         """Whether every order has been acknowledged."""
         return not self._in_flight
 
+    @property
+    def awaits_echoes(self) -> bool:
+        """Whether a sonar has yet to be heard of, and so would pass for dead."""
+        status = self.status()
+        return status.ranges is not None and len(self._echoes) < len(status.sonars)
+
     def receive(self, received: bytes) -> None:
         """Raises DeviceError when the board has reset or speaks another version."""
         self._heard_bytes |= bool(received)
@@ -107,7 +113,7 @@ class Conversation:
         state, verdict, build = self._report[2:]
         late = verdict == Verdict.STALE or self._waited_s() > LATE_AFTER_S
         return CarStatus(
-            trouble="the link to the car is late" if late else None,
+            trouble=LATE if late else None,
             stop_pressed=self.stop_pressed,
             obstacle=State.OBSTACLE in state,
             firmware=_described(build),

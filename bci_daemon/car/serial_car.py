@@ -111,6 +111,8 @@ class SerialCar(Car):
                 if time.monotonic() > deadline_s:
                     raise link.conversation.why_not_greeted()
                 await link.wait(_POLL_S)
+            while link.conversation.awaits_echoes and time.monotonic() < deadline_s:
+                await link.wait(_POLL_S)
             await asyncio.to_thread(self._finder.remember, path)
         except BaseException:
             await self.close()
@@ -120,7 +122,7 @@ class SerialCar(Car):
         while link := self._link:
             await link.wait(_CHECK_EVERY_S)
             link.conversation.check()
-        raise DeviceError(NOT_CONNECTED.capitalize(), "Open it first.")
+        raise DeviceError(str(NOT_CONNECTED).capitalize(), "Open it first.")
 
     async def close(self) -> None:
         link, self._link = self._link, None

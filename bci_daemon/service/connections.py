@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import structlog
 
-from bci_daemon.car.base import NOT_CONNECTED, Car, CarStatus
+from bci_daemon.car.base import Car, CarStatus
 from bci_daemon.errors import ConfigError, DeviceError, UserError
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Decision, Pipeline
@@ -170,12 +170,9 @@ class Actuator:
         return self._absence is None
 
     def status(self) -> CarStatus:
-        return CarStatus(self._absence) if self._absence else self.car.status()
-
-    def trouble(self, status: CarStatus) -> Reason | None:
-        if status.trouble and (self._absence or status.trouble == NOT_CONNECTED):
-            return Reason(Kind.NO_CAR, status.trouble)
-        return Reason(Kind.CAR_LATE) if status.trouble else None
+        if self._absence:
+            return CarStatus(Reason(Kind.NO_CAR, self._absence))
+        return self.car.status()
 
     async def run(self, on_change: Callable[[], None]) -> NoReturn:
         backoff = Backoff("car")

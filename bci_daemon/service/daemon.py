@@ -266,7 +266,7 @@ class Daemon:
         """Every decision passes here, and meets the car's own state before its wheels."""
         pipeline, car, now_s = self.pipeline, self._actuator.status(), self.clock()
         chosen = decision and decision.chosen
-        pipeline.set_trouble(Origin.CAR, self._actuator.trouble(car))
+        pipeline.set_trouble(Origin.CAR, car.trouble)
         if car.stop_pressed:
             decision = pipeline.operate(
                 Event.STOP, "emergency stop from the button on the car", now_s
@@ -312,6 +312,8 @@ class Daemon:
             warnings.append("the EEG is simulated")
         if pipeline.battery_percent is not None and pipeline.battery_percent <= LOW_BATTERY_PERCENT:
             warnings.append("the headset's battery is low")
+        for side in self._actuator.status().faulty_sonars:
+            warnings.append(f"the {side} sonar does not answer; check its wires and power")
         return (*warnings, *filter(None, (*self._warnings.values(), self._markers.trouble)))
 
     async def _supervise(self) -> NoReturn:

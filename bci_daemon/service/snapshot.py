@@ -71,6 +71,7 @@ class CarState:
             "connected": self.connected,
             "firmware": self.status.firmware,
             "obstacle": self.status.obstacle,
+            "faulty_sonars": self.status.faulty_sonars,
         }
 
 

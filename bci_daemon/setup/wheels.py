@@ -117,7 +117,7 @@ async def _turn(car: Car, side: str, speed: float) -> None:
                 raise UserError("the sonar sees an obstacle", "Clear the way, or check the sonar.")
             if status.trouble:
                 cure = "If the board resets when a motor starts, give the motors their own cells."
-                raise UserError(status.trouble, f"Check the cable. {cure}")
+                raise UserError(str(status.trouble), f"Check the cable. {cure}")
             car.set_armed(True)
             car.drive(*(speed * (side == each) for each in SIDES))
             await asyncio.sleep(_ORDER_EVERY_S)

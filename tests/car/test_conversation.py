@@ -2,7 +2,7 @@
 
 import pytest
 
-from bci_daemon.car.base import NOT_CONNECTED
+from bci_daemon.car.base import LATE, NOT_CONNECTED
 from bci_daemon.car.conversation import MAX_IN_FLIGHT
 from bci_daemon.car.flashing import Driver, Firmware
 from bci_daemon.car.frames import VERSION, Frame, Kind, State
@@ -10,8 +10,6 @@ from bci_daemon.errors import DeviceError
 from bci_daemon.stream import Ranges
 from tests.support.board_chip import DEFAULT, THREE_SONARS, THREE_SONARS_AT_9600
 from tests.support.board_rig import OFF
-
-LATE = "the link to the car is late"
 
 
 @pytest.fixture
@@ -90,6 +88,7 @@ def test_the_build_and_an_obstacle_are_shown(make_line, line):
 
 def test_ranges_come_only_from_the_sonars_that_are_built_in(make_line, line):
     assert (line.host.status().sonars, line.host.status().ranges) == ((), None)
+    assert not line.host.awaits_echoes
     line = make_line(Firmware(driver=Driver.TB6612, sonar=True)).connect()
     line.run(0.1)
     status = line.host.status()
@@ -122,7 +121,9 @@ def test_three_ranges_arrive_with_their_ages_while_it_drives(make_line, firmware
 def test_a_faulty_sonar_is_told_from_one_that_hears_nothing(make_line, fault):
     line = make_line(THREE_SONARS).connect()
     line.set_sonars(front="no echo", left=fault, right="a clone's no echo")
+    assert line.host.awaits_echoes
     line.run(0.55)
+    assert (line.host.awaits_echoes, line.host.status().faulty_sonars) == (False, ["left"])
     for _ in range(10):
         line.run(0.05)
         ranges = line.host.status().ranges

@@ -49,6 +49,7 @@ def test_released_firmware_drives_and_reports_no_ranges(make_line, firmware):
     line = make_line(firmware, released=True)
     assert drives_and_halts(line)
     assert line.host.status().ranges is None
+    assert not (line.host.awaits_echoes or line.host.status().faulty_sonars)
     assert refuses_an_obstacle(line) == firmware.sonar
 
 

@@ -12,6 +12,7 @@ import pytest
 import serial
 
 from bci_daemon.car import conversation, ports, serial_car
+from bci_daemon.car.base import LATE
 from bci_daemon.car.factory import make_car
 from bci_daemon.car.flashing import Firmware
 from bci_daemon.car.frames import Frame, Kind
@@ -87,7 +88,7 @@ def test_orders_held_up_are_late_and_never_drive_afterwards(run, board, car, wri
     run(until(lambda: board.wheels == OFF))
     changes = len(board.history)
     run(drive_until(car, lambda: car.status().trouble, (-0.5, -0.5)))
-    assert car.status().trouble == "the link to the car is late"
+    assert car.status().trouble == LATE
     run(asyncio.sleep(0.3))
     board.drain()
     run(until(lambda: not car.status().trouble))

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.board import Board
+from tests.support.board_chip import THREE_SONARS
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.emulator import ToyPerson
 from tests.support.models import noise_model
@@ -36,9 +37,9 @@ class Chain:
 @pytest.fixture
 def chain(tmp_path):
     @contextmanager
-    def start(**settings):
+    def start(board=None, **settings):
         person = ToyPerson()
-        with Board() as board, UnicornEmulator(tmp_path, person) as headset:
+        with board or Board() as board, UnicornEmulator(tmp_path, person) as headset:
             devices = {"source": headset.device, "car": f"serial:{board.port}"}
             steering = {"mode": "hold", "max_hold_s": 30}
             with RunningDaemon(
@@ -123,3 +124,19 @@ def test_a_model_trained_on_noise_leaves_the_motors_off_and_says_why(chain):
         time.sleep(7)  # longer than arming takes
         assert {entry["state"] for entry in run.daemon.log("gate")} == {"disarmed"}
         assert all(change[1:] == STILL for change in run.board.history)
+
+
+def test_the_first_releases_firmware_still_drives(chain):
+    with chain(Board(released=True)) as run:
+        run.drive()
+        assert run.daemon.status()["warnings"] == []
+
+
+def test_a_dead_side_sonar_is_a_warning_and_the_car_drives_on(chain):
+    board = Board(THREE_SONARS)
+    board.set_sonars(front=100, left="dead", right="no echo")
+    with chain(board) as run:
+        run.drive()
+        status = run.daemon.status()
+        assert status["car"]["faulty_sonars"] == ["left"]
+        assert "the left sonar does not answer" in status["warnings"][0]
