@@ -24,6 +24,12 @@ def doctor(
             show_default=False,
         ),
     ] = None,
+    floor: Annotated[
+        bool,
+        typer.Option(
+            "--floor", help="Drive the car on the floor, to find its least power and quarter turn."
+        ),
+    ] = False,
 ) -> None:
     """Check each link from the config to the wheels, and give the cure for what fails."""
     import asyncio
@@ -50,7 +56,7 @@ def doctor(
         grade, space, rest = str(finding).partition(" ")
         typer.echo(typer.style(grade, colours.get(finding.grade)) + space + rest)
 
-    examiner = Doctor(show, ask, wheels=wheels if at_terminal() else bool(wheels))
+    examiner = Doctor(show, ask, wheels=wheels if at_terminal() else bool(wheels), floor=floor)
     asyncio.run(
         examiner.examine(path, {"source.device": source, "car.device": car, "model": model})
     )

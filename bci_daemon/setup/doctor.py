@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from bci_daemon import folders
-from bci_daemon.car.base import Car
-from bci_daemon.car.factory import make_car
 from bci_daemon.config.loading import load_settings
 from bci_daemon.config.schema import Settings, SourceSettings, split_device
 from bci_daemon.errors import UserError
@@ -22,6 +20,13 @@ from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service import control_client
 from bci_daemon.service.daemon import source_for
 from bci_daemon.service.status_text import gate_line
+from bci_daemon.setup.car_checks import (
+    Ask,
+    CarChecks,
+    check_not_stopped,
+    faulty_sonars_finding,
+    firmware_finding,
+)
 from bci_daemon.setup.findings import AS_ROOT, Finding, Grade, failure
 from bci_daemon.setup.headset import (
     check_daemons_headset,
@@ -34,17 +39,18 @@ from bci_daemon.setup.service_config import (
     check_service_config,
     check_service_state,
 )
-from bci_daemon.setup.wheels import BUTTON_CURE, Ask, check_not_stopped, check_wheels
 
 _STOP_FIRST = "Stop the daemon (`sudo systemctl stop bci`), and run this again."
-_CONFIRM = "Lift the car off the ground. Turn each wheel for a second?"
 
 
 class Doctor:
-    """`wheels` is whether they may turn; None asks the operator."""
+    """`wheels` and `floor` are as for CarChecks."""
 
-    def __init__(self, show: Callable[[Finding], None], ask: Ask, *, wheels: bool | None) -> None:
-        self._show, self._ask, self._wheels = show, ask, wheels
+    def __init__(
+        self, show: Callable[[Finding], None], ask: Ask, *, wheels: bool | None, floor: bool = False
+    ) -> None:
+        self._show, self._ask = show, ask
+        self._wheels, self._floor = wheels, floor
         self._stopped = False
 
     async def examine(self, config: Path | None, overrides: Mapping[str, Any]) -> None:
@@ -129,32 +135,9 @@ class Doctor:
         elif status and _daemon_uses(status["car"], settings.car.device):
             self._tell(*_check_daemons_car(status["car"]))
         elif self._tell(*check_permissions(settings.car.port)):
-            car = make_car(settings.car)
-            try:
-                await car.open()
-                self._tell(Finding(Grade.OK, "car", f"answers on {settings.car.port}"))
-                self._tell(_firmware_finding(car.status().firmware))
-                await self._check_wheels(car, settings)
-            except UserError as error:
-                self._tell(failure("car", error))
-            finally:
-                await car.close()
-
-    async def _check_wheels(self, car: Car, settings: Settings) -> None:
-        if car.status().stop_pressed:
-            self._stopped = True
-            self._tell(Finding(Grade.FAILED, "stop", "the car's stop button is down", BUTTON_CURE))
-        if self._stopped:
-            self._tell(Finding(Grade.SKIPPED, "wheels", "never turned during an emergency stop"))
-            return
-        agreed = self._wheels
-        if agreed is None:
-            agreed = await self._ask(_CONFIRM, ("yes", "no")) == "yes"
-        if agreed:
-            self._tell(await check_wheels(car, settings, self._ask))
-        else:
-            cure = "To check the wiring, lift the car and run `bci doctor --wheels`."
-            self._tell(Finding(Grade.SKIPPED, "wheels", "not turned", cure))
+            checks = CarChecks(settings, self._ask, wheels=self._wheels, floor=self._floor)
+            async for finding in checks.run(stopped=self._stopped):
+                self._tell(finding)
 
 
 def _model_failure(path: Path, error: UserError) -> Finding:
@@ -222,10 +205,7 @@ def _check_daemons_car(car: dict[str, Any]) -> Iterator[Finding]:
         )
         return
     yield Finding(Grade.OK, "car", f"{car['device']}; in use by the daemon")
-    yield _firmware_finding(car["firmware"])
+    yield firmware_finding(car["firmware"])
+    if sides := car.get("faulty_sonars"):
+        yield faulty_sonars_finding(sides)
     yield Finding(Grade.SKIPPED, "wheels", "not turned while the daemon has the car", _STOP_FIRST)
-
-
-def _firmware_finding(firmware: str | None) -> Finding:
-    """A car whose firmware does not match never gets as far as this."""
-    return Finding(Grade.OK, "firmware", f"{firmware}; it matches this bci")

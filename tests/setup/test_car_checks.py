@@ -1,7 +1,9 @@
 """`bci doctor` on the compiled firmware, with an operator who watches the motor pins."""
 
 import asyncio
+import math
 import os
+import re
 import subprocess
 import sys
 from functools import partial
@@ -12,11 +14,18 @@ import pytest
 
 from bci_daemon import folders
 from bci_daemon.car import frames
-from bci_daemon.config.schema import CarSettings
+from bci_daemon.car.base import duty_for
+from bci_daemon.car.flashing import Firmware
+from bci_daemon.car.simulated import FULL_TURN_RAD_PER_S, SimulatedCar
+from bci_daemon.config.schema import CarSettings, Settings
 from bci_daemon.service.markers import Marker, stop_is_stored, write_marker
+from bci_daemon.setup import car_checks
+from bci_daemon.setup.car_checks import SIDES, CarChecks, Seen, judge_wiring
 from bci_daemon.setup.doctor import Doctor
-from bci_daemon.setup.wheels import SIDES, Seen, judge_wiring
 from tests.support.board import Board
+from tests.support.board_chip import THREE_SONARS
+from tests.support.daemon import wait_for
+from tests.support.rig import in_virtual_time
 
 KEYS = ("swap_wheels", "invert_left", "invert_right")
 EITHER = (False, True)
@@ -53,11 +62,11 @@ class Operator:
         return wheel
 
 
-def examine(board, operator, **car):
+def examine(board, operator, wheels=None, **car):
     findings = []
     overrides = {"source.device": "unicorn:./none", "car.device": f"serial:{board.port}"}
     overrides |= {f"car.{key}": value for key, value in car.items()}
-    asyncio.run(Doctor(findings.append, operator, wheels=None).examine(None, overrides))
+    asyncio.run(Doctor(findings.append, operator, wheels=wheels).examine(None, overrides))
     return {finding.link: finding for finding in findings}
 
 
@@ -177,3 +186,119 @@ def test_without_a_terminal_the_flag_confirms_and_answers_come_from_the_input(an
     Path("answers").write_text(answers)
     with Board() as board, Path("answers").open() as file:
         assert told in start_doctor(board, "--wheels", stdin=file).communicate()[0]
+
+
+def test_released_firmware_with_a_sonar_is_sent_to_flash_for_its_range():
+    with Board(Firmware(sonar=True, baud=9600), released=True) as board:
+        finding = examine(board, Operator(board), wheels=False, baud=9600)["sonars"]
+    assert (finding.grade, finding.cure) == ("warn", "Run `bci flash --sonar` again.")
+
+
+@pytest.mark.parametrize(
+    ("left", "grade", "text"),
+    [(30, "ok", "front 2.00 m, left 0.30 m, right no echo"), ("stuck", "FAIL", "from: left")],
+)
+def test_each_sonar_is_read(left, grade, text):
+    with Board(THREE_SONARS) as board:
+        board.set_sonars(front=200, left=left, right="a clone's no echo")
+        finding = examine(board, Operator(board), wheels=False)["sonars"]
+    assert finding.grade == grade and text in finding.text
+
+
+@pytest.mark.parametrize(("hears_the_hand", "grade"), [("left", "ok"), ("right", "FAIL")])
+def test_crossed_side_sonars_are_found(hears_the_hand, grade):
+    with Board(THREE_SONARS) as board:
+        board.set_sonars(**{"front": 200, "left": 90, "right": 90, hears_the_hand: 10})
+        assert examine(board, Operator(board))["sides"].grade == grade
+
+
+class HeavyCar(SimulatedCar):
+    """Its motors only hum below `stall_duty`, and gain speed from there. It is its own helper."""
+
+    def __init__(self, stall_duty, gain):
+        super().__init__(asyncio.get_running_loop().time, sonars=False, seed=None)
+        self._stall_duty, self._gain = stall_duty, gain
+        self._seen, self.questions = self.pose, 0
+
+    def drive(self, left, right):
+        speeds = (max(abs(duty) - self._stall_duty, 0) * self._gain for duty in (left, right))
+        super().drive(*map(math.copysign, speeds, (left, right)))
+
+    def turn_deg(self):
+        before, self._seen = self._seen, self.pose
+        return math.degrees(self._seen.heading_rad - before.heading_rad)
+
+    async def answer(self, question, answers):
+        self.questions += 1
+        rolled = abs(self.pose.place - self._seen.place) > 0.005
+        off_deg = self.turn_deg() - 90
+        if "quarter" in answers:
+            return "quarter" if abs(off_deg) < 4 else "less" if off_deg < 0 else "more"
+        return "yes" if rolled or "Put the car" in question else "no"
+
+
+def measure_on_floor(monkeypatch, stall_duty, gain, **sections):
+    async def measure():
+        car = HeavyCar(stall_duty, gain)
+        monkeypatch.setattr(car_checks, "make_car", lambda settings: car)
+        checks = CarChecks(Settings(**sections), car.answer, wheels=None, floor=True)
+        return car, [finding async for finding in checks.run(stopped=False)][-1]
+
+    return in_virtual_time(measure())
+
+
+@pytest.mark.parametrize(
+    ("stall_duty", "gain", "min_duty"), [(0.05, 1, 0.15), (0.33, 2, 0.35), (0.53, 1, 0.55)]
+)
+def test_the_values_found_on_the_floor_make_a_quarter_turn(monkeypatch, stall_duty, gain, min_duty):
+    car, finding = measure_on_floor(monkeypatch, stall_duty, gain)
+    sections = {"car": {}, "steering": {}}
+    for section, key, value in re.findall(r"`(\w+)` section, set `(\w+): (.*)`", finding.cure):
+        sections[section][key] = float(value)
+    settings = Settings(**sections)
+    assert (finding.grade, settings.car.min_duty) == ("warn", min_duty)
+    speed = (duty_for(settings.steering.turn_speed, min_duty) - stall_duty) * gain
+    turn_rad = speed * FULL_TURN_RAD_PER_S * settings.steering.turn_s
+    assert math.degrees(turn_rad) == pytest.approx(90, abs=4)
+    assert car.questions <= 14
+    assert measure_on_floor(monkeypatch, stall_duty, gain, **sections)[1].grade == "ok"
+
+
+@pytest.mark.parametrize(
+    ("stall_duty", "gain", "told"), [(0.75, 1, "does not roll"), (0.2, 0.15, "no quarter turn")]
+)
+def test_motors_that_are_too_weak_are_named(monkeypatch, stall_duty, gain, told):
+    _, finding = measure_on_floor(monkeypatch, stall_duty, gain)
+    assert finding.grade == "FAIL" and told in finding.text and "cells" in finding.cure
+
+
+def test_a_stop_ends_a_burst_within_100_ms(monkeypatch):
+    async def stop_in_mid_burst():
+        car = HeavyCar(0, 1)
+        monkeypatch.setattr(car_checks, "make_car", lambda settings: car)
+        checks = CarChecks(Settings(), car.answer, wheels=None, floor=True)
+        running = asyncio.ensure_future(_collect(checks.run(stopped=False)))
+        await asyncio.sleep(0.2)
+        assert car.pose.left > 0
+        write_marker(folders.state_folder(), Marker.STOPPED, present=True)
+        await asyncio.sleep(0.1)
+        assert car.pose.left == 0
+        return await running
+
+    assert "emergency stop" in in_virtual_time(stop_in_mid_burst())[-1].text
+
+
+async def _collect(findings):
+    return [finding async for finding in findings]
+
+
+def test_on_the_floor_the_duties_reach_the_pins_unscaled_until_bci_stop(bci):
+    Path("bci.yaml").write_text("car: {min_duty: 0.6}")
+    with Board() as board, start_doctor(board, "--floor", stdin=subprocess.PIPE) as process:
+        print("yes", file=process.stdin, flush=True)
+        wait_for(lambda: board.history and board.wheels == (0, 0))
+        assert max(change[1:] for change in board.history) == (0.4, 0.4)
+        changes = len(board.history)
+        bci("stop")
+        assert "emergency stop" in process.communicate("no\n")[0]
+        assert len(board.history) == changes
