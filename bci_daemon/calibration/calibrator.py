@@ -1,4 +1,4 @@
-"""Takes orders from pages and terminals, and tells them all what to show."""
+"""Takes requests from pages and terminals, and tells them all what to show."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,29 +7,37 @@ from typing import Any
 
 import structlog
 
+from bci_daemon.calibration.check import Check
+from bci_daemon.calibration.cues import USUAL_TASK
 from bci_daemon.calibration.job import Job
-from bci_daemon.calibration.plan import Request, SittingPlan, checked
+from bci_daemon.calibration.listener import SittingListener
+from bci_daemon.calibration.plan import Plan, Request, checked, make_plan
+from bci_daemon.calibration.progress import Unfinished, unfinished_sittings
+from bci_daemon.calibration.search import Search
 from bci_daemon.calibration.sitting import Sitting, Stage
+from bci_daemon.calibration.teaching import Teaching
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.signal.quality import FAULTS
+from bci_daemon.paradigms import definitions
+from bci_daemon.recordings.people import Person
 from bci_daemon.service.daemon import Daemon
-from bci_daemon.sources.simulated import person_behind
 
 log = structlog.get_logger()
 
+View = dict[str, Any]
+
 _WATCH_S = 1.0  # well within what a client of the control socket waits
+_JOBS: dict[str, type[Job]] = {"check": Check, "search": Search}
 
 
 class Calibrator:
-    def __init__(self, daemon: Daemon, clock: Callable[[], float]) -> None:
+    def __init__(self, daemon: Daemon) -> None:
         self.watchers: list[Callable[[], None]] = []  # called when there is something new to show
         self.has_begun = False  # any calibration, ever
+        self.job: Job | None = None  # under way, or ended and not yet dismissed
         self._daemon = daemon
-        self._clock = clock
-        self._job: Job | None = None
         self._task: asyncio.Task[None] | None = None
         self._failure: UserError | None = None
-        self._presenter = ""
+        self._presenter = ""  # the client that shows the cues
         self._revision = 0
         self._last_seen: object = None
         self._revised = asyncio.Event()
@@ -41,86 +49,108 @@ class Calibrator:
 
     @property
     def sitting(self) -> Sitting | None:
-        return self._job.sitting if self._job else None
+        return self.job.listener.sitting if self.job and self.job.listener else None
 
-    async def handle(self, request: dict[str, Any]) -> dict[str, Any]:
-        """The view after the order; for `preview`, the plan. Raises UserError."""
-        order = checked(Request, request)
-        match order.action:
+    async def handle(self, fields: dict[str, Any]) -> View:
+        """The view after the request, or what it asked for. Raises UserError."""
+        request = checked(Request, fields)
+        ended = self.job if isinstance(self.job, Teaching) and not self.busy else None
+        match request.action:
             case "preview":
-                return await asyncio.to_thread(lambda: self._plan(order).preview())
-            case "watch" if order.revision == self._revision:
+                return await asyncio.to_thread(lambda: self._plan(request).preview())
+            case "overview":
+                store = self._daemon.settings.recording.folder
+                unfinished = await asyncio.to_thread(unfinished_sittings, store)
+                return {"unfinished": unfinished, "paradigms": _paradigms_view()}
+            case "let-go":
+                person = Person.named(request.person, self._daemon.settings.recording.folder)
+                await asyncio.to_thread(Unfinished.clear, person)
+            case "watch" if request.revision == self._revision:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._revised.wait(), _WATCH_S)
             case "start":
-                await self._start(order)
+                await self._start(request)
             case "abandon":
                 await self.abandon()
-            case "use" if self._job and not self.busy:
-                await self._job.use_model()
+            case "use" if ended:
+                await ended.use_model()
+            case "retrain" if ended:
+                await self._launch(ended.retraining(request.advice), request.client)
             case "dismiss" if not self.busy:
-                self._job = self._failure = None
+                self.job = self._failure = None
             case _:
-                self._steer(order)
-        self._look()
+                self._pass_on(request)
+        self._tell_watchers()
         return self.view()
 
     def left(self, client: str) -> None:
         if client == self._presenter:
-            self._steer(Request(action="pause", reason="the page that showed the cues has gone"))
+            self._pass_on(Request(action="pause", reason="the page that showed the cues has gone"))
+            self._tell_watchers()
 
     async def abandon(self) -> None:
         if self._task and self.busy:
             if not self._task.cancelling():
                 self._task.cancel()
             await asyncio.wait([self._task])
-            self._job = None
+            self.job = None
 
-    def view(self) -> dict[str, Any]:
+    def view(self) -> View:
         view = {"stage": self._stage(), "revision": self._revision}
-        if (job := self._job) is None:
+        if (job := self.job) is None:
             return view
+        trouble = job.listener.trouble if job.listener else self._daemon.snapshot.headset.trouble
         return view | {
             "presenter": self._presenter,
-            "plan": job.plan.summary(),
+            "plan": job.plan.summary(job.current),
             "result": job.result,
             "failure": self._failure and {"cause": self._failure.cause, "cure": self._failure.cure},
-            **self._signal_view(job),
-            **_sitting_view(job),
+            "trouble": trouble and str(trouble),
+            "cure": trouble and trouble.kind.cure,
+            "bad_electrodes": job.bad_electrodes() if isinstance(job, Teaching) else [],
+            "note": self.sitting.note if self.sitting else "",
+            "news": list(job.news()),
+            "kept": job.kept,
+            "spoiled": job.spoiled,
+            "remaining_s": round(job.remaining_s),
+            "cue": _cue_view(job),
         }
 
     def _stage(self) -> str:
-        if self._job is None:
+        """Idle, checking, running, paused, training, done or failed."""
+        if self.job is None:
             return "idle"
         if not self.busy:
-            return "failed" if self._job.result is None else "done"
-        stage = self.sitting.stage if self.sitting else Stage.CHECKING
-        return "training" if stage is Stage.OVER else str(stage)
+            return "failed" if self.job.result is None else "done"
+        if self.sitting and self.sitting.stage is not Stage.OVER:
+            return str(self.sitting.stage)
+        return "checking" if self.job.awaits_block else "training"
 
-    def _signal_view(self, job: Job) -> dict[str, Any]:
-        if job.tap is None:
-            return {"trouble": self._daemon.snapshot.headset.as_json()["trouble"], "advice": []}
-        advice = dict.fromkeys(FAULTS[fault][1] for fault in job.tap.faults.values())
-        return {"trouble": job.tap.trouble, "advice": list(advice)}
+    def _plan(self, request: Request) -> Plan:
+        model = self._daemon.snapshot.model
+        return make_plan(request, self._daemon.settings, model.card if model else None)
 
-    def _plan(self, order: Request) -> SittingPlan:
-        simulated = person_behind(self._daemon.source) is not None
-        return SittingPlan.for_request(order, self._daemon.settings, simulated=simulated)
-
-    async def _start(self, order: Request) -> None:
+    async def _start(self, request: Request) -> None:
         async with self._starting:
-            if self.busy:
-                raise UserError("A calibration is already under way", "Finish that one first.")
-            plan = await asyncio.to_thread(self._plan, order)
-            await asyncio.to_thread(plan.take_consent, order)
-            self._job = Job(self._daemon, plan, self._clock, self._look)
-            self._presenter, self._failure, self.has_begun = order.client, None, True
-            self._task = asyncio.create_task(self._run(self._job))
-            self._task.add_done_callback(lambda _: self._look())
-            await asyncio.sleep(0)  # the car is still before anyone hears that it has begun
+            self._refuse_if_busy()
+            plan = await asyncio.to_thread(lambda: self._plan(request).agreed_to(request))
+            job = _JOBS.get(plan.goal, Teaching)(self._daemon, plan, self._tell_watchers)
+            await self._launch(job, request.client)
+
+    async def _launch(self, job: Job, client: str) -> None:
+        self._refuse_if_busy()
+        self.job, self._presenter, self._failure, self.has_begun = job, client, None, True
+        self._task = asyncio.create_task(self._run(job))
+        self._task.add_done_callback(lambda _: self._tell_watchers())
+        await asyncio.sleep(0)  # the car is still before anyone hears that it has begun
+
+    def _refuse_if_busy(self) -> None:
+        if self.busy:
+            raise UserError("A calibration is already under way", "Finish that one first.")
 
     async def _run(self, job: Job) -> None:
-        log.info("calibration began", person=job.plan.person.name)
+        person = job.plan.person
+        log.info("calibration began", person=person and person.name, goal=job.plan.goal)
         try:
             await job.run()
         except UserError as error:
@@ -132,33 +162,42 @@ class Calibrator:
         else:
             log.info("calibration ended", model=job.result and job.result["model"])
 
-    def _steer(self, order: Request) -> None:
-        job = self._job
-        if job is None or job.sitting is None or job.tap is None:
-            return
-        sitting, now_s = job.sitting, job.tap.now_s()
-        match order.action:
-            case "shown" if order.client == self._presenter:
-                sitting.shown(order.screen, now_s)
+    def _pass_on(self, request: Request) -> None:
+        """One that comes at the wrong moment is ignored: a second click, or a slow page's."""
+        match request.action, self.job:
+            case "finish", Job() as job:
+                job.finish()
+            case "leave-out", Teaching() as job:
+                job.leave_out_bad_electrodes()
+            case "skip", Search() as job:
+                job.skip()
+            case _, Job(listener=SittingListener() as listener) as job:
+                self._tell_sitting(request, job.plan, listener.sitting, listener.now_s())
+
+    def _tell_sitting(self, request: Request, plan: Plan, sitting: Sitting, now_s: float) -> None:
+        match request.action:
+            case "shown" if request.client == self._presenter:
+                sitting.shown(request.screen, now_s)
             case "press":
                 sitting.press(now_s)
             case "answer":
-                sitting.answer(order.command, now_s)
+                sitting.answer(request.command, now_s)
             case "spoil":
-                sitting.reject(order.reason or "it was asked for again", now_s)
+                sitting.reject(request.reason or "it was asked for again", now_s)
             case "pause":
-                sitting.pause(order.reason, now_s)
+                sitting.pause(request.reason, now_s)
             case "resume" if sitting.stage is Stage.PAUSED:
-                _check_may_present(job.plan, order)
-                self._presenter = order.client
+                plan.check_screen(request)
+                self._presenter = request.client
                 sitting.resume()
-            case "finish":
-                sitting.end(now_s)
-        job.follow()
 
-    def _look(self) -> None:
-        job, sitting = self._job, self.sitting
-        seen = (self._stage(), sitting and sitting.screen, job and job.tap and job.tap.trouble)
+    def _tell_watchers(self) -> None:
+        job, sitting = self.job, self.sitting
+        seen = (
+            self._stage(),
+            sitting and (sitting.screen, sitting.awaits_screen),
+            job and job.listener and (job.listener.trouble, _bar(job)),
+        )
         if seen != self._last_seen:
             self._last_seen = seen
             self._revision += 1
@@ -168,33 +207,42 @@ class Calibrator:
                 watcher()
 
 
-def _check_may_present(plan: SittingPlan, order: Request) -> None:
-    if plan.cues.flicker_hz and not (plan.settings.leds or plan.simulated or order.refresh_hz):
-        raise UserError("A terminal cannot flicker", "Resume this sitting in the console.")
+def _paradigms_view() -> list[View]:
+    return [
+        {
+            "name": str(paradigm.name),
+            "title": paradigm.title,
+            "summary": paradigm.summary,
+            "presets": paradigm.presets,
+            "tasks": [USUAL_TASK, *paradigm.tasks],
+            "takes_feedback": paradigm.takes_feedback,
+        }
+        for paradigm in definitions()
+    ]
 
 
-def _sitting_view(job: Job) -> dict[str, Any]:
-    sitting = job.sitting
-    if sitting is None:
-        return {"note": "", "kept": 0, "spoiled": 0, "remaining_s": None, "cue": None}
-    phase, command = sitting.phase, sitting.command
+def _cue_view(job: Job) -> View | None:
+    if job.listener is None or (phase := job.listener.sitting.phase) is None:
+        return None
+    sitting = job.listener.sitting
     # The command is told only while it is on show, since a question may ask for it.
-    told = command if phase and phase.picture in ("word", "triangle") else None
-    cue = phase and {
+    command = sitting.command if phase.picture in ("word", "triangle") else None
+    return {
         "screen": sitting.screen,
         "picture": phase.picture,
-        "command": told,
-        "word": told and job.plan.cues.words[told],
+        "command": command,
+        "word": command and job.current.cues.words[command],
         "hint": phase.hint,
         "tone": phase.tone,
         "speech": phase.speech,
         "keyed": phase.keyed,
         "action": phase.action,
+        "bar": _bar(job),
     }
-    return {
-        "note": sitting.note,
-        "kept": sitting.kept,
-        "spoiled": sitting.spoiled,
-        "remaining_s": round(sitting.remaining_s),
-        "cue": cue,
-    }
+
+
+def _bar(job: Job) -> float | None:
+    if not (job.listener and job.block and job.block.feedback):
+        return None
+    phase = job.listener.sitting.phase
+    return round(job.listener.bar, 2) if phase and phase.action else None

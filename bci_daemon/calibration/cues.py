@@ -7,7 +7,12 @@ from bci_daemon.calibration.flicker import USUAL_REFRESH_HZ, check_display, suit
 from bci_daemon.config.schema import CalibrationSettings, Language, Manner
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import Definition, Stimulus, definition_of, definitions
-from bci_daemon.vocabulary import SELECT, WORDS
+from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.vocabulary import REST, SELECT, WORDS, command_for
+
+# The ladder's words, in the order gained. The first two can already reach any place.
+LADDER = ("forward", "left", "right", "backward")
+USUAL_TASK = "say"
 
 _PRESET_LANGUAGES: dict[str, Language] = {"areeg": "ar", "nieto": "es"}
 
@@ -18,14 +23,19 @@ class CueSet:
     manner: Manner
     words: dict[str, str]  # command: what is shown for it
     flicker_hz: dict[str, float]  # by command
+    tasks: dict[str, str]  # by command, for the words that are not simply said
 
     @property
     def briefing(self) -> str:
         """What to know before the first trial."""
-        return self.paradigm.manners.get(self.manner, self.paradigm.briefing)
+        own = [f"For {self.words[command]}: {self.hint(command)}" for command in self.tasks]
+        usual = self.paradigm.manners.get(self.manner, self.paradigm.briefing)
+        return " ".join(own if len(own) == len(self.words) else [usual, *own])
 
     def hint(self, command: str) -> str:
         """The line under a cue."""
+        if task := self.tasks.get(command):
+            return self.paradigm.tasks.get(task, task)
         return self.paradigm.manners.get(self.manner, self.paradigm.hints[command])
 
     def label(self, command: str) -> str:
@@ -39,11 +49,14 @@ class CueSet:
             "manner": self.manner,
             "words": {self.label(command): command for command in self.words},
             "flicker_hz": self.flicker_hz,
+            "tasks": self.tasks,
         }
 
 
-def choose_cues(settings: CalibrationSettings, refresh_hz: float | None = None) -> CueSet:
-    """`refresh_hz` is that of the display, if one will flicker."""
+def choose_cues(
+    settings: CalibrationSettings, refresh_hz: float | None = None, rung: int = 1
+) -> CueSet:
+    """`refresh_hz` is that of the display, if one will flicker; `rung` is the ladder's."""
     paradigm = definition_of(settings.paradigm)
     if settings.preset not in paradigm.presets:
         owner = next(other for other in definitions() if settings.preset in other.presets)
@@ -51,13 +64,44 @@ def choose_cues(settings: CalibrationSettings, refresh_hz: float | None = None) 
             f"The preset {settings.preset} is for {owner.title.lower()}, not {paradigm.name}",
             f"Use the preset default, or the paradigm {owner.name}.",
         )
-    commands = _commands(settings, paradigm)
+    is_ladder = settings.preset == "ladder"
+    commands = LADDER[:rung] if is_ladder else _commands(settings, paradigm)
     built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
     words = {command: paradigm.only_cue or known.get(command, command) for command in commands}
+    if is_ladder and rung == 1:  # the one word works as a switch
+        words = {SELECT: words[LADDER[0]]}
     flickers = paradigm.stimulus is Stimulus.FLICKER
     flicker_hz = _flicker(settings, commands, refresh_hz) if flickers else {}
-    return CueSet(paradigm, settings.manner if paradigm.manners else "inner", words, flicker_hz)
+    manner = settings.manner if paradigm.manners else "inner"
+    return CueSet(paradigm, manner, words, flicker_hz, _tasks(settings, paradigm, words))
+
+
+def cues_for_model(card: Card, settings: CalibrationSettings) -> CueSet:
+    """The cues that a model has learned."""
+    paradigm = definition_of(card.paradigm)
+    pairs = zip(card.commands, card.classes, strict=True)
+    classes = {command: name for command, name in pairs if command != REST}
+    words = {command: paradigm.only_cue or name for command, name in classes.items()}
+    flicker_hz = {
+        command: card.flicker_hz[name]
+        for command, name in classes.items()
+        if name in card.flicker_hz
+    }
+    return CueSet(paradigm, "inner", words, flicker_hz, _tasks(settings, paradigm, words))
+
+
+def _tasks(
+    settings: CalibrationSettings, paradigm: Definition, words: dict[str, str]
+) -> dict[str, str]:
+    """A word keeps its task when it serves as a switch."""
+    given = {str(command): task for command, task in settings.tasks.items() if task != USUAL_TASK}
+    meanings = {
+        command: settings.words.get(word) or command_for(word) or command
+        for command, word in words.items()
+    }
+    tasks = {command: given[meaning] for command, meaning in meanings.items() if meaning in given}
+    return tasks if paradigm.tasks else {}
 
 
 def _commands(settings: CalibrationSettings, paradigm: Definition) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """One sitting, from the signal check to the last trial. No I/O, and no clock of its own.
 
-Times are on the recording's clock, which stands still unless the stage is RUNNING. A phase begins
-when a screen says that it shows it, not when it is asked to.
+Times count the samples that have arrived, and stand still unless the stage is RUNNING. A phase
+begins when a screen says that it shows it, not when it is asked to.
 """
 
 from collections import deque
@@ -18,10 +18,10 @@ _LEAD_IN = Segment(None, (rest(4.0),))  # refills the model's window after a gap
 _LASTING_TROUBLE_S = 2.0  # interrupts even a rest
 _REACTION_S = 0.5  # eyes move to a cue, or close, and that spoils nothing
 _LATE_S = 1.0  # a screen that answers later than this gives no trustworthy onset
-_GONE_S = 5.0
+_GONE_S = 5.0  # a screen that has not answered by then is taken to be closed
 _KEY_RANGE_S = (1.0, 10.0)  # of a take
 _UNANSWERED_S = 60.0
-_HALF_A_CHUNK_S = 0.05
+_HALF_A_DECISION_S = 0.05  # phases end at the nearest decision, not the next
 
 
 class Stage(StrEnum):
@@ -32,6 +32,8 @@ class Stage(StrEnum):
 
 
 class Notes(Protocol):
+    """Where the cues are written down."""
+
     def cue(self, label: str, onset_s: float, duration_s: float) -> None: ...
 
     def withdraw_cue(self, onset_s: float) -> None: ...
@@ -44,17 +46,19 @@ class Sitting:
         notes: Notes,
         rng: Random,
         *,
-        presses_itself: bool = False,
+        delay_s: float = 0.0,
+        screen: int = 0,
     ) -> None:
+        """`delay_s` is the headset's own, and `screen` the number of the first screen."""
         self.stage = Stage.CHECKING
-        self.screen = 0  # counts everything that there has been to show
+        self.screen = screen  # counts everything that there has been to show
         self.note = ""  # why the trials were last interrupted
         self.planned = sum(segment.command is not None for segment in segments)
         self.kept = self.spoiled = 0
         self._queue = deque(segments)  # the first is under way
         self._notes = notes
         self._rng = rng
-        self._presses_itself = presses_itself
+        self._delay_s = delay_s
         self._step = 0
         self._asked_s = 0.0
         self._shown_s: float | None = None
@@ -74,8 +78,12 @@ class Sitting:
         return self.stage is Stage.RUNNING and self._shown_s is None
 
     @property
-    def remaining_s(self) -> float:
-        return seconds_of(self._queue)
+    def remaining(self) -> tuple[Segment, ...]:
+        return tuple(self._queue)
+
+    def elapsed_s(self, now_s: float) -> float:
+        """How long the present phase has been on show."""
+        return 0.0 if self._shown_s is None else now_s - self._shown_s
 
     def judge(self, trouble: str | None, now_s: float) -> None:
         """The signal's quality, once for each decision."""
@@ -87,18 +95,23 @@ class Sitting:
                 self._queue.appendleft(_LEAD_IN)
             self._ask(0, now_s)
         elif trouble and (phase := self.phase):
-            acting = phase.action and self._elapsed_s(now_s) > _REACTION_S
+            acting = phase.action and self.elapsed_s(now_s) > _REACTION_S + self._delay_s
             if acting or self._troubled_ticks >= ticks(_LASTING_TROUBLE_S):
                 self.interrupt(trouble, now_s)
+
+    def samples_lost(self, reason: str, now_s: float) -> None:
+        """A trial with a hole in it is never kept, however early the hole."""
+        if self._is_acting():
+            self.reject(reason, now_s)
 
     def advance(self, now_s: float) -> None:
         if (phase := self.phase) is None:
             return
-        elapsed_s = self._elapsed_s(now_s) + _HALF_A_CHUNK_S
+        elapsed_s = self.elapsed_s(now_s) + _HALF_A_DECISION_S
         if self._shown_s is None:
             if now_s - self._asked_s > _GONE_S:
                 self.pause("the screen has stopped showing the cues", now_s)
-        elif not phase.keyed or self._presses_itself:
+        elif not phase.keyed:
             if elapsed_s >= phase.seconds:
                 self._next(now_s)
         elif phase.action and elapsed_s >= _KEY_RANGE_S[1]:
@@ -115,7 +128,7 @@ class Sitting:
     def press(self, now_s: float) -> None:
         phase = self.phase
         if phase and phase.keyed and phase.picture != "question" and not self.awaits_screen:
-            too_soon = phase.action and self._elapsed_s(now_s) < _KEY_RANGE_S[0]
+            too_soon = phase.action and self.elapsed_s(now_s) < _KEY_RANGE_S[0]
             if not too_soon:
                 self._next(now_s)
 
@@ -161,23 +174,24 @@ class Sitting:
     def _is_acting(self) -> bool:
         return bool(self.phase and self.phase.action) and not self.awaits_screen
 
-    def _elapsed_s(self, now_s: float) -> float:
-        return 0.0 if self._shown_s is None else now_s - self._shown_s
-
     def _ask(self, step: int, now_s: float) -> None:
         self._step, self._asked_s, self._shown_s = step, now_s, None
         self.screen += 1
 
-    def _record(self, now_s: float) -> None:
-        phase, onset_s = self.phase, self._shown_s
-        if phase and phase.label and onset_s is not None and now_s > onset_s:
-            self._notes.cue(phase.label, onset_s, now_s - onset_s)
-            if phase.action:
-                self._action_s = onset_s
+    def _record(self, end_s: float) -> None:
+        """The samples that answer a cue arrive one headset's delay after it was shown."""
+        if (phase := self.phase) and phase.label and self._shown_s is not None:
+            onset_s = self._shown_s + self._delay_s
+            if end_s > onset_s:
+                self._notes.cue(phase.label, onset_s, end_s - onset_s)
+                if phase.action:
+                    self._action_s = onset_s
 
     def _next(self, now_s: float) -> None:
-        self._record(now_s)
-        if self._step + 1 < len(self._queue[0].phases):
+        has_next_phase = self._step + 1 < len(self._queue[0].phases)
+        recording_goes_on = has_next_phase or len(self._queue) > 1
+        self._record(now_s + self._delay_s if recording_goes_on else now_s)
+        if has_next_phase:
             self._ask(self._step + 1, now_s)
             return
         self._keep()
@@ -210,7 +224,7 @@ class Sitting:
             return
         segment, was_acting = self._queue[0], self._is_acting()
         self._record(now_s)
-        rested = segment.command is None and self._elapsed_s(now_s) > seconds_of([segment]) / 2
+        rested = segment.command is None and self.elapsed_s(now_s) > seconds_of([segment]) / 2
         if was_acting:
             self._withdraw()
         elif self._action_s is not None or rested:

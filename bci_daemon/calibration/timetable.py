@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import ceil
 from random import Random
 from typing import Literal
 
@@ -12,17 +13,23 @@ from bci_daemon.vocabulary import REST
 Picture = Literal["rest", "word", "wait", "circle", "triangle", "blue-circle", "question"]
 
 _PRESET_TRIALS = {"areeg": 5, "nieto": 10, "takes": 10}
+_LADDER_TRIALS = 24  # at least, in all: one word must show that it is fit on its own trials
 _REST_JITTER_S = 1.0  # so that nobody can start before the cue
 _QUESTION_SHARE = 0.15
+_FIRST_REST_S = 6.0
+_BRIEFING_S = 12.0
 # People rest most of the time, so training must see what a model does when left alone.
 _LONG_REST_S = 20.0
 _TRIALS_PER_LONG_REST = 12
+_FEEDBACK_ORDER = (False, True, True, False)  # which blocks of a feedback sitting show the bar
+_FEWEST_IN_BLOCK = 4  # trials of each word; the first block alone must train a model
+_CHECK_TRIALS = 6  # in all, which takes about a minute
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
     picture: Picture
-    seconds: float  # if keyed, what a simulated person takes
+    seconds: float  # if keyed, an estimate
     label: str | None = None  # what it is recorded as
     hint: str = ""
     tone: Literal["high", "low", "beep"] | None = None
@@ -39,6 +46,14 @@ class Segment:
     phases: tuple[Phase, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class Block:
+    """What goes into one recording. A sitting without feedback is a single block."""
+
+    segments: tuple[Segment, ...]
+    feedback: bool = False
+
+
 def rest(seconds: float, hint: str = "", speech: str = "") -> Phase:
     return Phase("rest", seconds, REST, hint, "low", speech)
 
@@ -47,19 +62,54 @@ def seconds_of(segments: Iterable[Segment]) -> float:
     return sum(phase.seconds for segment in segments for phase in segment.phases)
 
 
-def plan_segments(settings: CalibrationSettings, cues: CueSet, rng: Random) -> list[Segment]:
-    per_word = settings.trials or _PRESET_TRIALS.get(settings.preset, cues.paradigm.trials)
-    # Shuffled round by round: balanced even if ended early, and no word keeps to one time.
+def trials_in(segments: Iterable[Segment]) -> int:
+    return sum(segment.command is not None for segment in segments)
+
+
+def plan_blocks(settings: CalibrationSettings, cues: CueSet, rng: Random) -> tuple[Block, ...]:
+    usual = _PRESET_TRIALS.get(settings.preset, cues.paradigm.trials)
+    if settings.preset == "ladder":
+        usual = max(usual, _LADDER_TRIALS // len(cues.words))
+    per_word = settings.trials or usual
+    if not settings.feedback:
+        return (Block(_segments(settings, cues, per_word, rng)),)
+    # The verdict comes from the blocks without feedback, so they hold all the usual trials.
+    in_block = max(_FEWEST_IN_BLOCK, ceil(per_word / _FEEDBACK_ORDER.count(False)))
+    return tuple(Block(_segments(settings, cues, in_block, rng), bar) for bar in _FEEDBACK_ORDER)
+
+
+def plan_check(cues: CueSet, rng: Random) -> Block:
+    """A minute of the paradigm's usual trials."""
+    commands = _shuffled(cues, _CHECK_TRIALS, rng)[:_CHECK_TRIALS]
+    trials = (Segment(each, _trial(CalibrationSettings(), cues, each, rng)) for each in commands)
+    return Block((Segment(None, (rest(_FIRST_REST_S),)), *trials))
+
+
+def with_briefing(block: Block, cues: CueSet) -> Block:
+    """For a sitting that follows another by itself, with nobody to explain it."""
+    text = f"Next: {cues.paradigm.title.lower()}. {cues.briefing}"
+    briefing = Phase("wait", _BRIEFING_S, WAIT, text, speech=text)
+    return Block((Segment(None, (briefing,)), *block.segments), block.feedback)
+
+
+def _shuffled(cues: CueSet, rounds: int, rng: Random) -> list[str]:
+    """Round by round, so that a sitting that ends early is balanced too."""
     commands = list(cues.words)
-    order = [command for _ in range(per_word) for command in rng.sample(commands, len(commands))]
-    segments = [Segment(command, _trial(settings, cues, command, rng)) for command in order]
+    return [command for _ in range(rounds) for command in rng.sample(commands, len(commands))]
+
+
+def _segments(
+    settings: CalibrationSettings, cues: CueSet, per_word: int, rng: Random
+) -> tuple[Segment, ...]:
+    commands = _shuffled(cues, per_word, rng)
+    segments = [Segment(command, _trial(settings, cues, command, rng)) for command in commands]
     if settings.preset == "areeg":  # two thirds of it are rest already
         warm_up = Phase("rest", 30.0, WARM_UP, "Warming up. Get comfortable.")
-        return [Segment(None, (warm_up,)), *segments]
+        return Segment(None, (warm_up,)), *segments
     long_rest = Segment(None, (rest(_LONG_REST_S, "A longer rest. Let your mind wander."),))
     for end in range(len(segments), 0, -_TRIALS_PER_LONG_REST):
         segments.insert(end, long_rest)
-    return [Segment(None, (rest(15.0 if settings.preset == "nieto" else 6.0),)), *segments]
+    return Segment(None, (rest(15.0 if settings.preset == "nieto" else _FIRST_REST_S),)), *segments
 
 
 def _trial(

@@ -1,4 +1,4 @@
-"""Has `bci train` make the model in a process of its own, which keeps the daemon light."""
+"""Has a model trained in a process of its own, which keeps the daemon light."""
 
 import asyncio
 import json
@@ -7,64 +7,78 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bci_daemon.calibration.cues import CueSet
+from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
-from bci_daemon.stream import StreamInfo
+from bci_daemon.recordings.recording import Recording
+
+_ANY_MANNER = ReadOptions(mixes_manners=True)
+_CUE_KEYS = ("paradigm", "manner", "words", "flicker_hz", "tasks")
 
 
-def alike_sittings(person: Person, cues: CueSet, info: StreamInfo) -> list[Path]:
-    """Those of the same cues and headset. Simulated EEG never joins a real person's."""
-    wanted = (info.channels, info.rate_hz, info.simulated)
-    found = []
+def alike_recordings(person: Person, newest: Path) -> dict[Path, str]:
+    """Those of the same cues and headset, each with the name of its sitting.
+
+    Simulated EEG never joins a real person's. One that lacks an electrode of the newest stays out,
+    or a single bad day would cost every later model that electrode.
+    """
+    wanted = read_recording(newest, _ANY_MANNER)
+    found = {}
     for path in person.recordings():
         try:
-            recording = read_recording(path)
+            recording = read_recording(path, _ANY_MANNER)
         except UserError:  # a sitting that was killed before its first sample
             continue
-        same_headset = (recording.channels, recording.rate_hz, recording.simulated) == wanted
-        if same_headset and all(recording.metadata.get(k) == v for k, v in cues.metadata().items()):
-            found.append(path)
+        if _kind(recording) == _kind(wanted) and set(recording.channels) >= set(wanted.channels):
+            found[path] = str(recording.metadata.get("sitting", path.name))
     return found
 
 
-async def train(sittings: Sequence[Path], out: Path) -> dict[str, Any]:
-    """What `bci train --json` prints."""
-    files = [str(path.absolute()) for path in sittings]
-    command = [sys.executable, "-P", "-m", "bci_daemon", "train", *files, "--out", str(out)]
+def _kind(recording: Recording) -> tuple[object, ...]:
+    cues = (recording.metadata.get(key) or None for key in _CUE_KEYS)
+    return recording.rate_hz, recording.simulated, *cues
+
+
+async def train(
+    recordings: Sequence[Path], out: Path, settings: Settings, options: dict[str, Any]
+) -> dict[str, Any]:
+    """What `bci train --json` prints. `training/child.py` says which options there are."""
+    request = {
+        "recordings": [str(path.absolute()) for path in recordings],
+        "out": str(out),
+        "settings": settings.model_dump(mode="json", include={"signal", "vote"}),
+        "options": options,
+    }
+    cure = f"The recording is kept, in {recordings[-1].parent}, and your next sitting adds to it."
+    pipe = asyncio.subprocess.PIPE
     try:
         process = await asyncio.create_subprocess_exec(
-            *command,
-            "--json",
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.PIPE,
+            *(sys.executable, "-P", "-m", "bci_daemon.training.child"),
+            stdin=pipe,
+            stdout=pipe,
+            stderr=pipe,
             start_new_session=True,  # Ctrl-C is ours to pass on
         )
     except OSError as error:
-        raise UserError(f"Training did not start: {error.strerror}", _cure(sittings)) from error
+        raise UserError(f"Training did not start: {error.strerror}", cure) from error
+    assert process.stdin and process.stdout and process.stderr
     try:
-        printed, complaints = await process.communicate()
+        # Its input stays open: when that closes, the child knows that this process has died.
+        process.stdin.write(json.dumps(request).encode() + b"\n")
+        printed, complaints, status = await asyncio.gather(
+            process.stdout.read(), process.stderr.read(), process.wait()
+        )
     finally:
+        process.stdin.close()
         if process.returncode is None:
             process.kill()
             await process.wait()
-    if process.returncode:
-        raise UserError(
-            f"Training failed: {_cause(complaints, process.returncode)}", _cure(sittings)
-        )
-    return json.loads(printed)
-
-
-def _cause(complaints: bytes, status: int) -> str:
     if status < 0:
-        return f"it was ended by signal {-status}, perhaps for lack of memory"
-    text = complaints.decode(errors="replace").strip()
-    _, found, message = f"\n{text}".rpartition("\nbci: ")
-    return message if found else text.rpartition("\n")[2]
-
-
-def _cure(sittings: Sequence[Path]) -> str:
-    folder = f", in {sittings[-1].parent}," if sittings else ""
-    return f"The recording is kept{folder} and your next sitting adds to it."
+        raise UserError(f"Training was ended by signal {-status}, perhaps for lack of memory", cure)
+    if status:
+        last_line = complaints.decode(errors="replace").strip().rpartition("\n")[2]
+        raise UserError(f"Training failed: {last_line}", cure)
+    result: dict[str, Any] = json.loads(printed)
+    return result

@@ -1,6 +1,7 @@
 """`bci calibrate`"""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ import typer
 from bci_daemon.cli.options import ConfigFlag, JsonFlag, SourceFlag
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
 if TYPE_CHECKING:
     from bci_daemon.config.schema import Settings
@@ -23,16 +24,40 @@ def calibrate(
     consent: Annotated[
         bool, typer.Option("--consent", help="The person has agreed, so ask nothing.")
     ] = False,
-    paradigm: Annotated[Paradigm | None, typer.Option(help="Left out: inner-speech.")] = None,
-    preset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="default, areeg, nieto or takes.")
+    find: Annotated[
+        bool, typer.Option("--find", help="Try each paradigm that suits, and recommend one.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Test the model in use for a minute.")
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Complete a sitting that was cut short.")
+    ] = False,
+    paradigm: Annotated[
+        Paradigm | None, typer.Option(help=f"Left out: {DEFAULT_PARADIGM}.")
     ] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="default, ladder, areeg, nieto or takes.")
+    ] = None,
+    rung: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the ladder. Left out: the person's next.")
+    ] = None,
+    task: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COMMAND=TASK", help="say, sing, sums, letters, rooms, or any text."),
+    ] = None,
+    feedback: Annotated[
+        bool, typer.Option("--feedback", help="Add blocks in which a bar follows the decoder.")
+    ] = False,
     language: Annotated[
         str | None, typer.Option(metavar="en|ar|es", help="English, Arabic or Spanish words.")
     ] = None,
     trials: Annotated[int | None, typer.Option(metavar="N", help="Trials of each word.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="MODEL", help="Left out: the person's own folder.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The model to --check; else the config's.")
     ] = None,
     config: ConfigFlag = None,
     source: SourceFlag = None,
@@ -42,30 +67,76 @@ def calibrate(
     as_json: JsonFlag = False,
 ) -> None:
     """Check the signal, cue a person through trials, and train their model."""
-    from bci_daemon.cli.cueing import ended_early, verdict
+    from bci_daemon.cli.cueing import ended_early, outcome
     from bci_daemon.cli.standalone import daemon_holds_headset
     from bci_daemon.config.loading import chosen_config, load_settings
+    from bci_daemon.paradigms import definition_of
 
-    flags = {"paradigm": paradigm, "preset": preset, "language": language, "trials": trials}
-    overrides = {f"calibration.{key}": value for key, value in flags.items()}
-    settings = load_settings(chosen_config(config), overrides | {"source.device": source})
+    choices = {"paradigm": paradigm, "preset": preset, "language": language, "trials": trials}
+    choices |= {"feedback": feedback or None}
+    goal = _goal(choices | {"rung": rung, "task": task, "model": model}, find, check, resume)
+    overrides: dict[str, Any] = {f"calibration.{key}": value for key, value in choices.items()}
+    overrides |= {f"calibration.tasks.{command}": text for command, text in _tasks(task or [])}
+    overrides |= {"source.device": source, "model": model}
+    settings = load_settings(chosen_config(config), overrides)
+    if task and goal == "sitting" and not definition_of(settings.calibration.paradigm).tasks:
+        raise UserError(f"{settings.calibration.paradigm} has no words for --task", "Leave it out.")
     if fast and settings.source.device != "sim":
         raise UserError("Only a simulated person can hurry", "Add --source sim, or drop --fast.")
     request = {
+        "goal": goal,
         "person": person,
         "choices": settings.calibration.model_dump(mode="json", exclude_unset=True),
+        "rung": rung,
         "out": out and str(out.absolute()),
     }
     through_daemon = not fast and daemon_holds_headset(settings)
+    if through_daemon and model:
+        raise UserError("The running daemon checks the model that it uses", "Leave out --model.")
     try:
         if through_daemon:
             result = _through_daemon(request, agreed=consent)
         else:
             result = _alone(settings, request, agreed=consent, fast=fast)
     except KeyboardInterrupt:
-        raise ended_early() from None
-    lines = map(printable, verdict(result, lasting=through_daemon))
+        raise ended_early(goal) from None
+    _carry_flags_into_advice(result, {"config": config, "source": source, "model": model})
+    lines = map(printable, outcome(result, daemon_runs_on=through_daemon))
     print(json.dumps(result) if as_json else "\n".join(lines))
+
+
+def _goal(flags: dict[str, Any], find: bool, check: bool, resume: bool) -> str:
+    """Refuses flags that would have no effect."""
+    given = {name for name, value in flags.items() if value is not None}
+    goals = [
+        (check, "--check", "check", {"model"}),
+        (find, "--find", "search", {"language", "trials", "task"}),
+        (resume, "--resume", "resume", set[str]()),
+    ]
+    chosen = [goal[1:] for goal in goals if goal[0]]
+    if len(chosen) > 1:
+        raise UserError(f"{chosen[0][0]} and {chosen[1][0]} do not go together", "Give one.")
+    flag, goal, allowed = chosen[0] if chosen else ("a sitting", "sitting", set(flags) - {"model"})
+    if unused := sorted(given - allowed):
+        raise UserError(f"--{unused[0]} means nothing for {flag}", "Leave it out.")
+    return goal
+
+
+def _tasks(pairs: list[str]) -> list[tuple[str, str]]:
+    parts = [pair.partition("=") for pair in pairs]
+    if not all(command and text for command, _, text in parts):
+        raise UserError("Cannot read --task", "Write it as --task forward=sing.")
+    return [(command.strip().lower(), text) for command, _, text in parts]
+
+
+def _carry_flags_into_advice(result: dict[str, Any], flags: dict[str, object]) -> None:
+    """So that an advised command finds the same headset and settings."""
+    for advice in result["advice"]:
+        start = advice.get("start")
+        for name, value in flags.items():
+            applies = {"config": True, "source": start, "model": start and start.get("goal")}[name]
+            if advice["command"] and value and applies:
+                advice["command"] += f" --{name} {shlex.quote(str(value))}"
 
 
 def _through_daemon(request: dict[str, Any], *, agreed: bool) -> dict[str, Any]:
@@ -80,7 +151,7 @@ def _through_daemon(request: dict[str, Any], *, agreed: bool) -> dict[str, Any]:
         opening = {"action": "resume"}
     else:
         opening = request | agreement(ask(REQUEST, action="preview", **request), agreed=agreed)
-    presenter = Presenter(lambda order: asyncio.to_thread(ask, REQUEST, **order))
+    presenter = Presenter(lambda fields: asyncio.to_thread(ask, REQUEST, **fields))
     return asyncio.run(presenter.run(opening))
 
 
@@ -90,43 +161,46 @@ def _alone(
     import asyncio
     import tempfile
 
-    from bci_daemon.calibration.plan import Request, SittingPlan
+    from bci_daemon.calibration.plan import Request, checked, make_plan
     from bci_daemon.calibration.simulated import FastSource
     from bci_daemon.car.simulated import SimulatedCar
     from bci_daemon.cli.cueing import Presenter, agreement, ended_early
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
+    from bci_daemon.model_file import load_model
     from bci_daemon.service.daemon import Daemon, boot_time_s
     from bci_daemon.service.process import end_on_signals
-    from bci_daemon.sources.factory import make_source
 
     configure_logs("error")
     no_page = settings.console.model_copy(update={"enabled": False})
     settings = settings.model_copy(update={"console": no_page})
-    hurried = FastSource(lambda: console.sitting) if fast else None
-    source = hurried or make_source(settings.source)
-    clock = hurried.clock if hurried else boot_time_s
-    console = ConsoleService(clock)
-    simulated = settings.source.device == "sim"
-    plan = SittingPlan.for_request(
-        Request(action="preview", **request), settings, simulated=simulated
-    )
-    opening = request | agreement(plan.preview(), agreed=agreed)
+    model = load_model(settings.model) if request["goal"] == "check" and settings.model else None
+    console = ConsoleService()
+    source = FastSource(lambda: console.sitting) if fast else None
+    clock = source.clock if source else boot_time_s
     results = []
 
-    async def present(_: Daemon) -> None:
-        results.append(await Presenter(console.calibrate, quiet=fast).run(opening))
-
-    async def run(latch_folder: Path) -> None:
-        car = SimulatedCar()
+    with tempfile.TemporaryDirectory() as state_folder:
         daemon = Daemon(
-            settings, None, source=source, car=car, latch_folder=latch_folder, clock=clock
+            settings,
+            model,
+            source=source,
+            car=SimulatedCar(),
+            latch_folder=Path(state_folder),
+            clock=clock,
         )
-        end_on_signals(daemon)
-        await daemon.run(console.run, present)
+        asked = checked(Request, request | {"action": "preview"})
+        plan = make_plan(asked, settings, model.card if model else None)
+        opening = request | agreement(plan.preview(), agreed=agreed)
 
-    with tempfile.TemporaryDirectory() as latch_folder:
-        asyncio.run(run(Path(latch_folder)))
+        async def present(_: Daemon) -> None:
+            results.append(await Presenter(console.calibrate, quiet=fast).run(opening))
+
+        async def run() -> None:
+            end_on_signals(daemon)
+            await daemon.run(console.run, present)
+
+        asyncio.run(run())
     if not results:
-        raise ended_early()
+        raise ended_early(request["goal"])
     return results[0]

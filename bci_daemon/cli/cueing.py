@@ -23,14 +23,28 @@ from rich.text import Text
 from bci_daemon.errors import UserError
 from bci_daemon.terminal.keys import ARROWS, ENTER, keys_to
 from bci_daemon.text import printable
+from bci_daemon.vocabulary import SELECT
 
 View = dict[str, Any]
 Send = Callable[[dict[str, Any]], Awaitable[View]]
 
 UNDER_WAY = ("checking", "running", "paused", "training")
-_ACTIONS = {ENTER: "press", "r": "spoil", "f": "finish", "q": "abandon"}
+_ACTIONS = {
+    ENTER: "press", "r": "spoil", "w": "leave-out", "s": "skip", "f": "finish", "q": "abandon",
+}  # fmt: skip
 _SECOND_BELL_S = 0.25
 _UNATTENDED_WAIT_S = 60.0  # for a good signal, when nobody is there to mend it or to quit
+_TRIANGLES = {"forward": "▲", "backward": "▼", "left": "◀", "right": "▶"}
+_PICTURES = {
+    "rest": ("Rest", "dim"),
+    "wait": ("…", "bold"),
+    "circle": ("●", "bold white"),
+    "blue-circle": ("●", "bold blue"),
+    "question": ("?", "bold"),
+}
+_KEYS = "p pause   r repeat this trial   f finish and train   q quit"
+_SEARCH_KEY = "   s next way"
+_BAR_WIDTH = 40
 
 
 class Presenter:
@@ -45,8 +59,9 @@ class Presenter:
         self._line = ""
 
     async def run(self, opening: dict[str, Any]) -> View:
-        """From an order to start or resume, to the result. Raises UserError without one."""
-        self._view = await self._order(**opening)
+        """From a request to start or resume, to the result. Raises UserError without one."""
+        self._view = await self._ask(**opening)
+        goal = self._view["plan"]["goal"]
         typing = asyncio.create_task(self._obey_keys())
         try:
             with keys_to(self._keys.put_nowait):
@@ -59,15 +74,15 @@ class Presenter:
             typing.cancel()
             if self._view["stage"] in UNDER_WAY and self._view["presenter"] == self._name:
                 with suppress(UserError):
-                    await self._order(action="abandon")
+                    await self._ask(action="abandon")
         if failure := self._view.get("failure"):
             raise UserError(failure["cause"], failure["cure"])
         if not self._view.get("result"):
-            raise ended_early()
+            raise ended_early(goal)
         return self._view["result"]
 
-    async def _order(self, **order: Any) -> View:
-        return await self._send(order | {"client": self._name})
+    async def _ask(self, **fields: Any) -> View:
+        return await self._send(fields | {"client": self._name})
 
     async def _follow(self, show: Callable[[View], None]) -> None:
         shown, running_s = None, time.monotonic()
@@ -76,14 +91,14 @@ class Presenter:
             if (cue := view["cue"]) and cue["screen"] != shown:
                 shown = cue["screen"]
                 self._ring(cue["tone"])
-                await self._order(action="shown", screen=shown)
+                await self._ask(action="shown", screen=shown)
             if view["stage"] in ("running", "training") or sys.stdin.isatty():
                 running_s = time.monotonic()
             elif time.monotonic() - running_s > _UNATTENDED_WAIT_S:
                 cause = view["trouble"] or view["note"] or "it is paused"
-                cure = " ".join(view["advice"]) or "Check the headset with `bci doctor`."
+                cure = view["cure"] or "Check the headset with `bci doctor`."
                 raise UserError(f"The sitting stood still for a minute: {cause}", cure)
-            self._view = await self._order(action="watch", revision=view["revision"])
+            self._view = await self._ask(action="watch", revision=view["revision"])
 
     def _print(self, view: View) -> None:
         if (line := one_line(view)) != self._line:
@@ -102,17 +117,19 @@ class Presenter:
             key, view = await self._keys.get(), self._view
             with suppress(UserError):  # following the sitting meets the same error, and tells it
                 if key in ("p", " "):
-                    await self._order(action="resume" if view["stage"] == "paused" else "pause")
+                    await self._ask(action="resume" if view["stage"] == "paused" else "pause")
                 elif key in _ACTIONS:
-                    await self._order(action=_ACTIONS[key])
+                    await self._ask(action=_ACTIONS[key])
                 elif "plan" in view and (command := answer_for(key, view["plan"])):
-                    await self._order(action="answer", command=command)
+                    await self._ask(action="answer", command=command)
 
 
-def ended_early() -> UserError:
+def ended_early(goal: str) -> UserError:
+    if goal == "check":
+        return UserError("The check was ended before its last cue", "Run it again.")
     return UserError(
         "The calibration was ended before there was a model",
-        "Any whole trials are kept, and your next sitting adds to them.",
+        "Any whole trials are kept. Add --resume to go on from there.",
     )
 
 
@@ -132,7 +149,7 @@ def takes_up(view: View, person: str) -> bool:
 
 
 def agreement(preview: View, *, agreed: bool) -> dict[str, Any]:
-    """What an order to start needs. Raises UserError unless the person agrees."""
+    """What a request to start needs. Raises UserError unless the person agrees."""
     attended = sys.stdin.isatty()
     if preview["needs_keys"] and not (attended or preview["simulated"]):
         raise UserError(
@@ -145,53 +162,68 @@ def agreement(preview: View, *, agreed: bool) -> dict[str, Any]:
     if preview["flicker_warning"]:
         _agree(preview["flicker_warning"], "Is it safe to go on?", agreed=agreed)
     if attended and not (agreed or preview["simulated"]):
-        _ask("Press Enter when ready.")
+        _prompt("Press Enter when ready.")
     return {"action": "start", "consent": bool(preview["consent_text"]), "flicker_accepted": True}
 
 
 def _agree(text: str, question: str, *, agreed: bool) -> None:
     print(f"\n{textwrap.fill(text, 78)}\n", file=sys.stderr)
-    if not (agreed or (sys.stdin.isatty() and _ask(f"{question} [y/N]") in ("y", "yes"))):
+    if not (agreed or (sys.stdin.isatty() and _prompt(f"{question} [y/N]") in ("y", "yes"))):
         raise UserError(
             "Nothing is recorded without consent",
             "Answer yes, or give --consent once the person has agreed to the text above.",
         )
 
 
-def _ask(prompt: str) -> str:
+def _prompt(prompt: str) -> str:
     print(prompt, end=" ", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower()
 
 
-_TRIANGLES = {"forward": "▲", "backward": "▼", "left": "◀", "right": "▶"}
-_PICTURES = {
-    "rest": ("Rest", "dim"),
-    "wait": ("…", "bold"),
-    "circle": ("●", "bold white"),
-    "blue-circle": ("●", "bold blue"),
-    "question": ("?", "bold"),
-}
-_KEYS = "p pause and resume   r repeat this trial   f finish and train   q quit"
+def introduction(preview: View) -> str:
+    who = f"{preview['person']}{' (simulated EEG)' * preview['simulated']}".strip()
+    introduce = _search_introduction if preview["goal"] == "search" else _sitting_introduction
+    lines = list(introduce(preview, who))
+    if earlier := preview["unfinished"]:
+        lines.append(
+            f"An earlier sitting was cut short, and {earlier['kept']} of its {earlier['planned']} "
+            "trials are kept. To complete that one instead, add --resume."
+        )
+    return "\n".join(map(printable, lines))
 
 
-def introduction(plan: View) -> str:
-    words = ", ".join(_named(command, word) for command, word in plan["words"].items())
-    who = f"{plan['person']} (simulated EEG)" if plan["simulated"] else plan["person"]
-    lamps = ", ".join(f"{command} {hz:g} Hz" for command, hz in plan["flicker_hz"].items())
+def _search_introduction(plan: View, who: str) -> Iterator[str]:
+    yield f"Finding the best way for {who}. Of these, it tries those that suit the headset:"
+    yield from (f"  {each['title']}, {_minutes(each['seconds'])}" for each in plan["sittings"])
+    if not plan["shows_lights"] and not plan["simulated"]:
+        yield "Ways that need lights can be tried in the console."
+
+
+def _sitting_introduction(plan: View, who: str) -> Iterator[str]:
+    if not plan["trials"]:
+        yield f"Training on the trials of {who} that were kept."
+        return
+    doing = "Checking the model of" if plan["goal"] == "check" else "Calibrating"
+    rung = f", rung {plan['rung']}" if plan["rung"] else ""
     length = f"{plan['trials']} trials in about {_minutes(plan['seconds'])}"
-    lines = [f"Calibrating {who} for {plan['paradigm']}: {length}.", f"Cues: {lamps or words}."]
-    return "\n".join(map(printable, [*lines, plan["briefing"]]))
+    yield f"{doing} {who or 'the driver'} for {plan['paradigm']}{rung}: {length}."
+    words = ", ".join(_named(command, word) for command, word in plan["words"].items())
+    lamps = ", ".join(f"{command} {hz:g} Hz" for command, hz in plan["flicker_hz"].items())
+    yield f"Cues: {lamps or words}."
+    yield plan["briefing"]
 
 
 def standstill(view: View) -> list[str]:
     """A heading and its details, for when no cue is on show."""
-    note = [_sentence(view["note"])] if view["note"] else []
+    lines = [*view["news"], *([_sentence(view["note"])] if view["note"] else [])]
+    if view["stage"] == "training":
+        return ["Training", *lines, "This takes up to a minute."]
     if view["stage"] == "paused":
-        return ["Paused", *note, "Press p to go on."]
-    if view["stage"] == "checking":
-        trouble = _sentence(view["trouble"] or "the signal is good")
-        return ["Checking the signal", *note, trouble, *view["advice"]]
-    return ["Training", "This takes up to a minute."]
+        return ["Paused", *lines, "Press p to go on."]
+    lines += [_sentence(view["trouble"] or "the signal is good"), view["cure"] or ""]
+    if bad := ", ".join(view["bad_electrodes"]):
+        lines.append(f"If that does not help, press w to go on without {bad}.")
+    return ["Checking the signal", *filter(None, lines)]
 
 
 def full_screen(view: View) -> RenderableType:
@@ -204,14 +236,16 @@ def full_screen(view: View) -> RenderableType:
         Align.center(Padding(Text(printable(sign)), (1, 6), style=style, expand=False)),
         Text(),
         *(Text(printable(line), justify="center") for line in lines),
+        *([Align.center(_bar(cue["bar"]))] if cue and cue["bar"] is not None else []),
     )
     plan = view["plan"]
     left = "" if view["remaining_s"] is None else f", {_minutes(view['remaining_s'])} left"
     footer = Table.grid(expand=True)
     footer.add_row(ProgressBar(plan["trials"], view["kept"], complete_style="cyan"))
     footer.add_row(f"{view['kept']} of {plan['trials']} trials, {view['spoiled']} spoiled{left}")
-    footer.add_row(_KEYS, style="dim")
-    title = f"{plan['person']}: {plan['paradigm']}{', simulated EEG' if plan['simulated'] else ''}"
+    footer.add_row(_KEYS + _SEARCH_KEY * (plan["goal"] == "search"), style="dim")
+    names = (plan["person"], plan["paradigm"], "simulated EEG" * plan["simulated"])
+    title = printable(", ".join(filter(None, names)))
     layout = Layout()
     layout.split_column(
         Layout(Panel(Align(middle, "center", vertical="middle"), title=Text(title))),
@@ -229,19 +263,23 @@ def one_line(view: View) -> str:
     return printable(f"{counter:>7}  {_picture(cue)[0]}  {cue['hint']}".rstrip())
 
 
-def verdict(result: View, *, lasting: bool) -> Iterator[str]:
-    """`lasting`: the daemon that made the model runs on."""
+def outcome(result: View, *, daemon_runs_on: bool) -> Iterator[str]:
+    if result["goal"] == "check":
+        yield f"{result['title']}{', on simulated EEG' * result['simulated']}."
+        yield from (*result["explanation"], *_advice(result))
+        return
+    if result["goal"] == "search":
+        yield from (each["text"] for each in result["tried"])
+        yield from (result["recommendation"], "")
+    yield from (block["text"] for block in result["blocks"])
     sittings = "1 sitting" if result["sittings"] == 1 else f"{result['sittings']} sittings"
     simulated = " of simulated EEG" if result["simulated"] else ""
     yield f"Trained on {sittings}{simulated}. The last is {result['recording']}"
     yield from result["explanation"]
     yield from (f"Warning: {warning}" for warning in result["warnings"])
-    for advice in result["advice"]:
-        yield f"Next: {advice['text']}"
-        if advice["command"]:
-            yield f"  {advice['command']}"
+    yield from _advice(result)
     yield f"Model: {result['model']}"
-    if not lasting:
+    if not daemon_runs_on:
         yield "Try it with `bci practice --model` and that path."
     elif result["not_in_use"]:
         yield f"The daemon does not use it: {result['not_in_use']}"
@@ -252,10 +290,22 @@ def verdict(result: View, *, lasting: bool) -> Iterator[str]:
     yield f"  model: {result['model']}"
 
 
+def _advice(result: View) -> Iterator[str]:
+    for advice in result["advice"]:
+        yield f"Next: {advice['text']}"
+        if advice["command"]:
+            yield f"  {advice['command']}"
+
+
 def answer_for(key: str, plan: View) -> str | None:
     """The command that a key answers a question with."""
     numbered = {str(number): command for number, command in enumerate(plan["words"], 1)}
     return key if key in plan["words"] else numbered.get(key)
+
+
+def _bar(share: float) -> Text:
+    filled = round(share * _BAR_WIDTH)
+    return Text.assemble("\n", ("█" * filled, "cyan"), ("░" * (_BAR_WIDTH - filled), "dim"))
 
 
 def _answers(plan: View) -> str:
@@ -273,7 +323,7 @@ def _picture(cue: View) -> tuple[str, str]:
 
 def _named(command: str, word: str) -> str:
     """Few terminals join Arabic letters, so the command stands beside a foreign word."""
-    return word if word == command else f"{word} ({command})"
+    return word if command in (word, SELECT) else f"{word} ({command})"
 
 
 def _minutes(seconds: float) -> str:

@@ -1,7 +1,6 @@
 """The daemon's companion for the page, calibration and speech. Each is imported when first used."""
 
 import asyncio
-from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -12,7 +11,7 @@ from bci_daemon.config.schema import ConsoleSettings
 from bci_daemon.console.connections import listen
 from bci_daemon.console.speaker import Speaker
 from bci_daemon.errors import UserError
-from bci_daemon.service.daemon import Companion, Daemon, boot_time_s
+from bci_daemon.service.daemon import Companion, Daemon
 
 if TYPE_CHECKING:
     from bci_daemon.calibration.calibrator import Calibrator
@@ -25,11 +24,9 @@ _RETRY_S = 3.0
 
 
 class ConsoleService:
-    def __init__(self, clock: Callable[[], float] = boot_time_s) -> None:
-        """`clock` is the daemon's."""
+    def __init__(self) -> None:
         self.url: str | None = None
         self.handlers = {calibration.REQUEST: self.calibrate}
-        self._clock = clock
         self._calibrator: Calibrator | None = None
         self._feed: Feed | None = None
         self._spoken_screen = 0
@@ -67,11 +64,13 @@ class ConsoleService:
 
     async def _load_calibrator(self) -> "Calibrator":
         if self._calibrator is None:
-            await asyncio.to_thread(import_module, "bci_daemon.calibration.calibrator")
+            await asyncio.to_thread(import_module, "bci_daemon.calibration.simulated")
         from bci_daemon.calibration.calibrator import Calibrator
+        from bci_daemon.calibration.simulated import SimulatedSitter
 
         if self._calibrator is None:
-            self._calibrator = Calibrator(self._daemon, self._clock)
+            self._calibrator = Calibrator(self._daemon)
+            SimulatedSitter(self._daemon, self._calibrator).attach()
             self._calibrator.watchers.append(self._speak_cue)
         return self._calibrator
 

@@ -46,6 +46,7 @@ class Definition:
     cue_s: float
     rest_s: float
     presets: tuple[Preset, ...] = ("default",)
+    recommended_preset: Preset = "default"
     manners: Mapping[str, str] = field(default_factory=dict)  # replace the briefing and hints
     tasks: Mapping[str, str] = field(default_factory=dict)  # other things to do for a word
     takes_feedback: bool = False  # the skill grows by practice with a bar that shows the decoder

@@ -17,7 +17,8 @@ DEFINITION = Definition(
     trials=12,
     cue_s=4.0,
     rest_s=4.0,
-    presets=("default", "areeg", "nieto", "takes"),
+    presets=("default", "ladder", "areeg", "nieto", "takes"),
+    recommended_preset="ladder",
     manners={
         "spoken": "Say the word aloud, again and again.",
         "visualised": "Picture moving that way, without words.",

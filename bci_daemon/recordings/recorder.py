@@ -60,6 +60,7 @@ class Recorder:
         self._room_bytes = max_mb * 1e6 - used_bytes
         self._cap_reached = f"{person.folder / purpose} has reached recording.max_mb ({max_mb:g})"
         self.path = person.new_recording(purpose)
+        self.channels = info.channels
         self.trouble = ""
         self._info = info
         self._given = 0

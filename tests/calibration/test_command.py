@@ -40,7 +40,7 @@ def test_two_sittings_make_one_fit_model_first_alone_and_then_in_a_daemon(calibr
     [
         ("", "No source is set"),
         ("--source sim", "Nothing is recorded without consent"),
-        ("--source sim --consent --preset areg", "default, areeg, nieto or takes"),
+        ("--source sim --consent --preset areg", "default, ladder, areeg, nieto or takes"),
         ("--source sim --consent --out {folder}/notes.csv/m.onnx", "Cannot write the model"),
         ("--source sim --consent --out {folder}/notes.csv", "is no .onnx file"),
         ("--source sim --consent --person ../p01", "will not do"),

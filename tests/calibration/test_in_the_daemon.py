@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci_daemon.calibration.cues import choose_cues
-from bci_daemon.calibration.trainer import alike_sittings
+from bci_daemon.calibration.trainer import alike_recordings
 from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.people import Person
@@ -14,31 +14,8 @@ from bci_daemon.recordings.read import read_recording
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk, StreamInfo
 from tests.support.console import Console
+from tests.support.sitting import EYES, acting, ended, present, start
 from tests.support.toy import toy_model
-
-EYES = {"paradigm": "eyes-closed", "trials": 3}
-
-
-def start(console, choices=EYES, **fields):
-    return console.order("start", person="p01", consent=True, choices=choices, **fields)
-
-
-def present(console, until):
-    view = console.order("watch")
-    while not until(view):
-        assert view["stage"] in ("checking", "running", "training"), view
-        if view["cue"]:
-            console.order("shown", screen=view["cue"]["screen"])
-        view = console.order("watch", revision=view["revision"])
-    return view
-
-
-def acting(view):
-    return view["cue"] and view["cue"]["action"]
-
-
-def ended(view):
-    return view["stage"] in ("done", "failed")
 
 
 def test_nothing_is_stored_without_consent(own_folders):
@@ -135,17 +112,19 @@ def test_only_sittings_of_one_scheme_and_headset_add_up():
     person.note_consent()
     real = StreamInfo("cap", 250, ("C3", "C4"))
 
-    def sit(info, **choices):
+    def record(info, **choices):
         cues = choose_cues(CalibrationSettings(**choices))
         with Recorder(person, info, "calibration", cues.metadata()) as recorder:
             recorder.samples(Chunk(np.random.default_rng(0).normal(0, 9, (2, 500))))
         return recorder.path
 
-    alike = [sit(real), sit(real, trials=3, preset="takes")]
-    sit(real, language="es")
-    sit(real, manner="spoken")
-    sit(real, paradigm="motor-imagery")
-    sit(StreamInfo("sim", 250, ("C3", "C4"), simulated=True))
-    sit(StreamInfo("cap", 250, ("O1", "O2")))
+    alike = [record(real), record(real, trials=3, preset="takes")]
+    record(real, language="es")
+    spoken = record(real, manner="spoken")
+    assert list(alike_recordings(person, spoken)) == [spoken]
+    record(real, tasks={"left": "sums"})
+    record(real, paradigm="motor-imagery")
+    record(StreamInfo("sim", 250, ("C3", "C4"), simulated=True))
+    record(StreamInfo("cap", 250, ("O1", "O2")))
     Path(alike[0].with_name("empty.xdf")).touch()
-    assert alike_sittings(person, choose_cues(CalibrationSettings()), real) == alike
+    assert list(alike_recordings(person, alike[-1])) == alike

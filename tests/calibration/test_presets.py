@@ -7,13 +7,13 @@ from pydantic import ValidationError
 
 from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.flicker import suitable_hz
-from bci_daemon.calibration.timetable import plan_segments, seconds_of
+from bci_daemon.calibration.timetable import plan_blocks, seconds_of
 from bci_daemon.config.schema import CalibrationSettings
 from bci_daemon.errors import UserError
 from bci_daemon.vocabulary import COMMANDS, Paradigm
 
 EVERY_KIND = [{"paradigm": p} for p in Paradigm] + [
-    {"preset": p} for p in ("areeg", "nieto", "takes")
+    {"preset": p} for p in ("ladder", "areeg", "nieto", "takes")
 ]
 
 
@@ -22,7 +22,7 @@ def cues_of(refresh_hz=None, **choices):
 
 
 def segments_of(seed=0, **choices):
-    return plan_segments(CalibrationSettings(**choices), cues_of(**choices), Random(seed))
+    return plan_blocks(CalibrationSettings(**choices), cues_of(**choices), Random(seed))[0].segments
 
 
 def trials_of(**choices):

@@ -8,17 +8,18 @@ from hypothesis import strategies as st
 
 from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.calibration.timetable import plan_segments
+from bci_daemon.calibration.timetable import plan_blocks
 from bci_daemon.config.schema import CalibrationSettings
 
 
 class Bench:
     """A sitting, its recorder and its screen, a tenth of a second at a time."""
 
-    def __init__(self, presses_itself=False, **choices):
+    def __init__(self, presses_itself=False, delay_s=0.0, **choices):
         chosen = CalibrationSettings(**{"trials": 2, "commands": ("left", "right"), **choices})
-        segments = plan_segments(chosen, choose_cues(chosen), Random(1))
-        self.sitting = Sitting(segments, self, Random(1), presses_itself=presses_itself)
+        (block,) = plan_blocks(chosen, choose_cues(chosen), Random(1))
+        self.sitting = Sitting(block.segments, self, Random(1), delay_s=delay_s)
+        self.presses_itself = presses_itself
         self.cues = {}
         self.now_s = 0.0
 
@@ -39,6 +40,10 @@ class Bench:
             self.now_s += 0.1 * (self.sitting.stage is Stage.RUNNING)
             self.sitting.judge(trouble, self.now_s)
             self.sitting.advance(self.now_s)
+            phase = self.sitting.phase
+            if self.presses_itself and phase and self.sitting.elapsed_s(self.now_s) > phase.seconds:
+                self.sitting.press(self.now_s)
+                self.sitting.answer(self.sitting.command, self.now_s)
 
     def until(self, wanted):
         """Stops when such a phase has been asked for, and before it is shown."""
@@ -79,6 +84,14 @@ def test_a_cue_is_stamped_when_it_is_shown_and_lasts_its_full_time_from_then():
     bench.sitting.shown(bench.sitting.screen, asked_s + 0.43)
     bench.run(5)
     assert bench.cues[asked_s + 0.43][1] == pytest.approx(4, abs=0.05)
+
+
+def test_cues_follow_a_headsets_delay_and_never_reach_past_the_recording():
+    prompt, delayed = Bench(), Bench(delay_s=0.26)
+    assert prompt.finish() == delayed.finish() == BALANCED
+    assert list(delayed.cues) == pytest.approx([onset_s + 0.26 for onset_s in prompt.cues])
+    assert delayed.words == [(word, pytest.approx(seconds)) for word, seconds in prompt.words]
+    assert max(delayed.cues) + delayed.cues[max(delayed.cues)][1] == pytest.approx(delayed.now_s)
 
 
 def test_a_cue_that_is_shown_late_is_repeated():

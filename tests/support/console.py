@@ -49,7 +49,7 @@ class Console:
         self._settings = Settings(source="sim", console=page, **settings)
         self._model, self._car = model, car
         self.source = SpoilableSource(lambda: self.service.sitting)
-        self.service = ConsoleService(self.source.clock)
+        self.service = ConsoleService()
         if model:
             self.source.person.paradigm = model.card.paradigm
             self.source.person.flicker_hz = model.card.flicker_hz

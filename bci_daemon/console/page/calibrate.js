@@ -1,88 +1,129 @@
 // The Calibrate view: the form, then the sitting, then its result.
 
-import { drawSitting, forgetSitting, haltSitting, order, sittingKey } from "./cues.js";
-import { $, html, minutes, rebuild, setText, word } from "./dom.js";
-import { lights } from "./lights.js";
+import { begin, drawSitting, haltSitting, order, sittingKey } from "./cues.js";
 import { daemon } from "./daemon.js";
-import { agree, refuse } from "./notices.js";
+import { $, html, minutes, rebuild, setText, word } from "./dom.js";
+import { refuse } from "./notices.js";
 import { failureCard, resultCards } from "./result.js";
 import { play } from "./sound.js";
 import { stage } from "./stage.js";
 
 const form = $("sitting-form");
 const fields = form.elements;
-let filled = false;
+let paradigms = [];
+let tasks = {}; // by command, those that were changed in the form
+let overviewFor = null; // the connection for which the overview is up to date
+
+const chosenParadigm = () => paradigms.find(({ name }) => name === fields.paradigm?.value);
 
 function request() {
-  const inner = fields.paradigm.value === "inner-speech";
-  fields.preset.disabled = !inner;
+  const paradigm = chosenParadigm();
+  const preset = paradigm.presets.includes(fields.preset.value) ? fields.preset.value : "default";
   return {
     person: fields.person.value,
-    refresh_hz: 60, // stands in until the display has been timed
+    rung: (preset === "ladder" && fields.rung.value) || null,
     choices: {
-      paradigm: fields.paradigm.value,
-      preset: inner ? fields.preset.value : "default",
+      paradigm: paradigm.name,
+      preset,
       language: fields.language.value || null,
       trials: fields.trials.value || null,
+      feedback: paradigm.takes_feedback && fields.feedback.checked,
+      tasks: { ...daemon.hello.choices.tasks, ...tasks },
     },
   };
 }
 
 async function preview() {
-  let [words, text, style] = [{}, "", ""];
+  const [paradigm, asked] = [chosenParadigm(), request()];
+  fields.preset.disabled = paradigm.presets.length === 1;
+  fields.rung.closest("label").hidden = asked.choices.preset !== "ladder";
+  fields.feedback.closest("label").hidden = !paradigm.takes_feedback;
+  let [plan, text, style] = [{ words: {}, tasks: [] }, "", ""];
   try {
-    const plan = await order("preview", { ...request(), person: "anyone" });
-    words = plan.words;
-    text = `${plan.trials} trials in about ${minutes(plan.seconds)}. ${plan.briefing}`;
+    plan = await order("preview", { ...asked, person: asked.person.trim() || "anyone", refresh_hz: 60 });
+    const rung = plan.rung ? `Rung ${plan.rung}: ` : "";
+    text = `${rung}${plan.trials} trials in about ${minutes(plan.seconds)}. ${plan.briefing}`;
   } catch (error) {
     [text, style] = [error.message, "bad"];
   }
   const chip = ([command, shown]) =>
     html("li", {}, word(shown), shown !== command && html("span", { class: "quiet" }, ` ${command}`));
-  rebuild($("preview-words"), words, () => Object.entries(words).map(chip));
+  rebuild($("preview-words"), plan.words, () => Object.entries(plan.words).map(chip));
+  rebuild($("tasks"), plan.tasks, () => plan.tasks.map((each) => taskField(each, paradigm)));
   setText($("preview-text"), text);
   $("preview-text").className = style;
 }
 
-async function start() {
-  const asked = request();
-  const plan = await order("preview", asked);
-  if (plan.consent_text && !(await agree(`Consent of ${plan.person}`, plan.consent_text, "I agree"))) return;
-  if (plan.flicker_warning) {
-    if (!(await lights.allow(plan.person))) return;
-    asked.refresh_hz = lights.refreshHz;
-  }
-  forgetSitting();
-  await order("start", { ...asked, consent: Boolean(plan.consent_text), flicker_accepted: Boolean(plan.flicker_warning) });
-  stage.fillScreen();
+function taskField({ command, word: shown, task }, paradigm) {
+  const names = [...new Set([...paradigm.tasks, task])];
+  const select = html("select", { input: () => (tasks[command] = select.value) },
+    ...names.map((name) => html("option", {}, name)));
+  select.value = task;
+  return html("label", {}, html("span", {}, "Task for ", word(shown)), select);
 }
-
-form.addEventListener("input", (event) => event.target === fields.person || preview());
-form.addEventListener("submit", (event) => {
-  event.preventDefault();
-  start().catch(refuse);
-});
 
 function fillForm({ thinking }) {
   const { person, choices } = daemon.hello;
+  $("paradigms").replaceChildren(...paradigms.map(({ name, title, summary }) =>
+    html("label", { class: "choice" }, html("input", { type: "radio", name: "paradigm", value: name }),
+      html("strong", {}, title), html("span", {}, summary))));
   fields.person.value = thinking ? "sim" : (person ?? "");
-  for (const name of ["paradigm", "preset", "language", "trials"]) fields[name].value = choices[name] ?? "";
-  filled = true;
-  preview();
+  for (const name of ["paradigm", "language", "trials"]) fields[name].value = choices[name] ?? "";
+  const hasOwnCues = choices.preset !== "default" || choices.commands.length || Object.keys(choices.words).length;
+  fields.preset.value = hasOwnCues ? choices.preset : "ladder";
+  fields.feedback.checked = choices.feedback;
 }
+
+function unfinishedCard({ person, title, kept, planned }) {
+  const button = (label, action, style = "") => html("button", { class: style, click: () => action().catch(refuse) }, label);
+  return html("div", { class: "card" },
+    html("h2", {}, "An unfinished sitting of ", word(person)),
+    html("p", {}, `${title}: ${kept} of ${planned} trials are kept. A later sitting with the same cues also adds to them.`),
+    html("div", { class: "buttons" },
+      kept < planned && button("Resume the sitting", () => begin({ goal: "resume", person }), "primary"),
+      button("Train on what is kept", () => begin({ goal: "train", person })),
+      button("Hide this", () => order("let-go", { person }).then(loadOverview))));
+}
+
+async function loadOverview() {
+  const overview = await order("overview");
+  const isFirst = !paradigms.length;
+  paradigms = overview.paradigms;
+  if (isFirst) fillForm(daemon.state);
+  $("unfinished").replaceChildren(...overview.unfinished.map(unfinishedCard));
+  await preview();
+}
+
+form.addEventListener("input", (event) => {
+  if (event.target === fields.person) tasks = {};
+  if (paradigms.length) preview();
+});
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { person, choices } = request();
+  const { language, trials } = choices;
+  const others = { search: { choices: { language, trials } }, check: {} };
+  const goal = event.submitter?.value;
+  begin(goal in others ? { goal, person, ...others[goal] } : request()).catch(refuse);
+});
 
 export const calibrate = {
   halt: haltSitting,
   key: sittingKey,
 
   render(state) {
-    if (!filled) fillForm(state);
     const { stage: name, result, failure } = state.calibration;
     const ended = name === "done" || name === "failed";
+    if (name !== "idle") overviewFor = null;
     if (!ended && name !== "idle") return drawSitting(state);
+    if (name === "idle" && overviewFor !== daemon.hello.client) {
+      overviewFor = daemon.hello.client;
+      loadOverview().catch(refuse);
+    }
     const justEnded = ended && !$("stage").hidden;
     stage.close();
-    form.hidden = ended;
+    form.hidden = $("unfinished").hidden = ended;
+    $("check-model").hidden = !state.model;
     $("result").hidden = !ended;
     if (ended) rebuild($("result"), [result, failure], () => (result ? resultCards(result) : [failureCard(failure)]));
     if (justEnded) {

@@ -5,7 +5,7 @@ import { flicker } from "./flicker.js";
 import { drawHead, judgeElectrodes } from "./head.js";
 import { daemon } from "./daemon.js";
 import { lights, nextFrame } from "./lights.js";
-import { refuse } from "./notices.js";
+import { agree, refuse } from "./notices.js";
 import { play, say } from "./sound.js";
 import { stage } from "./stage.js";
 
@@ -13,21 +13,41 @@ const TRIANGLES = { forward: "▲", backward: "▼", left: "◀\uFE0E", right: "
 const SIGNS = { rest: "Rest", wait: "…", circle: "●", "blue-circle": "●", question: "?" };
 const MOST_DROPPED = 0.1; // of a trial's frames
 const FRAMES_TO_JUDGE = 120;
+const DOUBLE_CLICK_MS = 1500;
 let confirmed = null; // the last screen
 let halted = false; // a pause is on its way, and the lights must not wait for it
 let framesAtCue = null;
+let finishedAt = -Infinity;
 
 export const order = (action, fields = {}) => daemon.ask("calibration", { order: { action, ...fields } });
 const give = (action, fields) => order(action, fields).catch(refuse);
 const presenting = (view) => view?.presenter === daemon.hello?.client;
 const flickers = (plan) => Object.keys(plan.flicker_hz).length > 0 && !plan.leds;
 
+/** Asks for whatever must be agreed to, then starts. `asked` has the fields of a request to start. */
+export async function begin(asked) {
+  const request = { ...asked, refresh_hz: 60 }; // stands in until the display has been timed
+  const plan = await order("preview", request);
+  if (plan.consent_text && !(await agree(`Consent of ${plan.person}`, plan.consent_text, "I agree"))) return;
+  const lightsAllowed = Boolean(plan.flicker_warning) && (await lights.allow(plan.person));
+  if (lightsAllowed) request.refresh_hz = lights.refreshHz;
+  else if (plan.flicker_warning && plan.goal !== "search") return; // a search goes on without them
+  [confirmed, halted] = [null, false];
+  await order("start", { ...request, consent: Boolean(plan.consent_text), flicker_accepted: lightsAllowed });
+  stage.fillScreen();
+}
+
+// Quit takes the place of Finish under the pointer, where the second half of a double click lands.
+function finish(action) {
+  if (performance.now() - finishedAt < DOUBLE_CLICK_MS) return;
+  finishedAt = performance.now();
+  give(action);
+}
+
 async function resume() {
   const { plan } = daemon.state.calibration;
-  if (flickers(plan)) {
-    if (!(await lights.allow(plan.person))) return;
-    flicker.check(plan.flicker_hz);
-  }
+  if (plan.shows_lights && !plan.leds && !(await lights.allow(plan.person))) return;
+  if (flickers(plan)) flicker.check(plan.flicker_hz);
   stage.fillScreen();
   await order("resume", { refresh_hz: lights.refreshHz });
 }
@@ -37,8 +57,9 @@ const BUTTONS = {
   reset: ["Reset", () => daemon.ask("reset").catch(refuse)],
   pause: ["Pause", () => give("pause")],
   repeat: ["Repeat this trial", () => give("spoil")],
-  finish: ["Finish and train", () => give("finish")],
-  quit: ["Quit", () => give("abandon")],
+  finish: ["Finish and train", () => finish("finish")],
+  skip: ["Next way", () => finish("skip")],
+  quit: ["Quit", () => finish("abandon")],
 };
 
 export function haltSitting(reason) {
@@ -50,7 +71,7 @@ export function haltSitting(reason) {
 
 export function sittingKey(event) {
   const view = daemon.state?.calibration;
-  if (!view || $("stage").hidden || event.repeat) return;
+  if (!view?.plan || $("stage").hidden || event.repeat) return;
   const command = ARROW_KEYS[event.key];
   if (event.key === "Enter" && !event.target.closest("button, a")) give("press");
   else if (command && view.plan.words[command]) give("answer", { command });
@@ -72,17 +93,22 @@ export function drawSitting(state) {
   stage.show({
     ...(cue ? cueScene(view) : standstillScene(state)),
     count: count.filter(Boolean).join(" · "),
-    progress: view.kept / plan.trials,
+    progress: view.kept / (plan.trials || 1),
   });
+  $("feedback").hidden = (cue?.bar ?? null) === null;
+  $("feedback").value = cue?.bar ?? 0;
   if (!cue) confirmed = null;
   else if (presenting(view) && !halted) present(view);
 }
 
-export function forgetSitting() {
-  [confirmed, halted] = [null, false];
+function endings({ plan, kept, cue }) {
+  if (plan.goal === "check") return [BUTTONS.quit];
+  const isSearch = plan.goal === "search";
+  return [isSearch && BUTTONS.skip, (cue || kept || isSearch) && BUTTONS.finish, !cue && BUTTONS.quit].filter(Boolean);
 }
 
-function cueScene({ cue, plan }) {
+function cueScene(view) {
+  const { cue, plan } = view;
   const text = (cue.picture === "triangle" && TRIANGLES[cue.command]) || cue.word || SIGNS[cue.picture];
   const choices = Object.entries(plan.words).map(([command, word]) => [word, () => give("answer", { command })]);
   const answers = cue.picture === "question" ? choices : [["Continue", () => give("press")]];
@@ -91,20 +117,27 @@ function cueScene({ cue, plan }) {
     picture: cue.picture,
     hint: cue.hint,
     answers: cue.keyed ? answers : [],
-    buttons: [BUTTONS.pause, BUTTONS.repeat, BUTTONS.finish],
+    buttons: [BUTTONS.pause, BUTTONS.repeat, ...endings(view)],
     cueing: true,
   };
 }
 
 function standstillScene(state) {
-  const { stage: name, note, trouble, advice, plan, kept } = state.calibration;
-  const buttons = kept ? [BUTTONS.finish, BUTTONS.quit] : [BUTTONS.quit];
-  if (name === "training") return { text: "Training", hint: "This takes up to a minute.", buttons: [BUTTONS.quit] };
-  const goOn = flickers(plan) && state.gate === "stopped" ? BUTTONS.reset : BUTTONS.resume;
-  if (name === "paused") return { text: "Paused", hint: sentence(note), answers: [goOn], buttons };
+  const view = state.calibration;
+  const { stage: name, note, news, trouble, cure, plan, bad_electrodes: bad } = view;
+  const hint = (...lines) => [...news, sentence(note), ...lines].filter(Boolean).join("\n");
+  const keeping = view.kept > 0 && plan.goal !== "check" && "If you quit, the trials so far are kept.";
+  if (name === "training") return { text: "Training", hint: hint("This takes up to a minute.", keeping), buttons: [BUTTONS.quit] };
+  const goOn = plan.shows_lights && state.gate === "stopped" ? BUTTONS.reset : BUTTONS.resume;
+  if (name === "paused") return { text: "Paused", hint: hint(keeping), answers: [goOn], buttons: endings(view) };
   drawHead($("stage-head"), judgeElectrodes(state).conditions);
-  const lines = [sentence(note), sentence(trouble || "the signal is good"), ...advice, trouble ? "" : `Next: ${plan.briefing}`];
-  return { text: "Checking the signal", hint: lines.filter(Boolean).join("\n"), head: true, buttons: [BUTTONS.pause, ...buttons] };
+  return {
+    text: "Checking the signal",
+    hint: hint(sentence(trouble || "the signal is good"), trouble ? sentence(cure) : `Next: ${plan.briefing}`),
+    head: true,
+    answers: bad.length ? [[`Go on without ${bad.join(", ")}`, () => give("leave-out")]] : [],
+    buttons: [BUTTONS.pause, ...endings(view)],
+  };
 }
 
 async function present({ cue, plan }) {

@@ -1,32 +1,52 @@
-// What training found.
+// What a calibration found.
 
-import { order } from "./cues.js";
+import { begin, order } from "./cues.js";
 import { barRow, html, percent, sentence, setBar, word } from "./dom.js";
 import { refuse } from "./notices.js";
 
 const card = (style, ...children) => html("div", { class: `card ${style}` }, ...children);
 const verdict = (style, text) => html("h2", { class: `verdict ${style}`, tabindex: -1 }, text);
 const command = (text) => text && html("code", { class: "command" }, text);
-const again = (label) => html("button", { click: () => order("dismiss").catch(refuse) }, label);
+const button = (label, action) => html("button", { click: () => action().catch(refuse) }, label);
+const again = (label) => button(label, () => order("dismiss"));
+const toDrive = () => html("button", { class: "primary", click: () => (location.hash = "#drive") }, "Go to Drive");
+const head = (heading, ...buttons) => html("div", { class: "card-head" }, heading, html("div", { class: "buttons" }, ...buttons));
+const onSimulated = (result) => (result.simulated ? ", on simulated EEG" : "");
 
 export function failureCard({ cause, cure }) {
-  return card("wide", verdict("warn", "No model was made"), html("p", {}, `${sentence(cause)} ${cure}`),
+  return card("wide", verdict("warn", "No result"), html("p", {}, `${sentence(cause)} ${cure}`),
     html("div", { class: "buttons" }, again("Calibrate again")));
 }
 
 export function resultCards(result) {
-  const next = result.not_in_use
-    ? html("button", { click: () => order("use").catch(refuse) }, "Use it anyway")
-    : html("button", { class: "primary", click: () => (location.hash = "#drive") }, "Go to Drive");
-  const title = `${result.fit ? "Fit to drive" : "Not fit to drive"}${result.simulated ? ", on simulated EEG" : ""}`;
+  if (result.goal === "check") return [checkCard(result)];
+  const next = result.not_in_use ? button("Use it anyway", () => order("use")) : toDrive();
+  const title = `${result.fit ? "Fit to drive" : "Not fit to drive"}${onSimulated(result)}`;
   return [
-    card("wide",
-      html("div", { class: "card-head" }, verdict(result.fit ? "good" : "warn", title),
-        html("div", { class: "buttons" }, again("Another sitting"), next)),
-      figures(result)),
-    card("", html("h2", {}, "Trials that it had not learned from"), accuracy(result), confusion(result)),
-    card("", html("h2", {}, "What this means"), ...explanation(result)),
+    card("wide", head(verdict(result.fit ? "good" : "warn", title), again("Another sitting"), next),
+      ...(result.goal === "search" ? comparison(result) : []), ...steps(result)),
+    card("", html("h2", {}, "Trials that it had not learned from"), accuracy(result), confusion(result), ...blocks(result)),
+    card("", html("h2", {}, "Driving on those recordings"), figures(result), ...explanation(result)),
   ];
+}
+
+function checkCard(result) {
+  const ready = result.verdict === "drive";
+  return card("wide",
+    head(verdict(ready ? "good" : "warn", `${result.title}${onSimulated(result)}`), again("Back"), ready && toDrive()),
+    html("p", {}, result.explanation.join(" ")), ...steps(result));
+}
+
+function comparison({ recommendation, tried }) {
+  return [html("p", {}, html("strong", {}, recommendation)), html("ul", {}, ...tried.map(({ text }) => html("li", {}, text)))];
+}
+
+/** Each piece of advice, with the button that follows it. */
+function steps({ advice }) {
+  return advice.map(({ text, label, start }, index) => {
+    const follow = () => (start ? begin(start) : order("retrain", { advice: index }));
+    return html("div", { class: "step" }, html("p", {}, text), label && button(label, follow));
+  });
 }
 
 function figures(result) {
@@ -39,10 +59,19 @@ function figures(result) {
     figure("Median delay", result.latency_s, " s"));
 }
 
+/** One mistake in many trials must not round up to a perfect score. */
+const shareRow = (label, share) => setBar(barRow(label), share, percent(share < 1 ? Math.min(share, 0.99) : 1));
+
 function accuracy({ balanced_accuracy: right, chance }) {
-  const guessing = setBar(barRow("Guessing"), chance, percent(chance));
+  const guessing = shareRow("Guessing", chance);
   guessing.className = "guessing";
-  return html("div", { class: "bars" }, setBar(barRow("This model"), right, percent(right)), guessing);
+  return html("div", { class: "bars" }, shareRow("This model", right), guessing);
+}
+
+function blocks({ blocks: scores }) {
+  if (!scores.length) return [];
+  const row = (score) => shareRow(`Block ${score.block}${score.feedback ? ", with the bar" : ""}`, score.balanced_accuracy);
+  return [html("h3", {}, "Each block, before it was learned from"), html("div", { class: "bars" }, ...scores.map(row))];
 }
 
 /** Only what exceeds chance is coloured, so that a model that guesses looks blank. */
@@ -70,7 +99,6 @@ function explanation(result) {
   return [
     html("p", { class: "quiet" }, [...result.explanation, sittings].join(" ")),
     ...result.warnings.map((warning) => html("p", { class: "warn" }, warning)),
-    ...result.advice.map((advice) => html("p", {}, advice.text, command(advice.command))),
     html("p", {}, `${sentence(use)} ${keeping}, put this in the config:`, command(`model: ${result.model}`)),
   ];
 }

@@ -1,0 +1,73 @@
+"""The one-minute check of the model in use on today's head. It stores nothing."""
+
+from bci_daemon.calibration import advice
+from bci_daemon.calibration.job import Job, Result
+from bci_daemon.calibration.scoring import Tally, tally
+from bci_daemon.calibration.sitting import Stage
+from bci_daemon.calibration.timetable import trials_in
+from bci_daemon.errors import UserError
+from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.reasons import Reason
+
+_PATIENCE_S = 20.0  # for a good signal
+_MOST_SPOILED = 2
+
+
+class Check(Job):
+    async def _work(self) -> Result:
+        stream, model = await self._stream(), self._daemon.snapshot.model
+        if model is None:
+            raise UserError("The model has gone", "Choose one, and check again.")
+        block, trouble = self._blocks_left.pop(), None
+        async with self._listening(block, stream, None, model.card) as listener:
+            sitting, going_s = listener.sitting, self._daemon.clock()
+            async for _ in self._until_over(listener):
+                trouble = listener.trouble or trouble
+                if sitting.stage is not Stage.CHECKING:
+                    going_s = self._daemon.clock()
+                is_stuck = self._daemon.clock() - going_s > _PATIENCE_S
+                if trouble and (is_stuck or sitting.spoiled > _MOST_SPOILED):
+                    return self._adjust(trouble) | {"model": model.name}
+        if sitting.kept < trials_in(block.segments):
+            raise UserError("The check was ended before its last cue", "Run it again.")
+        counted = tally([*listener.cues.values()], listener.guesses)
+        return self._judge(counted, model.card) | {"model": model.name}
+
+    def _adjust(self, trouble: Reason) -> Result:
+        explanation = f"The signal is too poor to judge the model by: {trouble}."
+        again = advice.to_check_again(self.plan, trouble.kind.cure)
+        return self._result("adjust", "Adjust the headset", explanation, [again])
+
+    def _judge(self, counted: Tally, card: Card) -> Result:
+        _, _, point = card.vote.choose(self._daemon.settings.vote)
+        usual_percent, unfit = point.figures.hit_percent or 0.0, self._daemon.snapshot.unfit
+        explanation = (
+            f"The model hit {counted.hits} of {counted.cues} cues, where it hit "
+            f"{usual_percent:.0f} % in calibration. Unwanted moves: {counted.unwanted}."
+        )
+        figures = {"cues": counted.cues, "hits": counted.hits, "unwanted": counted.unwanted}
+        if not unfit and counted.is_as_usual(usual_percent, point.expected_per_min):
+            return self._result("drive", "Ready to drive", explanation, []) | figures
+        cause = (
+            f"Whatever a minute shows, {unfit}."
+            if unfit
+            else "The signal is clean, but the model does not work as it did."
+        )
+        choices = advice.usual_choices(card.paradigm)
+        steps = [advice.to_sit(self.plan, cause, "Calibrate again", choices)]
+        if not unfit:
+            text = "If the cap sits differently today, put that right first."
+            steps.append(advice.to_check_again(self.plan, text))
+        return self._result("calibrate", "Calibrate again", explanation, steps) | figures
+
+    def _result(
+        self, verdict: str, title: str, explanation: str, steps: list[advice.Advice]
+    ) -> Result:
+        return {
+            "goal": "check",
+            "verdict": verdict,
+            "title": title,
+            "simulated": self.plan.simulated,
+            "explanation": [explanation],
+            "advice": steps,
+        }

@@ -1,0 +1,99 @@
+"""Finds a person's way: a sitting of each paradigm that suits the headset, and a recommendation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bci_daemon.calibration.job import Result
+from bci_daemon.calibration.plan import Plan, SittingPlan
+from bci_daemon.calibration.teaching import Teaching
+from bci_daemon.calibration.timetable import with_briefing
+from bci_daemon.errors import UserError
+from bci_daemon.service.daemon import Daemon
+from bci_daemon.vocabulary import MOVES
+
+_REST_S = 2.0  # between two attempts
+
+
+class Search(Teaching):
+    def __init__(self, daemon: Daemon, plan: Plan, changed: Callable[[], None]) -> None:
+        super().__init__(daemon, plan, changed)
+        self._sittings_left = list(plan.sittings)
+        self._tried: list[dict[str, Any]] = []
+
+    def finish(self) -> None:
+        self._sittings_left.clear()
+        super().finish()
+
+    def skip(self) -> None:
+        """End this paradigm's sitting, and go on with the next."""
+        super().finish()
+
+    def news(self) -> Sequence[str]:
+        return [each["text"] for each in self._tried]
+
+    async def _work(self) -> Result:
+        channels, results = (await self._stream()).channels, []
+        while self._sittings_left:
+            sitting = self._sittings_left.pop(0)
+            if not sitting.suits(channels):
+                self._note_outcome(sitting, "not tried, as this headset lacks its electrodes")
+                continue
+            first, *others = sitting.blocks
+            self._begin(replace(sitting, blocks=(with_briefing(first, sitting.cues), *others)))
+            try:
+                result = await self._sit_and_train()
+            except UserError as error:
+                self._note_outcome(sitting, f"no model was made. {error.cause}")
+            else:
+                self._note_outcome(sitting, _figures(result), result)
+                results.append((result, sitting))
+        if not results:
+            raise UserError(" ".join(self.news()), "Check the signal, and try again.")
+        best, self.current = min(results, key=lambda pair: _rank(pair[0]))
+        title, who = self.current.cues.paradigm.title.lower(), self._person.name
+        recommendation = (
+            f"For {who} we recommend {title}: of the ways that are fit, it is the quickest."
+            if best["fit"]
+            else f"No way is fit for {who} yet. The nearest was {title}."
+        )
+        found = {
+            "goal": "search",
+            "tried": self._tried,
+            "recommended": best["paradigm"] if best["fit"] else None,
+            "recommendation": recommendation,
+        }
+        return await self._offer(best | found)
+
+    def _note_outcome(self, sitting: SittingPlan, text: str, result: Result | None = None) -> None:
+        paradigm = sitting.cues.paradigm
+        self._tried.append(
+            {
+                "paradigm": str(paradigm.name),
+                "text": f"{paradigm.title}: {text}.",
+                "fit": bool(result and result["fit"]),
+                "model": result and result["model"],
+            }
+        )
+
+
+def _rank(result: Result) -> tuple[bool, float]:
+    """Lower is better."""
+    return (False, _choice_s(result)) if result["fit"] else (True, -(result["hit_percent"] or 0))
+
+
+def _choice_s(result: Result) -> float:
+    """Roughly: a miss costs another try, and with few words a choice waits for its offer."""
+    waits = len(MOVES) / min(len(result["commands"]) - 1, len(MOVES))
+    attempt_s = result["latency_s"] + _REST_S
+    return float((1 + waits) / 2 * attempt_s * 100 / result["hit_percent"])
+
+
+def _figures(result: Result) -> str:
+    figures = (
+        f"hit {result['hit_percent'] or 0:.0f} % of cues with "
+        f"{result['unwanted_per_min']:g} unwanted moves a minute"
+    )
+    if not result["fit"]:
+        return f"not fit; it {figures}"
+    return f"fit; it {figures}, and a choice should take about {_choice_s(result):.0f} s"
