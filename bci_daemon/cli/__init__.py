@@ -1,5 +1,6 @@
 """The `bci` command. Each subcommand imports what it needs only when it runs."""
 
+import errno
 import io
 import os
 import sys
@@ -7,6 +8,8 @@ from contextlib import suppress
 
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
+
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def main() -> None:
@@ -25,21 +28,41 @@ def _run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without µ must not cost a result
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        _command()
+    except KeyboardInterrupt:  # Typer does the same, once it has been imported
+        sys.exit(130)
+    except UserError as error:
+        _fail(error)
+    except OSError as error:
+        if error.errno in _DISK_FULL and error.filename is None:
+            _discard_output()
+            cause = f"Cannot write the output: {error.strerror}"
+            _fail(UserError(cause, "Free some space, or send it elsewhere."))
+        if error.filename is None:  # without a path it is more likely our fault than the user's
+            raise
+        cause = f"Cannot use {error.filename}: {error.strerror}"
+        _fail(UserError(cause, "Check the path, its owner and the free space."))
+
+
+def _command() -> None:
+    try:
         if sys.argv[1:] == ["stop"]:
             _stop_at_once()
         else:
             from bci_daemon.cli.app import build_app
 
             build_app(sys.argv[1:])(prog_name="bci")
-    except KeyboardInterrupt:  # Typer does the same, once it has been imported
-        sys.exit(130)
-    except UserError as error:
-        _fail(error)
-    except OSError as error:
-        if error.filename is None:  # without a path it is more likely our fault than the user's
-            raise
-        cause = f"Cannot use {error.filename}: {error.strerror}"
-        _fail(UserError(cause, "Check the path, its owner and the free space."))
+    finally:
+        try:
+            if sys.stdout:  # left to Python's exit, a full disk could no longer be explained
+                sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            _discard_output()
+
+
+def _discard_output() -> None:
+    """Otherwise Python tries once more to write it on leaving, and complains."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(error: UserError) -> None:

@@ -145,8 +145,12 @@ def percent(share: float) -> str:
 
 
 def compare_methods(
-    recordings: Sequence[Recording], options: CompareOptions, progress: Progress = silent
+    recordings: Sequence[Recording],
+    options: CompareOptions | None = None,
+    progress: Progress = silent,
 ) -> Comparison:
+    """Tests each method on the same held-out trials, and against shuffled labels."""
+    options = options or CompareOptions()
     workers = Workers(options.jobs, progress)
     return compare_prepared(prepare(recordings, options, workers), options, workers)
 

@@ -192,5 +192,5 @@ def _cut(
 def _why_spoiled(windows: Windows, trial: Trial) -> str:
     rows = windows.between(trial.recording, trial.onset_s, trial.end_s)
     readings = (windows.readings[row] for row in rows)
-    causes = Counter(reading.trouble for reading in readings if reading.trouble)
+    causes = Counter(str(reading.trouble) for reading in readings if reading.trouble)
     return causes.most_common(1)[0][0] if causes else "too short"

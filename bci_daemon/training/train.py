@@ -29,11 +29,12 @@ _FAR_BELOW_CHANCE = (
 
 def train_model(
     recordings: Sequence[Recording],
-    path: Path,
+    path: Path | str,
     options: TrainOptions | None = None,
     progress: Progress = silent,
 ) -> TrainingResult:
     """Writes the model, fit or not."""
+    path = Path(path)
     check_writable(path)
     options = completed(options or TrainOptions(), recordings)
     # The matrices are small: more threads only spin.

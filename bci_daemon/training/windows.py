@@ -11,6 +11,7 @@ from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.signal.filters import Biquad, butterworth, resonator
 from bci_daemon.pipeline.signal.front_end import FrontEnd, Tick
 from bci_daemon.pipeline.signal.quality import SETTLING, START_S
+from bci_daemon.reasons import Reason
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.methods.base import Task, WindowPlan
@@ -68,7 +69,7 @@ class Windows:
         pieces, length = [], 0
         for recording in dict.fromkeys(recordings):
             first = len(ends)
-            trouble: str | None = SETTLING
+            trouble: Reason | None = SETTLING
             for t_s, tick in _ticks(recording, spec, self.limits):
                 if tick.added is not None:
                     pieces.append(tick.added.astype(np.float32))

@@ -12,6 +12,7 @@ from bci_daemon.model_file import load_model
 from bci_daemon.recordings.recording import Event
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.sources.simulated_recording import simulate_recording
+from bci_daemon.training import export
 from bci_daemon.training.methods.riemann import Riemann
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.training.replaying import add_to_score, changes, replay_recording, summary
@@ -198,6 +199,14 @@ def test_a_light_at_the_harmonic_of_another_is_told_from_it(tmp_path):
     result = train_model([first], tmp_path / "m.onnx", TrainOptions("ssvep", flicker_hz=lights))
     figures = figures_of(result.path, later)
     assert (figures.hit_percent, figures.unwanted_per_min) == (100, 0)
+
+
+def test_average_referenced_signal_gives_a_graph_as_exact_as_any(tmp_path, monkeypatch):
+    recording = short()
+    samples_uv = recording.samples_uv[:5] - recording.samples_uv[:5].mean(axis=0)
+    referenced = replace(recording, channels=recording.channels[:5], samples_uv=samples_uv)
+    monkeypatch.setattr(export, "_TOLERANCE", 2e-5)
+    assert train_model([referenced], tmp_path / "m.onnx", IMAGERY).fit
 
 
 def test_a_graph_with_its_classes_out_of_order_is_refused(tmp_path, monkeypatch):

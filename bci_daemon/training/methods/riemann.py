@@ -108,8 +108,10 @@ def _whiteners(covariances: Floats) -> Floats:
     Of many electrodes only the strongest components are kept.
     """
     values, vectors = np.linalg.eigh(covariances)
+    # An average reference leaves one direction empty. Whitening it would only magnify rounding.
+    has_signal = values >= 1e-5 * values[:, -1:]
     values = np.maximum(values, 1e-4 * values[:, -1:] + 1e-9)
-    components = (vectors / np.sqrt(values)[:, None, :]).swapaxes(-1, -2)
+    components = (vectors * has_signal[:, None, :] / np.sqrt(values)[:, None, :]).swapaxes(-1, -2)
     if values.shape[1] > _MOST_COMPONENTS:
         return components[:, -_MOST_COMPONENTS:]
     return vectors @ components

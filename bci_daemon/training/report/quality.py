@@ -47,7 +47,9 @@ def survey(recording: Recording, limits: SignalSettings) -> Survey:
             faults.total() / count,
             faults.most_common(1)[0][0] if faults else "",
         )
-    named = [(why, n / count) for why, n in troubles.most_common(2) if n / count >= _WORTH_NAMING]
+    named = [
+        (str(why), n / count) for why, n in troubles.most_common(2) if n / count >= _WORTH_NAMING
+    ]
     return Survey((len(verdicts) - troubles.total()) / count, named, electrodes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from bci_daemon.reasons import Reason
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.methods.base import Method
 from bci_daemon.training.options import Progress, silent
@@ -121,6 +122,6 @@ class Examples:
         """Each trial's mean; zeros for one without a clean window."""
         return np.array([scores[rows].sum(axis=0) / max(1, len(rows)) for rows in self.rows])
 
-    def troubles(self) -> Counter[str]:
-        """How many decisions each kind of trouble spoiled."""
+    def troubles(self) -> Counter[Reason]:
+        """How many decisions each trouble spoiled."""
         return Counter(r.quality.trouble for r in self.windows.readings if r.quality.trouble)
