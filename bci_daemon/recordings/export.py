@@ -1,23 +1,66 @@
 """Recordings as a BIDS data set, with BrainVision files in it."""
 
+import json
 import os
 import re
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import mne_bids
 import numpy as np
+from scipy import signal
 
-from bci_daemon import __version__
+from bci_daemon import __version__, electrodes
 from bci_daemon.errors import UserError
 from bci_daemon.folders import why_unwritable
 from bci_daemon.recordings.draft import GAP_LABEL
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.recordings.sidecars import FORMULA_STARTS
 from bci_daemon.text import printable
+from bci_daemon.vocabulary import REST, command_for, word_for
+
+_UNKNOWN = "n/a"  # as BIDS writes it
+_MAINS_HZ = (50, 60)
+_LEAST_HUM_RATIO = 3.0  # of its power to that of the frequencies beside it
+
+
+@dataclass(frozen=True)
+class _Headset:
+    maker: str
+    model: str
+    reference: str
+    channels: tuple[str, ...] = ()
+    rates_hz: tuple[float, ...] = ()
+
+
+_HEADSETS = {  # by a word of the name that a recording gives
+    "unicorn": _Headset(
+        "g.tec",
+        "Unicorn Hybrid Black",
+        "mastoid",
+        electrodes.UNICORN_CHANNELS,
+        (electrodes.UNICORN_RATE_HZ,),
+    ),
+    "insight": _Headset(
+        "Emotiv",
+        "Insight",
+        "CMS on the left mastoid",
+        electrodes.INSIGHT_CHANNELS,
+        (electrodes.INSIGHT_RATE_HZ,),
+    ),
+    "epoc": _Headset(
+        "Emotiv",
+        "EPOC",
+        "CMS at P3 or on the left mastoid",
+        tuple("AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()),  # noqa: SIM905
+        (128, 256),
+    ),
+}
 
 
 def check_destination(folder: Path) -> None:
@@ -71,7 +114,7 @@ def _places(recordings: Sequence[Recording], root: Path) -> list[mne_bids.BIDSPa
             mne_bids.BIDSPath(
                 subject=subjects[recording.person],
                 session=f"{session:02}",
-                task=re.sub("[^a-z]", "", str(recording.metadata.get("paradigm", ""))) or "bci",
+                task=_task(recording),
                 acquisition="simulated" if recording.simulated else None,
                 run=f"{runs[recording.person, session]:02}",
                 datatype="eeg",
@@ -79,6 +122,12 @@ def _places(recordings: Sequence[Recording], root: Path) -> list[mne_bids.BIDSPa
             )
         )
     return places
+
+
+def _task(recording: Recording) -> str:
+    """Words that were spoken or pictured are no inner speech."""
+    name = recording.paradigm if recording.manner in ("", "inner") else f"{recording.manner} words"
+    return re.sub("[^a-z]", "", name) or "bci"
 
 
 def _subjects(people: list[str]) -> dict[str, str]:
@@ -109,7 +158,89 @@ def _write(recording: Recording, place: mne_bids.BIDSPath) -> Path:
     written = mne_bids.write_raw_bids(
         raw, place, event_id=codes or None, format="BrainVision", allow_preload=True
     )
+    _update(_sidecar(written, "eeg", ".json"), _about(recording))
+    if marks:
+        _describe_events(recording, written)
     return Path(written.fpath)
+
+
+def _sidecar(place: mne_bids.BIDSPath, suffix: str, extension: str) -> Path:
+    return Path(place.copy().update(suffix=suffix, extension=extension).fpath)
+
+
+def _update(sidecar: Path, entries: dict[str, Any]) -> None:
+    merged = json.loads(sidecar.read_text("utf-8-sig")) | entries
+    sidecar.write_text(json.dumps(merged, indent=4, ensure_ascii=False), "utf-8", "replace")
+
+
+def _about(recording: Recording) -> dict[str, Any]:
+    """MNE-BIDS takes the maker from the file's format, which says nothing of the headset."""
+    headset = _headset(recording)
+    return {
+        "Manufacturer": headset.maker,
+        "ManufacturersModelName": headset.model,
+        "EEGReference": headset.reference,
+        "PowerLineFrequency": _mains_hz(recording) or _UNKNOWN,
+        "bci": {**recording.metadata, "simulated": recording.simulated},
+    }
+
+
+def _headset(recording: Recording) -> _Headset:
+    """The one that the recording names, or else the one with exactly its electrodes and rate."""
+    if recording.simulated:
+        return _Headset(_UNKNOWN, "none: the EEG is simulated", _UNKNOWN)
+    named = str(recording.metadata.get("headset", ""))
+    for word, known in _HEADSETS.items():
+        if word in named.casefold() and "flex" not in named.casefold():  # its reference is free
+            return known
+        same_electrodes = set(recording.channels) == set(known.channels)
+        if not named and same_electrodes and round(recording.rate_hz) in known.rates_hz:
+            return known
+    return _Headset(_UNKNOWN, named or _UNKNOWN, _UNKNOWN)
+
+
+def _mains_hz(recording: Recording) -> int | None:
+    """The frequency of the hum in the signal, if there is any."""
+    second = round(recording.rate_hz)
+    samples_uv = np.nan_to_num(recording.samples_uv[:, : 600 * second])
+    if recording.simulated or samples_uv.shape[1] < second:
+        return None
+    # The spectrum has a line for each hertz.
+    power = signal.welch(samples_uv, nperseg=second, average="median")[1] + 1e-12
+    ratios = {
+        hz: np.max(power[:, hz] / power[:, [hz - 3, hz + 3]].max(axis=1))
+        for hz in _MAINS_HZ
+        if hz + 3 < power.shape[1]
+    }
+    loudest = max(ratios, key=ratios.__getitem__, default=None)
+    return loudest if loudest and ratios[loudest] > _LEAST_HUM_RATIO else None
+
+
+def _describe_events(recording: Recording, place: mne_bids.BIDSPath) -> None:
+    """Says what each label means and, where trials differ in it, gives each its condition."""
+    words = {word_for(w): command for w, command in recording.metadata.get("words", {}).items()}
+    levels = {GAP_LABEL: "Samples are missing here."} if recording.breaks else {}
+    for label in dict.fromkeys(event.label for event in recording.events):
+        command = words.get(word_for(label)) or command_for(label)
+        levels[_as_text(label)] = {
+            None: "An event of the original recording.",
+            REST: "A cue to rest.",
+        }.get(command, f"A cue for the command {command}.")
+    columns: dict[str, Any] = {"trial_type": {"Description": "What was cued.", "Levels": levels}}
+    if any(event.condition for event in recording.events):
+        columns["condition"] = {"Description": "Whether the word was inner, spoken or visualised."}
+        table = _sidecar(place, "events", ".tsv")
+        heading, *rows = table.read_text("utf-8-sig").splitlines()
+        cells = (f"{row}\t{_condition_at(recording, row)}\n" for row in rows)
+        table.write_text(f"{heading}\tcondition\n{''.join(cells)}", "utf-8")
+    _update(_sidecar(place, "events", ".json"), columns)
+
+
+def _condition_at(recording: Recording, row: str) -> str:
+    onset_s, _, label, *_ = row.split("\t")
+    alike = [event for event in recording.events if _as_text(event.label) == label]
+    nearest = min(alike, key=lambda event: abs(event.onset_s - float(onset_s)), default=None)
+    return (nearest and nearest.condition) or _UNKNOWN
 
 
 def _as_text(label: str) -> str:
