@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
-from bci_daemon.electrodes import UNICORN_CHANNELS, pick_channels, tidy_name
+from bci_daemon.electrodes import UNICORN_CHANNELS, is_position, pick_channels, tidy_name
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.limits import check_channels
 from bci_daemon.recordings.options import ReadOptions
@@ -25,40 +25,48 @@ class Role(Enum):
     VALID = auto()
     INVENTED = auto()
     MARKER = auto()
+    MARKER_INDEX = auto()  # says where EmotivPRO's markers start and end
     OTHER = auto()
     UNKNOWN = auto()
 
 
 FLAG_ROLES = (Role.COUNTER, Role.VALID, Role.INVENTED)  # those that tell of gaps
+TRIGGER_ROLES = (Role.MARKER, Role.MARKER_INDEX)
 # What the Unicorn's programs leave unnamed. They disagree on the order of counter and battery, so
 # both are called a counter: one that does not count shows no gaps.
 UNICORN_COLUMNS = (*(f"EEG {n}" for n in range(1, 9)), *"------", "counter", "counter", "valid")
 
+_LONGEST_NAME = 300
+
 _POSITION = r"([nfctpoima]|fp|af[fp]?|ff?[ct]|fcc|ftt|c[cp]?p|t[tp]?p|p[po]?o|oi|cb)(z|\d\d?h?)"
 # Matched in order against the whole name, in lower case, without punctuation or a leading "EEG".
 _ROLES = {
-    Role.EEG: rf"(raw)?{_POSITION}({_POSITION}|ref|le|avg|av)?|[a-h]\d\d?"
+    Role.EEG: rf"(raw)?{_POSITION}({_POSITION}|ref|le|avg|av|value|raw|eeg)?|[a-h]\d\d?"
     r"|(e|ch|chan|channel|electrode|exgchannel|exgch)\d+",
     Role.AUXILIARY: r"exg\d+|[hvlr]?eog.*|.*emg.*|[lr]oc",
     Role.TIME: r"(unix|lsl|elapsed)?time(stamps?)?(s|secs?|seconds|ms|us|ns|\d+hz)?"
     r"|t|secs?|seconds|datetime|zeit",
     Role.COUNTER: r"cnt|count(er)?"
-    r"|(sample|packet|package|frame)s?(index|counter|number|num|no|id)?",
+    r"|(sample|packet|package|frame)s?(index|counter|number|num|no|id)?|serialnumber",
     Role.VALID: r"valid(ation)?(indicator)?",
     Role.INVENTED: r"interpolated?",
     Role.MARKER: r"(markers?|events?|trig(ger)?s?|stim(ulus)?)"
     r"(id|code|name|label|channel|value|valueint)?\d*"
     r"|status|sti\d+|state|labels?|class|cues?|words?|commands?|target|annotations?|trialtype"
-    r"|markerhardware|hardwaremarker",
-    Role.OTHER: r"|unnamed\d*|[xyz]|[agm][xyz]|q\d|dt|tick|id|index|epoch|trial|run|session|subject"
-    r"|onset|latency|duration|type|key|.*cq"
-    r"|.*(acc|gyr|batt|quality|imped|marker|time|date|counter|rawcq|contact|signal(strength)?$).*"
+    r"|markerhardware|hardwaremarker|elements|softwaremarker(name)?",
+    Role.MARKER_INDEX: r"markerindex",
+    Role.OTHER: r"|unnamed\d*|notused|[agm]?[xyz](value|axis)?|q\d|dt|tick|id|index|epoch|trial|run"
+    r"|session|subject|onset|latency|type|key|pitch|roll|yaw|attention|meditation|headbandon"
+    r"|.*(cq|aux|duration|mems?)"
+    r"|.*(acc|gyr|batt|quality|imped|marker|time|date|counter|rawcq|contact|signal(strength)?$"
+    r"|interpolat|sampl(e|ing)(rate|freq)|delta|theta|alpha|beta|gamma).*"
     r"|(bat|cq|eq|mot|mag|pow|pm|mc|fe|aux|analog|digital|other|ecg|ekg|gsr|eda|erg|resp|plet|ppg"
-    r"|temp|spo2|pulse|heart|rssi|hsi|quat|delta|theta|alpha|beta|gamma|fwbuffer|fwclock).*",
+    r"|optic|temp|spo2|pulse|heart|rssi|hsi|quat|fwbuffer|fwclock).*",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 _OTHER_UNITS = re.compile(r"%|m?g|deg.*|°.*|m/s.*|rad.*|[mµu]?s|[km]?ohms?|bpm|boolean|hz|[µu]t")
 _UNIT_IN_NAME = re.compile(r"(.+?)(?:\s*[(\[]([^,)\]]*)[)\]]|[ _/]([nmuµμ]?V))", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"(?i)(unknown|none|data|col(umn)?|ch(an(nel)?)?|eeg)?[\W_]*\d*")
 _AUXILIARY_KINDS = ("eog", "heog", "veog", "emg", "ref")
 
 
@@ -81,6 +89,7 @@ class Layout:
     n_eeg: int
     roles: tuple[Role, ...]  # of every channel in the file
     is_unicorn: bool = False
+    is_guess: bool = False  # no name is an electrode's, so those that say nothing were taken
     warnings: tuple[str, ...] = ()
 
     def having(self, *roles: Role) -> list[int]:
@@ -89,16 +98,22 @@ class Layout:
 
 def column_channel(heading: str) -> Channel:
     """A table's heading may carry a unit, as in "C3 (mV)" or "C3_uV"."""
+    heading = heading[:_LONGEST_NAME]
     match = _UNIT_IN_NAME.fullmatch(heading.strip())
     return Channel(match[1], match[2] or match[3] or "") if match else Channel(heading.strip())
 
 
 def role_by_name(name: str) -> Role:
-    key = re.sub(r"[\W_]", "", re.sub(r"\[.*,.*\]", "", name)).casefold()
+    key = re.sub(r"[\W_]", "", re.sub(r"\[[^,]*,.*\]", "", name[:_LONGEST_NAME])).casefold()
     for role, pattern in _PATTERNS.items():
         if pattern.fullmatch(key.removeprefix("eeg") or key):
             return role
     return Role.EEG if re.fullmatch(r"eeg\d*", key) else Role.UNKNOWN
+
+
+def are_placeholders(names: Sequence[str]) -> bool:
+    """Whether a program has only numbered its columns, as in Unknown1 to Unknown17."""
+    return all(_PLACEHOLDER.fullmatch(name.strip()) for name in names)
 
 
 def lay_out(
@@ -126,11 +141,10 @@ def lay_out(
         picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
         eeg = [offered[index] for index in dict.fromkeys(picked)]
         auxiliary = [row for row in auxiliary if options.auxiliary and row not in eeg]
-    elif unknown:
+    elif unknown and eeg:
         listed = ", ".join(names[row] for row in unknown)
-        verdict = "left out" if eeg else "taken for EEG"
-        warnings.append(f"not known as electrodes, and {verdict}: {listed}; --channels chooses")
-        eeg = eeg or unknown
+        warnings.append(f"not known as electrodes, and left out: {listed}; --channels chooses")
+    is_guess, eeg = not eeg, eeg or unknown
     _check_distinct(path, [names[row] for row in eeg], names)
     rows = tuple(eeg + auxiliary)
     return Layout(
@@ -140,6 +154,7 @@ def lay_out(
         len(eeg),
         tuple(roles),
         is_unicorn,
+        is_guess,
         tuple(warnings),
     )
 
@@ -182,7 +197,8 @@ def _role(channel: Channel, kind: str) -> Role:
 
 
 def _tidy(name: str) -> str:
-    return tidy_name(re.sub(r"(?i)^raw_", "", name.strip()))
+    bare = re.sub(r"(?i)^raw[ _]|[ _](value|raw|eeg)$", "", name.strip())
+    return tidy_name(bare if is_position(bare) else re.sub(r"(?i)^raw_", "", name.strip()))
 
 
 def _is_unicorn(eeg: Sequence[str], roles: Sequence[Role], options: ReadOptions) -> bool:

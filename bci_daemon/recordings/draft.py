@@ -1,22 +1,36 @@
-"""What a reader hands over, before units, labels and gaps are settled in one place."""
+"""What a reader hands over, and the rules for channels, units, events and gaps that finish it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bci_daemon.recordings.channels import Layout, NotEegError
+from bci_daemon.electrodes import is_position
+from bci_daemon.recordings.channels import (
+    FLAG_ROLES,
+    TRIGGER_ROLES,
+    Layout,
+    NotEegError,
+    Role,
+    no_eeg_error,
+)
+from bci_daemon.recordings.limits import check_events
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.recordings.timing import counts_up, find_gaps
+from bci_daemon.recordings.triggers import marked_runs
 from bci_daemon.recordings.units import microvolts_per_unit
 from bci_daemon.stream import Floats
 from bci_daemon.text import counted
 
-_LONGEST_PULSE_S = 0.25  # a trigger held for less marks a moment, and says nothing of duration
+GAP_LABEL = "EDGE boundary"
+# How MNE, EEGLAB and BrainVision mark a place where pieces were joined.
+_GAP_LABELS = (GAP_LABEL.casefold(), "bad boundary", "bad_acq_skip", "boundary", "new segment")
+_SLOWEST_EEG_HZ = 32
+_JUDGED_SAMPLES = range(100, 100_000)  # fewer tell too little of what a channel is
+_FEW_LEVELS = 8
 
 
 @dataclass
@@ -25,6 +39,7 @@ class Draft:
     layout: Layout
     values: Floats  # (layout.rows, samples), in the layout's units
     events: list[Event] = field(default_factory=list)  # on the samples' clock
+    marker_indices: list[Event] = field(default_factory=list)
     breaks: set[int] = field(default_factory=set)
     times_s: Floats | None = None  # of each sample on the file's clock, where gaps take time
     warnings: list[str] = field(default_factory=list)
@@ -38,6 +53,23 @@ class Draft:
     @property
     def duration_s(self) -> float:
         return self.values.shape[1] / self.rate_hz
+
+    def add_triggers(self, row: int, events: list[Event]) -> None:
+        """The events of the file's channel or column `row`."""
+        is_index = self.layout.roles[row] is Role.MARKER_INDEX
+        (self.marker_indices if is_index else self.events).extend(events)
+        check_events(len(self.events) + len(self.marker_indices))
+
+    def add_sides(self, sides: Mapping[int, Floats], options: ReadOptions) -> None:
+        """The gaps and events that the time, the flags and the triggers show, by their rows."""
+        roles = self.layout.roles
+        flags = [
+            (roles[row], sides[row].astype(float)) for row in sides if roles[row] in FLAG_ROLES
+        ]
+        self.breaks |= find_gaps(flags, self.times_s, self.rate_hz)
+        for row, column in sides.items():
+            if roles[row] in TRIGGER_ROLES:
+                self.add_triggers(row, marked_runs(column, self.rate_hz, options))
 
     def placed(self, timed: Iterable[Event]) -> list[Event]:
         """Move events from the file's clock to the samples', so that each stays on its samples."""
@@ -61,37 +93,25 @@ class Draft:
         return events
 
 
-def marked_runs(
-    codes: NDArray[Any], rate_hz: float, options: ReadOptions, names: Sequence[str] = ()
-) -> list[Event]:
-    """An event for each run of one value in a trigger channel. `names` are indexed by value."""
-    edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)]
-    idle = ("", "nan") if options.renamed("0") else ("", "nan", "0")
-    events = []
-    for start, stop in pairwise(edges) if len(codes) else ():
-        label = names[codes[start]] if names else f"{codes[start]:.10g}"
-        held_s = (stop - start) / rate_hz
-        if label not in idle:
-            events.append(Event(start / rate_hz, held_s * (held_s >= _LONGEST_PULSE_S), label))
-    return events
-
-
 def cut_short(kept_s: float, lost: str) -> str:
     return f"the file is cut short: {kept_s:.6g} s are whole, and {lost}"
 
 
-GAP_LABEL = "EDGE boundary"
-# How MNE, EEGLAB and BrainVision mark a place where pieces were joined.
-_GAP_LABELS = (GAP_LABEL.casefold(), "bad boundary", "bad_acq_skip", "boundary", "new segment")
-
-
 def finish(path: Path, draft: Draft, options: ReadOptions) -> Recording:
-    layout, length = draft.layout, draft.values.shape[1]
+    length = draft.values.shape[1]
     if not length:
         raise NotEegError(
             f"{path} holds no whole sample", "Copy or export it again, or give another recording."
         )
-    draft.warnings[:0] = layout.warnings
+    draft.warnings[:0] = draft.layout.warnings
+    if not options.channels:
+        _leave_out_non_eeg(path, draft)
+    layout = draft.layout
+    if layout.n_eeg and draft.rate_hz < _SLOWEST_EEG_HZ:
+        draft.warnings.append(
+            f"{draft.rate_hz:g} Hz is too slow for raw EEG: it may hold summaries, or one sample "
+            "in many"
+        )
     factor = _scale_to_microvolts(path, draft, options) if layout.n_eeg else 1.0
     events = _within_recording(draft, _chosen(draft, _without_gap_marks(draft), options))
     breaks = tuple(sorted(index for index in draft.breaks if 0 < index < length))
@@ -123,6 +143,46 @@ def finish(path: Path, draft: Draft, options: ReadOptions) -> Recording:
 
 def marks_gap(event: Event) -> bool:
     return event.label.casefold() in _GAP_LABELS
+
+
+def _leave_out_non_eeg(path: Path, draft: Draft) -> None:
+    """A channel that is not named after a place on the head must at least look like EEG."""
+    layout = draft.layout
+    others = [
+        at
+        for at, name in enumerate(layout.names[: layout.n_eeg])
+        if not is_position(name) and _is_unlike_eeg(draft.values[at], layout.is_guess)
+    ]
+    if others and len(others) == layout.n_eeg:
+        raise no_eeg_error(path, layout.names)
+    if others:
+        listed = ", ".join(layout.names[at] for at in others)
+        draft.warnings.append(f"left out, as counts, clocks or flags: {listed}; --channels chooses")
+        kept = [at for at in range(len(layout.rows)) if at not in others]
+        draft.values = draft.values[kept]
+        draft.layout = layout = replace(
+            layout,
+            rows=tuple(layout.rows[at] for at in kept),
+            names=tuple(layout.names[at] for at in kept),
+            units=tuple(layout.units[at] for at in kept),
+            n_eeg=layout.n_eeg - len(others),
+        )
+    if layout.is_guess and layout.n_eeg:
+        listed = ", ".join(layout.names[: layout.n_eeg])
+        draft.warnings.append(
+            f"not known as electrodes, and taken for EEG: {listed}; --channels chooses"
+        )
+
+
+def _is_unlike_eeg(row: Floats, is_guess: bool) -> bool:
+    """A numbered channel that is flat may be a loose electrode, which the user must get to see."""
+    if len(row) < _JUDGED_SAMPLES.start:
+        return False
+    row = row[: _JUDGED_SAMPLES.stop]
+    with np.errstate(all="ignore"):
+        steps = np.diff(row)
+        only_rises = bool(steps.min() >= 0 and np.count_nonzero(steps) > _FEW_LEVELS)
+        return only_rises or counts_up(row) or (is_guess and len(np.unique(row)) < _FEW_LEVELS)
 
 
 def _scale_to_microvolts(path: Path, draft: Draft, options: ReadOptions) -> float:

@@ -3,9 +3,11 @@
 A trial is tagged: concentration, a cue that names the word, action, relax, rest.
 """
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from statistics import median
 
 from bci_daemon.recordings.options import ReadOptions
@@ -192,6 +194,7 @@ def _events(
         is_usual = abs(length_s - action_s) < 2 * _SLACK_S
         events.append(Event(trial.action_s, length_s if is_usual else action_s, label, condition))
     if (rest_s := trial.times_s.get(_REST)) is not None:
-        pause_s = next((time_s - rest_s for time_s, _ in tags if time_s > rest_s), _LONGEST_REST_S)
+        following = bisect_right(tags, rest_s, key=itemgetter(0))
+        pause_s = tags[following][0] - rest_s if following < len(tags) else _LONGEST_REST_S
         events.append(Event(rest_s, min(pause_s, _LONGEST_REST_S), REST, condition))
     return events

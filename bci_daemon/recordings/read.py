@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import limits, nieto, sidecars
 from bci_daemon.recordings.channels import NotEegError
@@ -15,6 +17,7 @@ from bci_daemon.recordings.draft import Draft, finish, marks_gap
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.paths import Found, find_files, identified
 from bci_daemon.recordings.recording import Recording
+from bci_daemon.recordings.triggers import with_indexed_markers
 from bci_daemon.text import counted
 
 __all__ = ["ReadOptions", "read_recording", "read_recordings"]
@@ -135,8 +138,9 @@ def _read_file(found: Found, options: ReadOptions) -> Recording:
             f"--rate {options.rate_hz:g} is no sampling rate", "Give it in Hz, as in 250."
         )
     try:
-        draft = _draft(path, options)
-        _settle_events(path, draft, options)
+        with np.errstate(all="ignore"):  # damaged numbers are judged later, as values
+            draft = _draft(path, options)
+            _settle_events(path, draft, options)
         if found.twins:
             draft.warnings.append(
                 f"passed over {', '.join(found.twins)}: the same take, by its name"
@@ -146,6 +150,10 @@ def _read_file(found: Found, options: ReadOptions) -> Recording:
         raise
     except OSError as error:
         raise _unopened(path, error) from error
+    except limits.OverLimit as error:
+        raise UserError(
+            f"{path} has {error}", "It may be damaged: copy or export it again, in shorter parts."
+        ) from None
     except MemoryError:
         raise UserError(
             f"{path} does not fit in memory", "Choose fewer channels with --channels."
@@ -158,11 +166,7 @@ def _read_file(found: Found, options: ReadOptions) -> Recording:
 
 
 def _draft(path: Path, options: ReadOptions) -> Draft:
-    if path.exists() and not path.is_file():
-        raise UserError(
-            f"{path} is not an ordinary file", "Save the recording, then give the file."
-        )
-    limits.check_bytes(path)
+    limits.check_file(path)
     with path.open("rb") as file:
         start = file.read(8)
     if not start:
@@ -172,8 +176,7 @@ def _draft(path: Path, options: ReadOptions) -> Draft:
     )
     reader = import_module(f"bci_daemon.recordings.formats.{name}")
     draft: Draft = reader.read(path, options, sidecars.channel_kinds(path))
-    if not 0 < draft.rate_hz <= limits.MAX_RATE_HZ:
-        raise ValueError(f"its sampling rate reads {draft.rate_hz:g} Hz")
+    limits.check_rate(draft.rate_hz)
     if not draft.layout.n_eeg:
         if options.needs_eeg:
             raise NotEegError(
@@ -186,10 +189,17 @@ def _draft(path: Path, options: ReadOptions) -> Draft:
 
 def _settle_events(path: Path, draft: Draft, options: ReadOptions) -> None:
     """A sidecar's events replace the file's own, which are mostly the same under codes."""
+    draft.events, n_nameless = with_indexed_markers(draft.events, draft.marker_indices)
     if not nieto.follows_protocol(draft.events):
         gap_marks = list(filter(marks_gap, draft.events))
         if beside := sidecars.events_beside(path, draft):
-            draft.events = beside + gap_marks
+            draft.events, n_nameless = beside + gap_marks, 0
+    if n_nameless:
+        draft.warnings.append(
+            f"{counted(n_nameless, 'marker')} without a usable value, so named by number; "
+            f"the labels are in {path.name.partition('.')[0]}_intervalMarker.csv, "
+            "which EmotivPRO exports and which belongs beside it"
+        )
     if nieto.follows_protocol(draft.events):
         draft.events, repairs = nieto.words(draft.events, draft.spurious_tags, options)
         draft.warnings += repairs

@@ -11,6 +11,7 @@ import numpy as np
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.draft import Draft
 from bci_daemon.recordings.formats.text import TextTable
+from bci_daemon.recordings.limits import check_events
 from bci_daemon.recordings.recording import Event
 from bci_daemon.text import counted
 from bci_daemon.vocabulary import command_for
@@ -21,6 +22,7 @@ _ONSETS = ("onset", "latency", "time")
 _LABELS = ("trialtype", "type", "label", "event", "marker", "value", "markervalue")
 _ABSENT = ("", "n/a", "nan", "-")
 _ALIGNED_WITHIN_S = 0.1
+_MOST_PAIRINGS = 50_000_000
 
 
 def channel_kinds(path: Path) -> dict[str, str]:
@@ -95,9 +97,10 @@ def _records(table: TextTable, required: tuple[str, ...]) -> Iterator[tuple[int,
     names: list[str] = []
     for line, cells in table.rows():
         if names:
+            check_events(line)
             yield line, dict(zip(names, map(str.strip, cells), strict=False))
             continue
-        keys = [re.sub(r"\(.*\)|[\W_]", "", cell).casefold() for cell in cells]
+        keys = [re.sub(r"\(.*\)|[\W_]", "", cell[:80]).casefold() for cell in cells]
         if set(keys) & set(required):
             names = keys
     if table.first_rows and not names:
@@ -141,7 +144,8 @@ def _on_triggers(events: list[Event], triggers: list[Event]) -> list[Event]:
 
     They are moved if exactly one shift puts each word on triggers of a code of its own.
     """
-    if len(triggers) < 2 or len({event.label for event in events}) < 2:
+    is_too_many = len(triggers) * len(events) > _MOST_PAIRINGS
+    if is_too_many or len(triggers) < 2 or len({event.label for event in events}) < 2:
         return []
     triggers = sorted(triggers, key=lambda trigger: trigger.onset_s)
     trigger_s = np.array([trigger.onset_s for trigger in triggers])

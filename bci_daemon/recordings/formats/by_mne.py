@@ -1,21 +1,39 @@
 """BrainVision and FIF, through MNE."""
 
+import gzip
 import re
+import struct
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from bci_daemon.recordings.channels import FLAG_ROLES, Channel, Role, lay_out, named_by_user
-from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
-from bci_daemon.recordings.limits import check_bytes, check_values
+from bci_daemon.recordings.channels import (
+    FLAG_ROLES,
+    TRIGGER_ROLES,
+    Channel,
+    lay_out,
+    named_by_user,
+)
+from bci_daemon.recordings.draft import Draft, cut_short
+from bci_daemon.recordings.limits import (
+    MAX_BLOCK_BYTES,
+    MAX_EVENTS,
+    MAX_FILE_BYTES,
+    MAX_HEADER_BYTES,
+    check_channels,
+    check_file,
+    check_part,
+    check_rate,
+    check_values,
+)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
-from bci_daemon.recordings.timing import flagged_gaps
 from bci_daemon.recordings.units import MICROVOLTS_IN
 from bci_daemon.stream import Floats
 from bci_daemon.text import counted
@@ -23,6 +41,9 @@ from bci_daemon.vocabulary import REST
 
 _BLOCK_VALUES = 1_000_000
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
+_MOST_MARKER_BYTES = 40 * MAX_EVENTS
+_FIF_TAG = struct.Struct(">iiIi")  # kind, type, size, and where the next is
+_MOST_FIF_TAGS = 500_000
 _STATES = {REST, "wait", "warmup"}
 
 
@@ -31,8 +52,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     # At this level MNE prints nothing but warnings, which are caught: some tell of losses.
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        raw = _open_brainvision(path) if is_brainvision else mne.io.read_raw_fif(path)
-        check_bytes(Path(raw.filenames[0]))
+        raw = _open_brainvision(path) if is_brainvision else _open_fif(path)
         draft = _draft(path, raw, options, kinds)
     remarks = " ".join(str(warning.message) for warning in caught)
     if is_brainvision:
@@ -50,9 +70,37 @@ def _is_brainvision(path: Path) -> bool:
 
 def _open_brainvision(path: Path) -> Any:
     """A header still names the old files after all three were renamed, as they are for BIDS."""
+    check_file(path, MAX_HEADER_BYTES)
+    header = path.read_text("latin-1")
+    if stated := re.search(r"(?im)^NumberOfChannels *= *(\d{1,30})", header):
+        check_channels(path, int(stated[1]))
     samples = path.with_suffix(".eeg").absolute()
+    named = re.findall(r"(?im)^(Data|Marker)File *=(.*)", header)
+    beside = [(kind.casefold(), path.parent / name.strip()) for kind, name in named]
+    for kind, file in (("data", samples), ("marker", path.with_suffix(".vmrk")), *beside):
+        if file.exists() and not file.is_dir():
+            check_file(file, MAX_FILE_BYTES if kind == "data" else _MOST_MARKER_BYTES)
     overrides = {"data_fname": samples} if samples.exists() else None
     return mne.io.read_raw_brainvision(path, overrides=overrides)
+
+
+def _open_fif(path: Path) -> Any:
+    """MNE trusts each tag's size, and follows tags that point backwards for ever."""
+    with (gzip.open if path.suffix.casefold() == ".gz" else open)(path, "rb") as file:
+        start = 0
+        for n_tags in count():
+            if len(tag := file.read(_FIF_TAG.size)) < _FIF_TAG.size:
+                break
+            _, _, size_bytes, following = _FIF_TAG.unpack(tag)
+            check_part("a block", size_bytes, MAX_BLOCK_BYTES)
+            end = following or start + _FIF_TAG.size + size_bytes
+            if following < 0:  # the last tag
+                break
+            if end <= start or n_tags > _MOST_FIF_TAGS:
+                raise ValueError("its tags do not come to an end")
+            check_part("contents", end, MAX_FILE_BYTES)
+            start = file.seek(end)
+    return mne.io.read_raw_fif(path)
 
 
 def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
@@ -70,9 +118,10 @@ def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str])
     ]
     channels = named_by_user(path, channels, options)
     layout = lay_out(path, channels, replace(options, rate_hz=rate_hz), kinds)
-    check_values(path, len(layout.rows) * raw.n_times)
-    sides = layout.having(*FLAG_ROLES, Role.MARKER)
+    sides = layout.having(*FLAG_ROLES, *TRIGGER_ROLES)
     rows = [*layout.rows, *sides]
+    check_values(path, len(rows) * raw.n_times)
+    check_rate(rate_hz)
     values = _whole_part(raw, rows, 1 / stored[rows])
     draft = Draft(rate_hz, layout, values[: len(layout.rows)])
     if started := raw.info["meas_date"]:
@@ -81,11 +130,7 @@ def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str])
         Event(float(note["onset"] - raw.first_time), float(note["duration"]), note["description"])
         for note in raw.annotations
     ]
-    for row, column in zip(sides, values[len(layout.rows) :].round(), strict=True):
-        if layout.roles[row] is Role.MARKER:
-            draft.events += marked_runs(column, rate_hz, options)
-        else:
-            draft.breaks |= flagged_gaps({layout.roles[row]: column})
+    draft.add_sides(dict(zip(sides, values[len(layout.rows) :].round(), strict=True)), options)
     return draft
 
 

@@ -18,16 +18,36 @@ from numpy.typing import NDArray
 
 from bci_daemon.electrodes import UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
-from bci_daemon.recordings.channels import FLAG_ROLES, Channel, Layout, Role, lay_out, named_by_user
-from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
-from bci_daemon.recordings.limits import check_values
+from bci_daemon.recordings.channels import (
+    FLAG_ROLES,
+    TRIGGER_ROLES,
+    Channel,
+    Layout,
+    lay_out,
+    named_by_user,
+    no_eeg_error,
+)
+from bci_daemon.recordings.draft import Draft, cut_short
+from bci_daemon.recordings.limits import (
+    MAX_BLOCK_BYTES,
+    OverLimit,
+    check_events,
+    check_part,
+    check_rate,
+    check_values,
+)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
-from bci_daemon.recordings.timing import flagged_gaps
+from bci_daemon.recordings.timing import find_gaps
+from bci_daemon.recordings.triggers import marked_runs
 from bci_daemon.stream import Floats
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _HEADER_BYTES = 256  # for the file, and again for each signal
+_BLOCK_BYTES = 4_000_000
+_MOST_ANNOTATED_RECORDS = 2_000_000  # a day of them, at twenty a second
+# An onset, perhaps a duration, and texts: EDF+ calls it a time-stamped annotations list.
+_ANNOTATION = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\0]*)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +77,7 @@ class Header:
     n_records: int  # -1 if the program never finished the file
     record_s: float
     signals: tuple[Signal, ...]
+    odd_version: str | None  # what stands where the format's name belongs
 
     @property
     def size_bytes(self) -> int:
@@ -67,12 +88,14 @@ class Header:
         return sum(signal.per_record for signal in self.signals) * self.sample_bytes
 
 
-def read_header(file: BinaryIO) -> Header:
+def _read_header(file: BinaryIO) -> Header:
     """Raises ValueError for a damaged one."""
     fixed = _exactly(file, _HEADER_BYTES)
-    if not fixed.startswith((b"0", b"\xffBIOSEMI")):
+    has_version = fixed.startswith(b"\xffBIOSEMI") or _decoded(fixed[:8]) == "0"
+    if not (has_version or _states_its_size(fixed)):
         raise ValueError("it does not start as EDF or BDF does")
-    sample_bytes = 3 if fixed[0] == 0xFF else 2
+    is_bdf = fixed[0] == 0xFF or (not has_version and fixed[192:].startswith((b"24BIT", b"BDF")))
+    sample_bytes = 3 if is_bdf else 2
     count = int(_number(fixed[252:]))
     record_s = _number(fixed[244:252])
     if count < 1 or record_s <= 0:
@@ -87,8 +110,8 @@ def read_header(file: BinaryIO) -> Header:
     low, high, digital_low, digital_high = ([_number(cell) for cell in cells] for cells in ranges)
     signals = tuple(
         Signal(
-            decoded(labels[row]),
-            decoded(units[row]),
+            _decoded(labels[row]),
+            _decoded(units[row]),
             (low[row], high[row]),
             (digital_low[row], digital_high[row]),
             per_record[row],
@@ -97,11 +120,21 @@ def read_header(file: BinaryIO) -> Header:
         for row in range(count)
     )
     n_records = int(_number(fixed[236:244]))
-    started_s = _start(decoded(fixed[168:184]))
-    return Header(decoded(fixed[88:168]), started_s, sample_bytes, n_records, record_s, signals)
+    started_s = _start(_decoded(fixed[168:184]))
+    odd_version = None if has_version else _decoded(fixed[:8])
+    about = _decoded(fixed[88:168])
+    return Header(about, started_s, sample_bytes, n_records, record_s, signals, odd_version)
 
 
-def decoded(text: bytes) -> str:
+def _states_its_size(fixed: bytes) -> bool:
+    """Older Emotiv exports start with a date, but the rest of their header adds up."""
+    try:
+        return _number(fixed[184:192]) == _HEADER_BYTES * (_number(fixed[252:]) + 1)
+    except ValueError:
+        return False
+
+
+def _decoded(text: bytes) -> str:
     """The standard asks for ASCII; programs also write UTF-8 and Latin-1."""
     try:
         return text.decode().strip(" \0")
@@ -126,42 +159,52 @@ def _exactly(file: BinaryIO, size: int) -> bytes:
 
 def _number(field: bytes) -> float:
     try:
-        if math.isfinite(number := float(decoded(field).replace(",", "."))):
+        if math.isfinite(number := float(_decoded(field).replace(",", "."))):
             return number
     except ValueError:
         pass
-    raise ValueError(f"its header has {decoded(field)!r} where a number belongs")
-
-
-_BLOCK_BYTES = 4_000_000
-# An onset, perhaps a duration, and texts: EDF+ calls it a time-stamped annotations list.
-_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+    raise ValueError(f"its header has {_decoded(field)!r} where a number belongs")
 
 
 def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     with path.open("rb") as file:
-        header = read_header(file)
+        header = _read_header(file)
         layout, per_record = _lay_out(path, header, options, kinds)
         n_records, warnings = _whole_records(header, path.stat().st_size)
-        check_values(path, len(layout.rows) * n_records * per_record)
+        rate_hz = round(per_record / header.record_s, 6)
+        _check_limits(path, header, layout, n_records, rate_hz)
         values = np.empty((len(layout.rows), n_records * per_record), np.float32)
         sides, notes = _read_records(file, header, layout, n_records, values)
-    draft = Draft(round(per_record / header.record_s, 6), layout, values, warnings=warnings)
+    draft = Draft(rate_hz, layout, values, warnings=warnings)
+    if header.odd_version is not None:
+        warnings.append(
+            f"it starts with {header.odd_version!r}, but the rest of its header is EDF's"
+        )
     draft.started_s = header.started_s
     draft.simulated = "bci-simulated" in header.recording
     if layout.is_unicorn and header.signals[layout.rows[0]].physical[1] == UNICORN_RAIL_UV:
         draft.rail = UNICORN_RAIL_UV
-    draft.breaks = flagged_gaps(
-        {
-            layout.roles[row]: _whole_numbers(header.signals[row], digital)
-            for row, digital in sides.items()
-            if layout.roles[row] in FLAG_ROLES and header.signals[row].per_record == per_record
-        }
+    draft.breaks = find_gaps(
+        (layout.roles[row], _whole_numbers(header.signals[row], digital))
+        for row, digital in sides.items()
+        if layout.roles[row] in FLAG_ROLES and header.signals[row].per_record == per_record
     )
     _add_annotations(draft, notes, header.record_s)
-    for row in layout.having(Role.MARKER):
-        _add_triggers(draft, header, header.signals[row], sides[row], options)
+    for row in layout.having(*TRIGGER_ROLES):
+        _add_triggers(draft, header, row, sides[row], options)
     return draft
+
+
+def _check_limits(
+    path: Path, header: Header, layout: Layout, n_records: int, rate_hz: float
+) -> None:
+    check_rate(rate_hz)
+    if n_records:
+        check_part("a record", header.record_bytes, MAX_BLOCK_BYTES)
+    rows = (*layout.rows, *layout.having(*FLAG_ROLES, *TRIGGER_ROLES))
+    check_values(path, n_records * sum(header.signals[row].per_record for row in rows))
+    if n_records > _MOST_ANNOTATED_RECORDS and any(one.is_annotations for one in header.signals):
+        raise OverLimit(f"more records than the limit of {_MOST_ANNOTATED_RECORDS:,}")
 
 
 def _lay_out(
@@ -174,13 +217,15 @@ def _lay_out(
         Channel("") if signal.is_annotations else channel
         for signal, channel in zip(signals, channels, strict=True)
     ]
-    fastest_hz = max(signal.per_record for signal in signals if not signal.is_annotations)
+    fastest_hz = max((one.per_record for one in signals if not one.is_annotations), default=0)
     fastest_hz = round(fastest_hz / header.record_s)
     # Channels numbered like a Unicorn's are not a Unicorn's at another rate.
     stated = replace(options, rate_hz=None if fastest_hz == UNICORN_RATE_HZ else fastest_hz)
     layout = lay_out(path, channels, stated, kinds)
+    if not layout.n_eeg:
+        raise no_eeg_error(path, [signal.label for signal in signals])
     lengths = Counter(signals[row].per_record for row in layout.rows[: layout.n_eeg])
-    per_record = lengths.most_common(1)[0][0] if lengths else 1
+    per_record = lengths.most_common(1)[0][0]
     if odd := [row for row in layout.rows if signals[row].per_record != per_record]:
         listed = ", ".join(signals[row].label for row in odd)
         if options.channels and len(lengths) > 1:
@@ -217,9 +262,10 @@ def _read_records(
     signals, width = header.signals, header.sample_bytes
     sides = {
         row: np.empty(n_records * signals[row].per_record, np.int32)
-        for row in layout.having(*FLAG_ROLES, Role.MARKER)
+        for row in layout.having(*FLAG_ROLES, *TRIGGER_ROLES)
     }
     notes: list[bytes] = []
+    note_bytes = 0
     step = max(_BLOCK_BYTES // header.record_bytes, 1)
     for first in range(0, n_records, step):
         last = min(first + step, n_records)
@@ -235,6 +281,8 @@ def _read_records(
             )
         if texts := [part for part, one in zip(parts, signals, strict=True) if one.is_annotations]:
             notes += [record.tobytes().rstrip(b"\0") for record in np.hstack(texts)]
+            note_bytes += sum(map(len, notes[first:]))
+            check_part("annotations", note_bytes, MAX_BLOCK_BYTES)
     return sides, notes
 
 
@@ -258,14 +306,15 @@ def _whole_numbers(signal: Signal, digital: NDArray[np.int32]) -> Floats:
 def _add_annotations(draft: Draft, notes: list[bytes], record_s: float) -> None:
     """Each record's first annotation says when it starts, which shows the gaps of EDF+D."""
     starts_s: list[float] = []
-    timed = []
+    timed: list[Event] = []
     for note in notes:
+        check_events(len(timed) + note.count(b"\x14") // 2)
         found = _ANNOTATION.findall(note)
         expected_s = starts_s[-1] + record_s if starts_s else 0.0
         is_stamped = found and found[0][2][:1] in (b"", b"\x14")
         starts_s.append(float(found[0][0]) if is_stamped else expected_s)
         timed += [
-            Event(float(onset) - starts_s[0], float(duration or 0), decoded(text))
+            Event(float(onset) - starts_s[0], float(duration or 0), _decoded(text))
             for onset, duration, texts in found
             for text in texts.split(b"\x14")
             if text
@@ -280,8 +329,9 @@ def _add_annotations(draft: Draft, notes: list[bytes], record_s: float) -> None:
 
 
 def _add_triggers(
-    draft: Draft, header: Header, signal: Signal, digital: NDArray[np.int32], options: ReadOptions
+    draft: Draft, header: Header, row: int, digital: NDArray[np.int32], options: ReadOptions
 ) -> None:
+    signal = header.signals[row]
     codes: NDArray[Any]
     if header.sample_bytes == 3 and abs(signal.gain - 1) < 1e-3:
         # BioSemi keeps the amplifier's state above the 16 trigger lines; unused lines stay high.
@@ -291,4 +341,4 @@ def _add_triggers(
     else:
         codes = _physical(signal, digital).round() + 0.0  # adding zero turns -0 into 0
     if len(codes) and codes.min() < codes.max():
-        draft.events += marked_runs(codes, signal.per_record / header.record_s, options)
+        draft.add_triggers(row, marked_runs(codes, signal.per_record / header.record_s, options))

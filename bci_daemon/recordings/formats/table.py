@@ -1,8 +1,10 @@
-"""CSV and its kin: Unicorn Recorder, EmotivPRO, BrainFlow, and any table with named columns."""
+"""CSV and its kin: Unicorn Recorder, EmotivPRO, BrainFlow, OpenViBE, and any named table."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings import timing
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
+    TRIGGER_ROLES,
     Channel,
     Layout,
     NotEegError,
@@ -19,17 +22,26 @@ from bci_daemon.recordings.channels import (
     lay_out,
     no_eeg_error,
 )
-from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
+from bci_daemon.recordings.draft import Draft, cut_short
+from bci_daemon.recordings.formats.programs import Device
 from bci_daemon.recordings.formats.table_body import Body, read_body
 from bci_daemon.recordings.formats.table_head import Head, read_head
 from bci_daemon.recordings.formats.text import TextTable
+from bci_daemon.recordings.limits import check_events, check_rate
 from bci_daemon.recordings.options import ReadOptions
+from bci_daemon.recordings.recording import Event
+from bci_daemon.recordings.triggers import marked_runs
 from bci_daemon.stream import Floats
 from bci_daemon.text import counted
+from bci_daemon.vocabulary import command_for
 
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _USUAL_RATES_HZ = (20, 20_000)  # a thousand apart, so that one unit of time fits
-_NO_LABEL = ("n/a", "na", "nan", "none", "null", "[]", "-")
+_NO_LABEL = ("n/a", "na", "nan", "none", "null", "[]", "-", "?")
+_EVENT_COLUMNS = ("eventid", "eventdate", "eventduration")
+_NEAR_ROW_S = 60.0
+_SLACK_SAMPLES = 0.9
+_DAY_S = 86_400
 
 
 def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
@@ -39,53 +51,65 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     layout = lay_out(path, head.channels, stated, kinds)
     if not layout.n_eeg:
         raise no_eeg_error(path, [channel.name for channel in head.channels])
-    is_unicorn = layout.is_unicorn and Role.VALID in layout.roles
-    if is_unicorn or head.is_emotiv:
+    device = _device(head, layout)
+    if device or head.is_emotiv or head.is_openbci:
         layout = replace(layout, units=tuple(unit or "uV" for unit in layout.units))
     elif layout.is_unicorn:
         layout = replace(layout, units=tuple(unit or "?" for unit in layout.units))
-    clock = layout.having(Role.TIME)[:1]
-    flags = layout.having(*FLAG_ROLES)
-    body = read_body(table, head, layout.rows, clock + flags, layout.having(Role.MARKER))
+    clock, flags = layout.having(Role.TIME)[:1], layout.having(*FLAG_ROLES)
+    epoch = [at for at in [head.column("epoch")] if at is not None and clock]
+    listed = [at for at in map(head.column, _EVENT_COLUMNS) if at is not None]
+    listed = listed if len(listed) == len(_EVENT_COLUMNS) else []
+    texts = sorted({*layout.having(*TRIGGER_ROLES), *listed})
+    body = read_body(table, head, layout.rows, clock + flags + epoch, texts)
 
-    times_s = (
-        _in_seconds(body.numbers[clock[0]], head.channels[clock[0]], stated) if clock else None
-    )
+    stamps = body.numbers[clock[0]] if clock else None
+    times_s = None if stamps is None else _in_seconds(stamps, head.channels[clock[0]], stated)
     rate_hz, warnings = _rate(path, head, layout, body, times_s, options)
+    check_rate(rate_hz)
     draft = Draft(rate_hz, layout, body.signals, times_s=times_s, warnings=warnings)
-    draft.rail = UNICORN_RAIL_UV if is_unicorn else head.rail
-    if clock and timing.is_unix_time(body.numbers[clock[0]][0]):
-        draft.started_s = float(body.numbers[clock[0]][0])
-    draft.simulated = head.board is not None and head.board.name == "synthetic"
-    for row in flags:
-        draft.breaks |= timing.flagged_gaps({layout.roles[row]: body.numbers[row]})
-    if times_s is not None:
-        draft.breaks |= timing.timestamp_gaps(times_s, timing.measured_rate(times_s) or rate_hz)
+    draft.simulated = head.is_openbci and "synthetic" in head.title.casefold()
+    if device:
+        draft.rail, draft.simulated = device.rail_uv, draft.simulated or device.simulated
+        draft.warnings += filter(None, [device.doubt])
+    if stamps is not None and timing.is_unix_time(stamps[0]):
+        draft.started_s = float(stamps[0])
+    draft.add_sides({row: body.numbers[row] for row in flags}, options)
+    for row in epoch:
+        _add_epoch_joins(draft, body.numbers[row])
     _note_losses(draft, head, body)
-    for row, codes in body.texts.items():
-        labels = [_label(table, head.channels[row], cell) for cell in body.vocabulary]
-        # Spellings of one label share a code, so that its run is not broken.
-        first_use = {label.casefold(): code for code, label in reversed(list(enumerate(labels)))}
-        merged = np.array([first_use[label.casefold()] for label in labels], np.int32)[codes]
-        draft.events += marked_runs(merged, rate_hz, options, labels)
+    if listed:
+        _add_listed_events(draft, table, body, listed, 0.0 if stamps is None else stamps[0])
+    for row in (row for row in texts if row not in listed):
+        draft.add_triggers(row, _labelled(table, head.channels[row], body, row, rate_hz, options))
     if table.is_legacy_encoded and not all(event.label.isascii() for event in draft.events):
         draft.warnings.append("not UTF-8, so read as Windows-1252; if labels look wrong, resave it")
     return draft
 
 
-def _in_seconds(times: Floats, column: Channel, options: ReadOptions) -> Floats | None:
+def _device(head: Head, layout: Layout) -> Device | None:
+    if layout.is_unicorn and Role.VALID in layout.roles:
+        return Device((), UNICORN_RATE_HZ, UNICORN_RAIL_UV)
+    return head.device
+
+
+def _in_seconds(stamps: Floats, column: Channel, options: ReadOptions) -> Floats | None:
     """From the first sample. None if the column is no clock, or its unit cannot be told."""
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) <= len(times) / 2:
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) <= len(stamps) / 2:
         return None
-    times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
-    times = timing.between_ticks(times)
+    first, times = stamps[known[0]], stamps[known]
+    if _DAY_S - 3600 < times.max() < _DAY_S and times[-1] < first:  # a time of day, past midnight
+        times = np.unwrap(times, period=_DAY_S)
+    times = timing.between_ticks(np.interp(np.arange(len(stamps)), known, times - first))
     per_unit = timing.measured_rate(times)
     if per_unit is None:
         return None
-    suffix = re.search(r"(?i)[\W_]([mun]?s)$", f"{column.name} {column.unit}".strip())
-    if suffix:
+    if suffix := re.search(r"(?i)[\W_]([mun]?s)$", f"{column.name} {column.unit}".strip()):
         return times * _SECONDS_IN[suffix[1].lower()]
+    for seconds in _SECONDS_IN.values():  # a date leaves no doubt, however slow the rate
+        if timing.is_unix_time(first * seconds) and 0.1 < per_unit / seconds < _USUAL_RATES_HZ[1]:
+            return times * seconds
     if timing.counts_up(times):  # samples, or milliseconds at 1000 Hz
         return times / options.rate_hz if options.rate_hz else None
     for seconds in _SECONDS_IN.values():
@@ -97,35 +121,92 @@ def _in_seconds(times: Floats, column: Channel, options: ReadOptions) -> Floats 
 def _rate(
     path: Path, head: Head, layout: Layout, body: Body, times_s: Floats | None, options: ReadOptions
 ) -> tuple[float, list[str]]:
+    """What is stated comes first, then what a known device usually has. Timestamps check both."""
     measured_hz = None if times_s is None else timing.measured_rate(times_s)
-    stated_hz = head.stated_rate_hz or options.rate_hz or (head.board and head.board.rate_hz)
-    if stated_hz:
-        if (
-            measured_hz
-            and len(body.signals[0]) > 2 * stated_hz
-            and abs(measured_hz / stated_hz - 1) > 0.05
-        ):
-            return stated_hz, [
-                f"read at {stated_hz:g} Hz, but its timestamps give {measured_hz:.4g} Hz"
-            ]
-        return stated_hz, []
-    if layout.is_unicorn and Role.VALID in layout.roles:
-        return UNICORN_RATE_HZ, []
+    device = _device(head, layout)
+    stated_hz = head.stated_rate_hz or options.rate_hz
+    if rate_hz := stated_hz or (device and device.rate_hz):
+        is_long = len(body.signals[0]) > 2 * min(rate_hz, measured_hz or rate_hz)
+        if not (measured_hz and is_long and abs(measured_hz / rate_hz - 1) > 0.05):
+            return rate_hz, []
+        # A board can be set to other rates, but a Unicorn cannot.
+        is_settable = not stated_hz and not (device and device.rail_uv)
+        if is_settable and (set_hz := timing.common_rate(measured_hz, 0.02)):
+            return set_hz, [f"read at its timestamps' {set_hz:g} Hz, not the usual {rate_hz:g} Hz"]
+        return rate_hz, [f"read at {rate_hz:g} Hz, but its timestamps give {measured_hz:.4g} Hz"]
     if measured_hz:
-        return timing.nominal_rate(measured_hz), []
+        return timing.rate_from_timestamps(measured_hz)
     if layout.is_unicorn:
         return UNICORN_RATE_HZ, [
             "taken for a Unicorn's eight positions at 250 Hz (--rate overrides)"
         ]
-    if head.is_emotiv:
-        top = np.nanmax(body.numbers[layout.having(Role.COUNTER)[0]], initial=0)
-        if top + 1 in (INSIGHT_RATE_HZ, 2 * INSIGHT_RATE_HZ):
-            said = f"taken as {top + 1:g} Hz: an Emotiv's counter restarts every second"
-            return float(top + 1), [f"{said} (--rate overrides)"]
+    for row in layout.having(Role.COUNTER) if head.is_emotiv else ():
+        turn = float(np.nanmax(body.numbers[row], initial=0)) + 1
+        if turn in (INSIGHT_RATE_HZ, 2 * INSIGHT_RATE_HZ):
+            said = f"taken as {turn:g} Hz: an Emotiv's counter restarts every second"
+            return turn, [f"{said} (--rate overrides)"]
     raise (UserError if Role.EEG in layout.roles else NotEegError)(
         f"{path} states no sampling rate, and has no column of times to tell it by",
         "Give it with --rate, as in --rate 250.",
     )
+
+
+def _add_epoch_joins(draft: Draft, epochs: Floats) -> None:
+    """An epoch follows on from the one before only if the time does."""
+    if draft.times_s is None:
+        return
+    starts = np.flatnonzero(np.diff(epochs) > 0) + 1
+    steps = (draft.times_s[starts] - draft.times_s[starts - 1]) * draft.rate_hz
+    draft.breaks.update(starts[np.abs(steps - 1) > _SLACK_SAMPLES].tolist())
+    if np.any(steps < 0):
+        draft.warnings.append("its time runs back between epochs, so samples may be there twice")
+
+
+def _labelled(
+    table: TextTable, column: Channel, body: Body, at: int, rate_hz: float, options: ReadOptions
+) -> list[Event]:
+    """The events of one column of labels."""
+    used, codes = np.unique(body.texts[at], return_inverse=True)
+    labels = [_label(table, column, body.vocabulary[code]) for code in used.tolist()]
+    is_word = any(command_for(label) or options.renamed(label) for label in labels)
+    if column.kind and len(labels) == 1 and not is_word:
+        return []  # taken for labels by its looks alone, but it is a remark on the whole file
+    # Spellings of one label share a code, so that its run is not broken.
+    first_use = {label.casefold(): code for code, label in reversed(list(enumerate(labels)))}
+    merged = np.array([first_use[label.casefold()] for label in labels], np.int32)[codes]
+    last = len(codes) - 1
+    return marked_runs(merged, rate_hz, options, labels) + [
+        Event(min(index, last) / rate_hz, 0.0, label)
+        for index, row in body.notes
+        for cell in row.cells[at : at + 1]
+        if (label := _label(table, column, cell))
+    ]
+
+
+def _add_listed_events(
+    draft: Draft, table: TextTable, body: Body, columns: list[int], first_stamp_s: float
+) -> None:
+    """OpenViBE lists a row's events in three cells, as in 768:786, each with its time and length.
+
+    Programs that borrow these headings put other things under the date; the row then gives it.
+    """
+    is_filled = np.array([bool(cell.strip()) for cell in body.vocabulary])
+    timed = []
+    for index in np.flatnonzero(is_filled[body.texts[columns[0]]]).tolist():
+        lists = (body.vocabulary[body.texts[at][index]].split(":") for at in columns)
+        for label, date, length in zip_longest(*lists, fillvalue=""):
+            label = _label(table, Channel(""), label)
+            if label in ("", "0"):
+                continue
+            date_s, length_s = table.number(date), table.number(length) or 0.0
+            length_s = length_s if 0 < length_s < math.inf else 0.0
+            onset_s = math.inf if date_s is None else date_s - first_stamp_s
+            if draft.times_s is not None and abs(onset_s - draft.times_s[index]) < _NEAR_ROW_S:
+                timed.append(Event(onset_s, length_s, label))
+            else:
+                draft.events.append(Event(index / draft.rate_hz, length_s, label))
+        check_events(len(timed) + len(draft.events))
+    draft.events += draft.placed(timed)
 
 
 def _note_losses(draft: Draft, head: Head, body: Body) -> None:
@@ -135,6 +216,11 @@ def _note_losses(draft: Draft, head: Head, body: Body) -> None:
         line = next(iter(body.damaged.values())).line
         draft.warnings.append(
             f"left out {counted(body.n_damaged, 'row')} without whole samples, from line {line}"
+        )
+    if body.unnamed_from_line:
+        draft.warnings.append(
+            f"left out a column without a heading, from line {body.unnamed_from_line}; "
+            "if it holds markers, name all columns with --columns and call it marker"
         )
     missing = (head.stated_length or 0) - length - body.n_damaged
     if missing > 0:
@@ -151,6 +237,6 @@ def _label(table: TextTable, column: Channel, cell: str) -> str:
     number = table.number(cell)
     if number is None:
         return "" if cell.strip().casefold() in _NO_LABEL else cell.strip()
-    listed = re.search(r"\[(.*,.*)\]", column.name)
+    listed = re.search(r"\[([^,]*,.*)\]", column.name)
     names = [name.strip("'\" ") for name in listed[1].split(",")] if listed else []
     return names[int(number)] if number in range(len(names)) else f"{number + 0.0:.10g}"

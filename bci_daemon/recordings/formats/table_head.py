@@ -2,24 +2,24 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import median
 
 import numpy as np
 
-from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_RAIL_UV, UNICORN_RATE_HZ, tidy_name
+from bci_daemon.electrodes import INSIGHT_CHANNELS, tidy_name
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.channels import (
-    UNICORN_COLUMNS,
     Channel,
     NotEegError,
     Role,
+    are_placeholders,
     column_channel,
     named_by_user,
     role_by_name,
 )
-from bci_daemon.recordings.formats import brainflow
+from bci_daemon.recordings.formats.programs import Device, openbci_gui, recognise
 from bci_daemon.recordings.formats.text import Row, TextTable
-from bci_daemon.recordings.limits import check_channels
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.timing import counts_up
 from bci_daemon.recordings.units import known_unit
@@ -30,9 +30,12 @@ _RATE = re.compile(
     r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling(?=:)|s?rate|fs)"
     r"\W+(?:eeg_)?(\d+(?:\.\d+)?)"
 )
+_RATE_IN_HEADING = re.compile(r"(?i)time\W+(\d+(?:\.\d+)?) ?hz")  # OpenViBE's
 _LABELS = re.compile(r"(?i)\blabels\s*:([^,]+)")  # Emotiv's older exports have no heading row
-_LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d+)")
+_LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d{1,12})")
+_LONGEST_TITLE = 10_000
 _FEW_WORDS = 10
+_CLOCK_ROWS = 5000
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +45,8 @@ class Head:
     fewest_cells: int  # that a whole row has: up to its last column of numbers
     stated_rate_hz: float | None = None
     stated_length: int | None = None
-    board: brainflow.Board | None = None
+    device: Device | None = None  # if the columns were named by a guess
+    title: str = ""
 
     @property
     def is_emotiv(self) -> bool:
@@ -51,34 +55,66 @@ class Head:
         return "EEG.Counter" in names or (has_counter and names >= set(INSIGHT_CHANNELS) - {"Pz"})
 
     @property
-    def rail(self) -> float | None:
-        return UNICORN_RAIL_UV if self.board and self.board.name == "Unicorn" else None
+    def is_openbci(self) -> bool:
+        return "%openbci" in self.title.casefold()
+
+    def column(self, name: str) -> int | None:
+        """Where the column of that name is, in lower case and without punctuation."""
+        keys = [re.sub(r"[\W_]", "", channel.name).casefold() for channel in self.channels]
+        return keys.index(name) if name in keys else None
 
 
 def read_head(table: TextTable, options: ReadOptions) -> Head:
     above, samples = _split(table)
     width = max(len(row.cells) for row in samples[:20])
-    check_channels(table.path, width)
     numbers = np.array(
         [[table.number(cell) for cell in (row.cells + [""] * width)[:width]] for row in samples],
         float,
     )
-    title = " , ".join(cell for row in above for cell in row.cells)
-    rate, length = _RATE.search(title), _LENGTH.search(title)
+    title = " , ".join(cell for row in above for cell in row.cells)[:_LONGEST_TITLE]
+    length = _LENGTH.search(title)
     labels = listed[1].split() if (listed := _LABELS.search(title)) else []
-    head = Head(
-        list(map(Channel, labels)) if len(labels) > width / 2 else _headings(above, width),
-        samples[0].line,
-        int(np.flatnonzero(np.isnan(numbers).mean(axis=0) < 0.1).max(initial=-1)) + 1,
-        float(rate[1]) if rate else None,
-        int(length[1]) if length else None,
-    )
+    named = list(map(Channel, labels)) if len(labels) > width / 2 else _headings(above, width)
+    n_numbers = int(np.flatnonzero(np.isnan(numbers).mean(axis=0) < 0.1).max(initial=-1)) + 1
+    if _has_row_names(named, numbers):
+        named = [Channel(""), *named]
+    head = Head(named, samples[0].line, n_numbers, None, int(length[1]) if length else None)
+    head = replace(head, title=title, stated_rate_hz=_stated_rate(head, title, numbers))
     if options.column_names:
-        unnamed = head.channels or [Channel("")] * width
-        return replace(head, channels=named_by_user(table.path, unnamed, options))
-    if not head.channels:
-        return _unnamed(table, head, numbers)
-    return replace(head, channels=_by_content(head.channels, samples, numbers))
+        # One more column than the heading has may begin far down.
+        most = max(width, len(named) + (len(options.column_names) == len(named) + 1))
+        columns = (named + [Channel("")] * most)[:most]
+        head = replace(head, channels=named_by_user(table.path, columns, options))
+    elif are_placeholders([one.name for one in named]) and (known := _known(table, head, numbers)):
+        head = known
+    elif named:
+        head = replace(head, channels=_by_content(named, samples, numbers))
+    else:
+        raise UserError(
+            f"{table.path} does not name its {width} columns",
+            "Name them with --columns, as in --columns time,C3,Cz,C4,-,label (- skips one).",
+        )
+    return replace(head, fewest_cells=min(n_numbers, len(named) or width))
+
+
+def _stated_rate(head: Head, title: str, numbers: Floats) -> float | None:
+    """From a title line, the heading of the time, or a column that holds it in its first row."""
+    if found := _RATE_IN_HEADING.search(title) or _RATE.search(title):
+        return float(found[1])
+    for name in ("samplingrate", "samplerate"):
+        if (at := head.column(name)) is not None and at < len(numbers[0]) and numbers[0, at] > 0:
+            return float(numbers[0, at])
+    return None
+
+
+def _has_row_names(named: list[Channel], numbers: Floats) -> bool:
+    """R numbers its rows in a first column, and leaves that out of the heading."""
+    if not named or numbers.shape[1] != len(named) + 1 or np.isnan(numbers[:, -1]).all():
+        return False
+    if not counts_up(numbers[:, 0]):
+        return False
+    first = role_by_name(named[0].name)
+    return first is Role.EEG or (first is Role.TIME and bool(np.all(np.diff(numbers[:, 1]) > 0)))
 
 
 def _split(table: TextTable) -> tuple[list[Row], list[Row]]:
@@ -151,18 +187,21 @@ def _by_content(channels: list[Channel], samples: list[Row], numbers: Floats) ->
     return judged
 
 
-def _unnamed(table: TextTable, head: Head, numbers: Floats) -> Head:
+def _known(table: TextTable, head: Head, numbers: Floats) -> Head | None:
+    """The head with the columns of a known program, if they fit one."""
+
+    def more_of(column: int) -> Floats:
+        rows = (row for row in table.rows() if row.line >= head.first_line)
+        cells = (cell for row in islice(rows, _CLOCK_ROWS) for cell in row.cells[column:][:1])
+        values = np.array([table.number(cell) for cell in cells], float)
+        return values[np.isfinite(values)]
+
     width = numbers.shape[1]
-    if recognised := brainflow.recognise(numbers[:, : head.fewest_cells]):
-        board, names = recognised
-    elif head.fewest_cells == 17 and any(counts_up(numbers[:, column]) for column in (14, 15)):
-        # The Unicorn's own programs can leave the heading out.
-        board = brainflow.Board("Unicorn", UNICORN_RATE_HZ, ())
-        names = list(UNICORN_COLUMNS)
+    if head.is_openbci:
+        device = openbci_gui(head.title, head.stated_rate_hz, numbers.T)
     else:
-        raise UserError(
-            f"{table.path} does not name its {width} columns",
-            "Name them with --columns, as in --columns time,C3,Cz,C4,-,label (- skips one).",
-        )
-    channels = [Channel(name, "" if name == "timestamp" else "uV") for name in names]
-    return replace(head, channels=channels + [Channel("")] * (width - len(names)), board=board)
+        device = recognise(numbers.T[: head.fewest_cells], more_of)
+    if device is None:
+        return None
+    channels = [Channel(name, "" if name == "timestamp" else "uV") for name in device.columns]
+    return replace(head, channels=(channels + [Channel("")] * width)[:width], device=device)

@@ -12,7 +12,14 @@ from typing import NamedTuple
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.channels import NotEegError
-from bci_daemon.recordings.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES, check_bytes
+from bci_daemon.recordings.limits import (
+    MAX_BLOCK_BYTES,
+    MAX_LINE_CHARACTERS,
+    MAX_TEXT_BYTES,
+    OverLimit,
+    check_channels,
+    check_file,
+)
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,10 +27,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")  # zip, which workbooks are, and gzip
+# Zip, which workbooks are; gzip; and formats that open with a line of text.
+_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"MATLAB ", b"\x89HDF", b"\x93NUMPY", b"%PDF-", b"GDF ")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SEPARATORS = "\t;|, "  # in order of trust: a comma may be decimal, and a space padding
+_EMPTY = f"\0\n{_SEPARATORS}"
 _SAMPLED_ROWS = 200
+_LONGEST_NUMBER = 64
+_MOST_EMPTY_LINES = 100_000  # in a row
 _GROUPING = re.compile(r"[\s'’]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
@@ -37,26 +48,29 @@ class TextTable:
     """Rows are read as they are asked for. Empty ones are passed over."""
 
     def __init__(self, path: Path) -> None:
-        check_bytes(path, MAX_TEXT_BYTES)
+        check_file(path, MAX_TEXT_BYTES)
         self.path = path
         self.is_legacy_encoded = False
         self.ends_with_newline = True
         self._encoding = _encoding(path)
-        lines = list(islice((line for line in self._lines() if line.strip()), _SAMPLED_ROWS))
+        lines = [line for _, line in islice(self._lines(), _SAMPLED_ROWS)]
         self.separator = _separator(lines)
         self.first_rows = list(islice(self.rows(), _SAMPLED_ROWS))
         later_rows = self.first_rows[len(self.first_rows) // 4 :]  # a title's dates would mislead
         self.decimal_marks = _decimal_marks(cell for row in later_rows for cell in row.cells)
 
     def rows(self) -> Iterator[Row]:
-        for number, line in enumerate(self._lines(), 1):
+        for number, line in self._lines():
             cells = _cells(line, self.separator)
             if any(map(str.strip, cells)):
+                check_channels(self.path, len(cells))
                 self.ends_with_newline = line.endswith("\n")
                 yield Row(number, cells)
 
     def number(self, cell: str) -> float | None:
         text = _compact(cell)
+        if len(text) > _LONGEST_NUMBER:
+            return None
         for mark in {".", ","} - self.decimal_marks:
             if mark in text and _is_grouped(text, mark):
                 text = text.replace(mark, "")
@@ -65,17 +79,25 @@ class TextTable:
         except ValueError:
             return None
 
-    def _lines(self) -> Iterator[str]:
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        """Those that hold more than separators, each with its number."""
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
+        n_empty = empty_characters = 0
         with self.path.open(encoding=self._encoding, errors=errors) as file:
-            while line := file.readline(MAX_LINE_CHARACTERS):
-                if len(line) == MAX_LINE_CHARACTERS and line.strip("\0"):
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+                if not line.strip(_EMPTY):  # a power cut can leave a file padded with zeros
+                    n_empty, empty_characters = n_empty + 1, empty_characters + len(line)
+                    if n_empty > _MOST_EMPTY_LINES or empty_characters > MAX_BLOCK_BYTES:
+                        raise OverLimit("more empty lines than any table has")
+                    continue
+                if len(line) == MAX_LINE_CHARACTERS and not line.endswith("\0"):
                     raise UserError(
                         f"{self.path} has a line over the limit of {len(line):,} characters",
                         "Save it with one row for each sample and one column for each channel.",
                     )
+                n_empty = 0
                 is_plain = line.isascii() and line.endswith("\n") and "\0" not in line
-                yield line if is_plain else self._cleaned(line)
+                yield number, line if is_plain else self._cleaned(line)
 
     def _cleaned(self, line: str) -> str:
         try:
@@ -92,15 +114,15 @@ def _encoding(path: Path) -> str:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if len(high_bytes) > high_bytes.count(0) > len(high_bytes) * 0.7 or (
-            high_bytes and not any(high_bytes) and any(start)
-        ):
+    even, odd = start[::2], start[1::2]
+    for encoding, low_bytes, high_bytes in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+        if high_bytes.count(0) > len(high_bytes) * 0.7 and low_bytes.count(0) < len(low_bytes) / 20:
             return encoding
-    if len(_BINARY.findall(start)) > 8 or start.count(0) > 2 or start.startswith(_ARCHIVES):
+    if len(_BINARY.findall(start)) > 8 or start.count(0) > 2 or start.startswith(_SIGNATURES):
         raise NotEegError(
             f"{path} is neither text nor a kind of recording that bci reads",
-            "Give EDF, BDF, BrainVision, FIF, XDF or CSV; unpack archives, save workbooks as CSV.",
+            "Give EDF, BDF, BrainVision, FIF, XDF or CSV. Unpack an archive, save a workbook as "
+            "CSV, and export EEGLAB's or MATLAB's data as EDF.",
         )
     return "utf-8"
 
@@ -117,13 +139,15 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _with_lists_whole(cells: list[str]) -> list[str]:
     """Loggers print a list into one cell, commas and all."""
-    joined: list[str] = []
+    groups: list[list[str]] = []
+    depth = 0
     for cell in cells:
-        if joined and joined[-1].count("[") > joined[-1].count("]"):
-            joined[-1] += f",{cell}"
-        else:
-            joined.append(cell)
-    return joined
+        if depth <= 0:
+            groups.append([])
+            depth = 0
+        groups[-1].append(cell)
+        depth += cell.count("[") - cell.count("]")
+    return [",".join(group) for group in groups]
 
 
 def _separator(lines: list[str]) -> str:
@@ -146,7 +170,7 @@ def _decimal_marks(cells: Iterable[str]) -> set[str]:
     certain: set[str] = set()
     possible: set[str] = set()
     for text in map(_compact, cells):
-        match = re.fullmatch(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?", text)
+        match = re.fullmatch(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?", text[:_LONGEST_NUMBER])
         if match and text.count(match[1]) == 1:
             (possible if _is_grouped(text, match[1]) else certain).add(match[1])
     return certain or possible or {"."}

@@ -20,27 +20,50 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings import timing
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
+    TRIGGER_ROLES,
     UNICORN_COLUMNS,
     Channel,
-    Layout,
     NotEegError,
     Role,
+    are_placeholders,
     lay_out,
     named_by_user,
     role_by_name,
 )
-from bci_daemon.recordings.draft import Draft, cut_short, marked_runs
-from bci_daemon.recordings.limits import check_channels, check_values
+from bci_daemon.recordings.draft import Draft, cut_short
+from bci_daemon.recordings.formats.programs import has_unicorn_counter
+from bci_daemon.recordings.limits import (
+    MAX_BLOCK_BYTES,
+    MAX_HEADER_BYTES,
+    MAX_TEXT_BYTES,
+    check_channels,
+    check_events,
+    check_part,
+    check_rate,
+    check_values,
+)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
 from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, MAGIC, Stream, Tag
+from bci_daemon.stream import Floats
+
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
+_FIRST_SAMPLES = 200  # enough to know a device by
+
+# It remarks on harmless things, and the damage that matters is reported here.
+logging.getLogger("pyxdf.pyxdf").disabled = True
 
 
 @dataclass
 class Survey:
+    """What a file holds, and how much of it is whole. Streams go by their numbers."""
+
     header: Element = field(default_factory=lambda: Element("info"))
     streams: dict[int, Element] = field(default_factory=dict)
     samples: Counter[int] = field(default_factory=Counter)
+    sample_bytes: Counter[int] = field(default_factory=Counter)
+    sample_ends: dict[int, int] = field(default_factory=dict)  # where the first few have ended
+    header_bytes: int = 0
     closed: set[int] = field(default_factory=set)  # the streams that have a footer
     has_clock_offsets: bool = False
     whole_bytes: int = len(MAGIC)
@@ -51,26 +74,71 @@ class Survey:
         return self.has_clock_offsets and not self.closed
 
 
-def survey(path: Path) -> Survey:
+def _survey(path: Path) -> Survey:
+    """A quick pass that checks every size which pyxdf would trust, and stops at damage."""
     found, size = Survey(), path.stat().st_size
     with path.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise ValueError("it does not start as XDF does")
         while (length := _length(file)) >= 2 and (end := file.tell() + length) <= size:
             tag = int.from_bytes(file.read(2), "little")
-            stream = int.from_bytes(file.read(4), "little") if tag != Tag.FILE_HEADER else 0
-            if tag == Tag.FILE_HEADER:
-                found.header = fromstring(file.read(end - file.tell()))
-            elif tag == Tag.STREAM_HEADER:
-                text = file.read(end - file.tell()).decode(errors="replace")
-                found.streams[stream] = fromstring(text)
-            elif tag == Tag.SAMPLES:
-                found.samples[stream] += _length(file)
-            elif tag == Tag.STREAM_FOOTER:
-                found.closed.add(stream)
-            found.has_clock_offsets |= tag == Tag.CLOCK_OFFSET
+            if tag == Tag.SAMPLES:
+                check_part("a chunk of samples", length, MAX_BLOCK_BYTES)
+            else:
+                check_part("a header", length, MAX_HEADER_BYTES)
+            if not _note_chunk(path, found, file, tag, end):
+                break
             found.whole_bytes = file.seek(end)
     return found
+
+
+def _note_chunk(path: Path, found: Survey, file: BinaryIO, tag: int, end: int) -> bool:
+    """False if the chunk is damaged."""
+    if tag == Tag.FILE_HEADER:
+        found.header = _xml(found, file.read(end - file.tell()))
+    if tag not in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.STREAM_FOOTER):
+        return True
+    stream = int.from_bytes(file.read(4), "little")
+    if file.tell() > end or (stream in found.streams) == (tag == Tag.STREAM_HEADER):
+        return False
+    if tag == Tag.STREAM_HEADER:
+        found.streams[stream] = _xml(found, file.read(end - file.tell()))
+        check_channels(path, _width(found.streams[stream]))
+    elif tag == Tag.SAMPLES:
+        n_samples = _length(file)
+        if not _samples_fit(file, found.streams[stream], n_samples, end):
+            return False
+        if found.samples[stream] < _FIRST_SAMPLES:
+            found.sample_ends[stream] = end
+        found.samples[stream] += n_samples
+        found.sample_bytes[stream] += end - found.whole_bytes
+    elif tag == Tag.STREAM_FOOTER:
+        found.closed.add(stream)
+    found.has_clock_offsets |= tag == Tag.CLOCK_OFFSET
+    return tag != Tag.CLOCK_OFFSET or end - file.tell() == 16
+
+
+def _xml(found: Survey, content: bytes) -> Element:
+    found.header_bytes += len(content)
+    check_part("headers", found.header_bytes, MAX_HEADER_BYTES)
+    if b"<!ENTITY" in content:  # a few of them can unfold into gigabytes
+        raise ValueError("a header defines XML entities")
+    return fromstring(content.decode(errors="replace"))
+
+
+def _samples_fit(file: BinaryIO, info: Element, n_samples: int, end: int) -> bool:
+    """Whether so many samples fill the chunk. Each has one byte, and perhaps a stamp of eight."""
+    width, kind = _width(info), info.findtext("channel_format", "")
+    if kind != "string":
+        stamp_bytes = end - file.tell() - n_samples * (1 + width * _VALUE_BYTES.get(kind, 1))
+        return 0 <= stamp_bytes <= 8 * n_samples and width > 0
+    check_events(n_samples * max(width, 1))
+    for _ in range(n_samples):
+        file.seek(8 if file.read(1) != b"\0" else 0, io.SEEK_CUR)
+        for _ in range(width):
+            if file.seek(min(_length(file), end), io.SEEK_CUR) > end:
+                return False
+    return file.tell() == end
 
 
 def _length(file: BinaryIO) -> int:
@@ -89,38 +157,32 @@ class _Beginning(io.FileIO):
 
 
 @contextmanager
-def open_whole_part(path: Path, contents: Survey) -> Iterator[BinaryIO]:
+def _open_beginning(path: Path, size_bytes: int) -> Iterator[BinaryIO]:
     """pyxdf fails on some half-written chunks, so it is shown none."""
     with _Beginning(path) as file:
-        file.size = contents.whole_bytes
+        file.size = size_bytes
         yield io.BufferedReader(file)
 
 
-# It remarks on harmless things, and the damage that matters is reported here.
-logging.getLogger("pyxdf.pyxdf").disabled = True
-
-
 def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
-    contents = survey(path)
+    contents = _survey(path)
     about = json.loads(contents.header.findtext("bci") or "{}")
     if about.get("version", 0) > FORMAT_VERSION:
         raise UserError(f"{path} was written by a newer bci", "Upgrade bci.")
     chosen, warnings = _choose_stream(path, contents)
-    info = contents.streams[chosen]
-    channels = named_by_user(path, _channels(path, info), options)
-    stated_hz = float(info.findtext("nominal_srate") or 0)
+    channels = named_by_user(path, _channels(path, contents, chosen), options)
+    stated_hz = _stated_rate_hz(contents.streams[chosen])
     layout = lay_out(path, channels, replace(options, rate_hz=stated_hz), kinds)
-    check_values(path, len(layout.rows) * contents.samples[chosen])
-    sides = layout.having(*FLAG_ROLES, Role.MARKER)
-    streams = _load(path, contents, chosen, [*layout.rows, *sides], is_ours=bool(about))
+    sides = layout.having(*FLAG_ROLES, *TRIGGER_ROLES)
+    markers = _marker_streams(contents, is_ours=bool(about))
+    streams = _load(path, contents, chosen, [*layout.rows, *sides], markers, is_ours=bool(about))
 
     signal = streams.pop(chosen)
     columns, times_s = signal["time_series"].T, signal["time_stamps"]
-    rate_hz = (
-        stated_hz or options.rate_hz or timing.nominal_rate(timing.measured_rate(times_s) or 0)
-    )
+    rate_hz, doubts = (stated_hz, []) if about else _rate(stated_hz or options.rate_hz, times_s)
+    check_rate(rate_hz)
     values = np.ascontiguousarray(columns[: len(layout.rows)], np.float32)
-    draft = Draft(rate_hz, layout, values, warnings=warnings)
+    draft = Draft(rate_hz, layout, values, warnings=warnings + doubts)
     if lost_bytes := path.stat().st_size - contents.whole_bytes:
         draft.warnings.append(
             cut_short(draft.duration_s, f"the last {lost_bytes:,} bytes are lost")
@@ -131,18 +193,27 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
         _add_our_streams(draft, about, streams)
     else:
         draft.times_s = times_s - times_s[0]
-        _add_sides(
-            draft, layout, dict(zip(sides, columns[len(layout.rows) :], strict=True)), options
-        )
+        draft.add_sides(dict(zip(sides, columns[len(layout.rows) :], strict=True)), options)
         draft.events += draft.placed(_markers(streams, times_s[0]))
     return draft
+
+
+def _rate(stated_hz: float | None, times_s: Floats) -> tuple[float, list[str]]:
+    measured_hz = timing.measured_rate(times_s)
+    if not stated_hz:
+        return timing.rate_from_timestamps(measured_hz or 0.0)
+    if measured_hz and abs(measured_hz / stated_hz - 1) > 0.02:
+        return stated_hz, [
+            f"read at {stated_hz:g} Hz, but its samples came at {measured_hz:.4g} Hz"
+        ]
+    return stated_hz, []
 
 
 def _choose_stream(path: Path, contents: Survey) -> tuple[int, list[str]]:
     def likeness(number: int) -> tuple[bool, int, int]:
         info = contents.streams[number]
         named = [role_by_name(label.text or "") for label in info.iterfind(".//channel/label")]
-        return _kind(info) == "eeg" or _is_unicorn(info), Role.EEG in named, _width(info)
+        return _kind(info) == "eeg" or _announces_unicorn(info), Role.EEG in named, _width(info)
 
     signals = [
         number
@@ -172,42 +243,66 @@ def _is_markers(info: Element) -> bool:
     )
 
 
-def _is_unicorn(info: Element) -> bool:
+def _stated_rate_hz(info: Element) -> float:
+    return float(info.findtext("nominal_srate") or 0)
+
+
+def _announces_unicorn(info: Element) -> bool:
     """Its own program labels nothing, and calls the stream by the headset's serial number."""
     is_named = re.match(r"(?i)un-|unicorn", info.findtext("name") or "") and _width(info) >= 8
-    is_shaped = _width(info) == 17 and _kind(info) == "data"
-    has_rate = float(info.findtext("nominal_srate") or 0) == UNICORN_RATE_HZ
-    return has_rate and bool(is_named or is_shaped)
+    is_shaped = _width(info) == len(UNICORN_COLUMNS) and _kind(info) == "data"
+    return _stated_rate_hz(info) == UNICORN_RATE_HZ and bool(is_named or is_shaped)
 
 
-def _channels(path: Path, info: Element) -> list[Channel]:
+def _is_unicorn(path: Path, contents: Survey, number: int) -> bool:
+    """A stream that does not say so may still have the Unicorn's shape, and its counter."""
+    info, width = contents.streams[number], len(UNICORN_COLUMNS)
+    if _announces_unicorn(info):
+        return True
+    if (_width(info), _stated_rate_hz(info)) != (width, UNICORN_RATE_HZ):
+        return False
+    with _open_beginning(path, contents.sample_ends[number]) as file:
+        (stream,), _ = pyxdf.load_xdf(
+            file, [number], synchronize_clocks=False, dejitter_timestamps=False
+        )
+    return has_unicorn_counter(stream["time_series"].T)
+
+
+def _channels(path: Path, contents: Survey, number: int) -> list[Channel]:
     """A unit of "?" leans to microvolts, which is the convention of LSL."""
-    width = _width(info)
-    check_channels(path, width)
-    described = info.findall("desc/channels/channel")
-    if len(described) == width and all(one.findtext("label") for one in described):
-        return [
-            Channel(
-                one.findtext("label", ""), one.findtext("unit") or "?", one.findtext("type", "")
-            )
-            for one in described
-        ]
-    if _is_unicorn(info):
+    info = contents.streams[number]
+    width, described = _width(info), info.findall("desc/channels/channel")
+    labels = [one.findtext("label", "") for one in described]
+    is_labelled = len(labels) == width and all(labels) and len(set(labels)) > (width > 1)
+    if (not is_labelled or are_placeholders(labels)) and _is_unicorn(path, contents, number):
         names = UNICORN_COLUMNS if width >= len(UNICORN_COLUMNS) else UNICORN_COLUMNS[:8]
         return [Channel(name, "uV") for name in (names + ("-",) * width)[:width]]
-    kind = "" if _kind(info) in ("", "eeg", "exg", "data") else "misc"
     units = [one.findtext("unit") or "?" for one in described] + ["?"] * width
+    if is_labelled:
+        kinds = (one.findtext("type", "") for one in described)
+        return list(map(Channel, labels, units, kinds))
+    kind = "" if _kind(info) in ("", "eeg", "exg", "data") else "misc"
     return [Channel(f"ch{index + 1}", units[index], kind) for index in range(width)]
 
 
+def _marker_streams(contents: Survey, is_ours: bool) -> list[int]:
+    """Our own log has a line for every decision, so only its size is limited."""
+    markers = [number for number, info in contents.streams.items() if _is_markers(info)]
+    limit_bytes = MAX_TEXT_BYTES if is_ours else MAX_BLOCK_BYTES
+    check_part("markers", sum(contents.sample_bytes[number] for number in markers), limit_bytes)
+    irregular = [number for number in markers if not _stated_rate_hz(contents.streams[number])]
+    check_events(0 if is_ours else sum(contents.samples[number] for number in irregular))
+    return markers
+
+
 def _load(
-    path: Path, contents: Survey, chosen: int, columns: list[int], is_ours: bool
+    path: Path, contents: Survey, chosen: int, columns: list[int], markers: list[int], is_ours: bool
 ) -> dict[int, Any]:
     def narrow(values: Any, stamps: Any, header: Any, number: int) -> tuple[Any, Any, Any]:
         return values[:, columns] if number == chosen else values, stamps, header
 
-    markers = [number for number, info in contents.streams.items() if _is_markers(info)]
-    with open_whole_part(path, contents) as file:
+    check_values(path, max(len(columns), 2) * contents.samples[chosen])  # a stamp is two values
+    with _open_beginning(path, contents.whole_bytes) as file:
         streams, _ = pyxdf.load_xdf(
             file,
             [chosen, *markers],
@@ -215,31 +310,25 @@ def _load(
             synchronize_clocks=not is_ours,
             dejitter_timestamps=False,  # it would smooth over every gap under two seconds
         )
-    return {stream["info"]["stream_id"]: stream for stream in streams}
-
-
-def _add_sides(draft: Draft, layout: Layout, sides: dict[int, Any], options: ReadOptions) -> None:
-    assert draft.times_s is not None
-    measured_hz = timing.measured_rate(draft.times_s) or draft.rate_hz
-    if abs(measured_hz / draft.rate_hz - 1) > 0.02:
-        draft.warnings.append(
-            f"the stream states {draft.rate_hz:g} Hz, but its samples came at {measured_hz:.4g} Hz"
-        )
-    draft.breaks = timing.timestamp_gaps(draft.times_s, measured_hz)
-    for row, column in sides.items():
-        if layout.roles[row] is Role.MARKER:
-            draft.events += marked_runs(column, draft.rate_hz, options)
-        else:
-            draft.breaks |= timing.flagged_gaps({layout.roles[row]: column.astype(float)})
+    loaded = {stream["info"]["stream_id"]: stream for stream in streams}
+    stamps_s = loaded[chosen]["time_stamps"]
+    if not (len(stamps_s) and np.isfinite(stamps_s).all()):
+        raise ValueError("its timestamps are no numbers")
+    return loaded
 
 
 def _markers(streams: dict[int, Any], start_s: float) -> list[Event]:
-    events = []
+    """A stream with a rate is a trigger channel, which repeats its value until the next."""
+    events: list[Event] = []
     for stream in streams.values():
+        has_rate, before = float(stream["info"]["nominal_srate"][0]) > 0, None
         for time_s, (first, *_) in zip(stream["time_stamps"], stream["time_series"], strict=True):
             label = first if isinstance(first, str) else f"{first:.10g}"
-            if label not in ("", "0"):
+            is_repeat = has_rate and label == before and not isinstance(first, str)
+            if label not in ("", "0") and not is_repeat and np.isfinite(time_s):
                 events.append(Event(time_s - start_s, 0.0, label))
+                check_events(len(events))
+            before = label
     return events
 
 
