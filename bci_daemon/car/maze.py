@@ -27,6 +27,7 @@ class Maze:
         self.cell_m = cell_m
         self._lines = drawing.split("\n")[::-1]
         self.walls = tuple(self._read_walls())
+        self.centre = self._place(len(self._lines[0]) // 2, len(self._lines) // 2)
         digits = sorted(
             (sign, column, row)
             for row, line in enumerate(self._lines)
@@ -48,6 +49,9 @@ class Maze:
             if distance_m < _EDGE_HEARD_WITHIN_M and abs(bearing_rad) <= _HALF_BEAM_RAD:
                 heard_m.append(distance_m)
         return min(filter(None, heard_m), default=None)
+
+    def in_one_cell(self, place: complex, other: complex) -> bool:
+        return self._cell(place) == self._cell(other)
 
     def route(self, start: complex, goal: complex) -> list[complex]:
         """The middles of the cells on the shortest way, from the start's to the goal's."""

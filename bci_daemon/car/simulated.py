@@ -110,6 +110,7 @@ class SimulatedCar(Car):
         self._gains = (1.0, 1.0)
         self._connected = True
         self._armed = self._stop_pressed = False
+        self.times_put_down = 0
         self.put_down(Pose(), maze)
 
     @property
@@ -120,6 +121,7 @@ class SimulatedCar(Car):
     def put_down(self, pose: Pose, maze: Maze | None) -> None:
         """Carry the car somewhere. It stands still there, and its sonars look around at once."""
         self.maze = maze
+        self.times_put_down += 1
         self.collisions = 0  # a move that meets a wall counts once
         self._collided = False
         self._pose = replace(pose, left=0.0, right=0.0)

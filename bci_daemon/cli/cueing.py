@@ -20,8 +20,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from bci_daemon.cli.keys import ARROWS, ENTER, keys_to
 from bci_daemon.errors import UserError
-from bci_daemon.terminal.keys import ARROWS, ENTER, keys_to
 from bci_daemon.text import printable
 from bci_daemon.vocabulary import SELECT
 

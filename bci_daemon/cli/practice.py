@@ -1,19 +1,33 @@
 """`bci practice`"""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from bci_daemon.cli.options import ConfigFlag, ModelFlag, SourceFlag
 from bci_daemon.errors import UserError
+from bci_daemon.text import printable
+from bci_daemon.vocabulary import MOVES
 
 if TYPE_CHECKING:
     from bci_daemon.config.schema import Settings
     from bci_daemon.pipeline.decoding.model import Model
+    from bci_daemon.service.daemon import Companion, Daemon
+
+_LOOK_S = 0.1
+_UNATTENDED_LIMIT_S = 600
 
 
-def practice(config: ConfigFlag = None, source: SourceFlag = None, model: ModelFlag = None) -> None:
-    """Drive a simulated car round a course, against the clock. No real car moves."""
+def practice(
+    config: ConfigFlag = None,
+    source: SourceFlag = None,
+    model: ModelFlag = None,
+    sonars: Annotated[bool, typer.Option(help="Whether the simulated car has them.")] = True,
+) -> None:
+    """Drive a simulated car through a maze, against the clock. No real car moves."""
     import asyncio
     import tempfile
 
@@ -43,24 +57,65 @@ def practice(config: ConfigFlag = None, source: SourceFlag = None, model: ModelF
     loaded = load_model(settings.model or asset_path("models/demo.onnx"))
     # With a latch of its own and no control socket, it cannot disturb a real daemon.
     with tempfile.TemporaryDirectory() as latch_folder:
-        asyncio.run(_run(settings, loaded, Path(latch_folder)))
+        asyncio.run(_run(settings, loaded, Path(latch_folder), sonars=sonars))
 
 
-async def _run(settings: "Settings", model: "Model", latch_folder: Path) -> None:
+async def _run(settings: "Settings", model: "Model", latch_folder: Path, *, sonars: bool) -> None:
+    from bci_daemon.car.maze import MAZE
     from bci_daemon.car.simulated import SimulatedCar
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.pipeline.control.pilot import Pilot
-    from bci_daemon.practice.lesson import Lesson, check_steerable
+    from bci_daemon.practice.course import check_steerable
     from bci_daemon.service.daemon import Daemon
     from bci_daemon.service.process import end_on_signals
 
     configure_logs("error")
-    car = SimulatedCar()
+    car = SimulatedCar(maze=MAZE, sonars=sonars)
     daemon = Daemon(settings, model, car=car, latch_folder=latch_folder)
-    check_steerable(set(Pilot.for_model(model, settings).commands))
+    if settings.steering.mode in ("step", "hold"):
+        check_steerable(set(Pilot.for_model(model, settings).commands))
     end_on_signals(daemon)
-    lesson = Lesson(daemon, car)
-    unattended = [] if sys.stdin.isatty() else [lesson.drive_unattended]
-    await daemon.run(lesson.run, ConsoleService().run, *unattended)
-    print(lesson.summary)
+    await _practise(daemon, ConsoleService().run)
+
+
+async def _practise(daemon: "Daemon", speak: "Companion") -> None:
+    """Until the last flag, or the key q."""
+    import asyncio
+
+    from bci_daemon.cli.dashboard import Dashboard
+    from bci_daemon.cli.keys import keys_to
+    from bci_daemon.practice.course import Course
+    from bci_daemon.practice.driver import SimulatedDriver
+
+    simulated = daemon.settings.source.device == "sim"
+    course, driver = Course(daemon), SimulatedDriver(daemon)
+    daemon.add_listener(driver)
+
+    def pressed(key: str) -> None:
+        if key == "q":
+            daemon.shut_down()
+        elif key == "r":
+            driver.rest()
+            course.start()
+        elif simulated and key in MOVES and (word := driver.word_for(key)):
+            driver.think(word)
+
+    def news() -> str:
+        state, attempt = daemon.snapshot, course.attempt
+        gate = ": ".join(str(part) for part in (state.decision.gate, state.reason) if part)
+        return f"{printable(gate)}; car: {state.decision.command}; {attempt and attempt.counts}"
+
+    async def until_finished(daemon: "Daemon") -> None:
+        if simulated and not sys.stdin.isatty():  # nobody is at the keys
+            with suppress(TimeoutError):
+                await asyncio.wait_for(driver.drive_to(), _UNATTENDED_LIMIT_S)
+            return
+        while not (course.attempt and course.attempt.finished):
+            await asyncio.sleep(_LOOK_S)
+
+    keys = f"{'arrows think   ' * simulated}r restart   q quit"
+    dashboard = Dashboard("bci practice: a simulated car", course, lambda: keys)
+    with keys_to(pressed):
+        await daemon.run(until_finished, speak, dashboard.or_lines(news, sys.stderr))
+    print(course.summary + " The EEG was simulated." * simulated)

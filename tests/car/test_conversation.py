@@ -142,7 +142,12 @@ def test_ranges_that_are_no_longer_renewed_are_dropped(make_line):
 
 @pytest.mark.parametrize(
     ("speeds", "duties"),
-    [((0.8, -0.4), (0.8, -0.65)), ((0.0, 0.1), (0, 0.54)), ((1, 1), (0.8, 0.8))],
+    [
+        ((0.8, -0.4), (0.8, -0.65)),
+        ((0.0, 0.1), (0, 0.54)),
+        ((0.04, 0.05), (0.04, 0.52)),
+        ((1, 1), (0.8, 0.8)),
+    ],
 )
 def test_speeds_are_spread_over_the_duties_that_move_the_car(make_line, speeds, duties):
     line = make_line(min_duty=0.5).connect()

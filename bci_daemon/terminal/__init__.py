@@ -1,1 +1,0 @@
-"""The simulated car, drawn live in a terminal."""
