@@ -50,7 +50,8 @@ class Kind(Enum):
     )
     CLENCH = (
         "jaw clench",
-        "Relax the jaw. If the brake acts unasked, raise `signal.clench_ratio`.",
+        "Relax the jaw. If the brake acts unasked, raise `signal.clench_ratio`. "
+        "If it lasts, the electrodes have become noisy: refit the headset, or calibrate again.",
     )
 
     # The daemon and its model
@@ -119,6 +120,11 @@ class Kind(Enum):
     )
     ARTEFACT = ("large artefact on {electrodes}", "Sit still, and check that the cap fits snugly.")
     LASTING_ARTEFACTS = ("lasting {blink or muscle} artefacts", "Relax the face, and do not talk.")
+    UNLIKE_CALIBRATION = (
+        "the signal is unlike calibration ({how})",
+        "Check that the headset is on the head and that each electrode touches the skin. "
+        "If it fits well and this lasts, calibrate again.",
+    )
     FEW_CLEAN_WINDOWS = (
         "too little of the recent signal is free of blinks and tension",
         "Relax the face, and do not talk.",

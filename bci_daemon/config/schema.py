@@ -256,16 +256,19 @@ class SignalSettings(Section):
     """What counts as a signal good enough to drive on."""
 
     min_contact_percent: float = Field(90.0, ge=0, lt=100)
-    """The headset's own contact figure must be above this, where it has one."""
+    """The headset's own contact figure must be above this, where it has one. A dip of up to a
+    second that stays above 60 % is let pass."""
 
-    max_hum_uv: float = Field(100.0, ge=10, le=2000)
-    """The most 50 or 60 Hz hum on any electrode, as RMS."""
+    max_hum_uv: float | None = Field(None, ge=10, le=2000)
+    """The most 50 or 60 Hz hum on any electrode before filtering, as RMS. Left out, hum holds the
+    car only if the filters cannot remove it."""
 
     max_artefact_uv: float = Field(250.0, ge=50, le=1000)
     """The largest swing of half the electrodes at once. One alone may swing four times as far."""
 
     clench_ratio: float = Field(5.5, ge=3, le=20)
-    """A jaw clench is muscle activity this many times the usual. Lower brakes more readily."""
+    """A jaw clench is muscle activity this many times the relaxed level. Lower brakes more
+    readily."""
 
 
 class SteeringSettings(Section):

@@ -18,7 +18,6 @@ from bci_daemon.pipeline.decoding.decoders import (
 )
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, SILENT_S
-from bci_daemon.pipeline.signal.electrode_checks import poor_contact
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Chunk, HeadsetCommand, Ranges, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
@@ -102,7 +101,7 @@ class Pipeline:
     def connect(self, info: StreamInfo, now_s: float = 0.0) -> None:
         """Start afresh, on a new stream or the same. Raises ConfigError if it is unsuitable."""
         if info.headset_commands:
-            self.decoder = HeadsetCommandDecoder(info, now_s)
+            self.decoder = HeadsetCommandDecoder(info, self.settings.signal, now_s)
             self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)
         else:
             seen = self.decoder.samples_seen if self.decoder else 0
@@ -232,8 +231,7 @@ class Pipeline:
             return arrival.trouble
         if now_s is not None and now_s - (reading.sampled_s or now_s) > MAX_AGE_S:
             return Reason(Kind.STALE)
-        contact = poor_contact(self.contact_percent, self.settings.signal)
-        return contact or reading.trouble or (None if now_s is None else arrival.trouble)
+        return reading.trouble or (None if now_s is None else arrival.trouble)
 
     def _judge_fitness(self) -> None:
         unfit = (

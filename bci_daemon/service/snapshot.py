@@ -53,6 +53,7 @@ class HeadsetState:
             "rate_hz": self.info.rate_hz,
             "channels": list(self.channels),
             "faults": self.quality.faults,
+            "advice": self.quality.advice,
             "lost_samples": self.lost_samples,
             "battery_percent": self.battery_percent,
             "contact_percent": self.contact_percent,

@@ -9,6 +9,7 @@ import numpy as np
 from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card, SignalSpec, VoteSpec, shortfall
+from bci_daemon.pipeline.signal.levels import calibration_levels
 from bci_daemon.pipeline.signal.quality import SETTLING
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
@@ -104,6 +105,7 @@ class TrainingSet:
             paradigm=self._task.paradigm,
             cleaning=self._options.clean,
             signal=examples.windows.spec,
+            levels=calibration_levels(reading.quality for reading in examples.windows.readings),
             classes=scheme.classes,
             commands=scheme.commands,
             simulated=any(recording.simulated for recording in self._recordings),

@@ -68,10 +68,12 @@ def duplicated(row, original):
     return lambda chunk: _with(chunk, row, chunk.samples_uv[original])
 
 
-def hum(row):
+def noisy(row):
+    rng = np.random.default_rng(0)
+
     def tamper(chunk):
-        hum_uv = 400 * np.sin(2 * np.pi * 50 * chunk.timestamps_s)
-        return _with(chunk, row, chunk.samples_uv[row] + hum_uv)
+        noise_uv = rng.normal(0, 70, chunk.samples_uv.shape[1])
+        return _with(chunk, row, chunk.samples_uv[row] + noise_uv)
 
     return tamper
 
@@ -102,7 +104,7 @@ FAULTS = {
     "flat": (lambda: stuck(6, 0.0), "Oz flat"),
     "railed": (lambda: stuck(5, -750_000), "PO7 railed"),
     "duplicated": (lambda: duplicated(7, 0), "Fz, PO8 duplicated"),
-    "hum": (lambda: hum(4), "mains hum on Pz"),
+    "noisy": (lambda: noisy(4), "unlike calibration (noise on Pz)"),
     "swinging": (swinging, "large artefact on"),
     "poor contact": (poor_contact, "contact is 60 %"),
 }

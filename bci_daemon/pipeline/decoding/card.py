@@ -1,15 +1,36 @@
-"""The card inside a model file: everything besides the graph that driving needs."""
+"""The card inside a model file: everything besides the graph that driving needs.
 
-from typing import Literal, Self
+A model may come from anywhere, so each number has bounds, which lie well beyond what training
+writes. Within them no card can hang the daemon or exhaust its memory.
+"""
+
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
-from bci_daemon.config.schema import VoteKind, VoteSettings
+from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.vocabulary import COMMANDS, REST, SELECT, STOP, Paradigm
 
 METADATA_KEY = "bci_card"
 VERSION = 1
 LEAST_HIT_PERCENT = 30.0
+
+
+_MOST_CHANNELS = 512
+_MOST_BANDS = 32
+_MOST_SECTIONS = 32
+_MOST_CLASSES = 64
+_LONGEST_WINDOW_S = 10.0
+_MOST_WINDOW_VALUES = 4_000_000
+
+_Name = Annotated[str, Field(min_length=1, max_length=200)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Percent = Annotated[float, Field(ge=0, le=100)]
+_LogOdds = Annotated[float, Field(ge=-1000, le=1000)]
+_Microvolts = tuple[Annotated[float, Field(ge=0.001, le=1e6)], ...]
+_Weight = Annotated[float, Field(ge=-100, le=100)]
+_Section = tuple[_Weight, _Weight, _Weight, _Weight, _Weight, _Weight]  # b0, b1, b2, 1, a1, a2
+_Cascade = Annotated[tuple[_Section, ...], Field(max_length=_MOST_SECTIONS)]
 
 
 class _Part(BaseModel):
@@ -19,43 +40,67 @@ class _Part(BaseModel):
 class SignalSpec(_Part):
     """What the graph expects to be given."""
 
-    channels: tuple[str, ...] = Field(min_length=1)
-    rate_hz: float = Field(gt=0)
-    bands_hz: tuple[tuple[float, float], ...] = Field(min_length=1)
+    channels: tuple[_Name, ...] = Field(min_length=1, max_length=_MOST_CHANNELS)
+    rate_hz: float = Field(ge=50, le=2048)
+    bands_hz: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=_MOST_BANDS)
     # For each band, its whole cascade of second-order sections: DC removal, notch, band-pass.
-    filters: tuple[tuple[tuple[float, float, float, float, float, float], ...], ...]
-    window_samples: int = Field(gt=0)
+    filters: tuple[_Cascade, ...]
+    window_samples: int = Field(gt=0, le=_MOST_WINDOW_VALUES)
 
     @property
     def window_s(self) -> float:
         return self.window_samples / self.rate_hz
 
+    @model_validator(mode="after")
+    def _can_be_run(self) -> Self:
+        _check_distinct("channels", self.channels)
+        if len(self.filters) != len(self.bands_hz):
+            raise ValueError("each band needs one filter")
+        if not all(0 <= low < high <= self.rate_hz / 2 for low, high in self.bands_hz):
+            raise ValueError("each band must lie between 0 Hz and half the rate")
+        for *_, a0, a1, a2 in (section for cascade in self.filters for section in cascade):
+            if not (a0 == 1 and abs(a2) < 1 and abs(a1) < 1 + a2):
+                raise ValueError("a filter is unstable")
+        values = len(self.filters) * len(self.channels) * self.window_samples
+        if self.window_s > _LONGEST_WINDOW_S or values > _MOST_WINDOW_VALUES:
+            raise ValueError("the window is too large")
+        return self
+
+
+class Levels(_Part):
+    """How large each electrode's signal was in calibration: the median RMS in a few bands."""
+
+    low_uv: _Microvolts
+    beta_uv: _Microvolts
+    most_beta_uv: _Microvolts  # nine blocks in ten were below this
+    muscle_uv: _Microvolts | None = None
+
 
 class DriftSpec(_Part):
     """Where calibration lay, in log-odds against rest."""
 
-    usual_log_odds: tuple[float, ...]  # of each class, while no command was clearly held
-    rest_level: float  # the commands' mean, during rest
+    usual_log_odds: tuple[_LogOdds, ...]  # of each class, while no command was clearly held
+    rest_level: _LogOdds  # the commands' mean, during rest
 
 
 class Figures(_Part):
-    hit_percent: float | None  # None without cues
-    unwanted_per_min: float
-    astray_percent: float
-    latency_s: float | None  # None without hits
+    hit_percent: _Percent | None  # None without cues
+    unwanted_per_min: float = Field(ge=0)
+    astray_percent: float = Field(ge=0)
+    latency_s: float | None = Field(ge=0, le=3600)  # None without hits
 
 
 class OperatingPoint(_Part):
     """A threshold for a vote, and what it did on held-out calibration."""
 
-    threshold: float
-    expected_per_min: float  # unwanted moves on new signal; never below the number seen
+    threshold: float = Field(ge=-5, le=30)  # log-odds for evidence, a probability for a majority
+    expected_per_min: float = Field(ge=0)  # unwanted moves on new signal; never below those seen
     figures: Figures
 
 
 class VoteSpec(_Part):
     kind: VoteKind
-    unwanted_per_min: float
+    unwanted_per_min: float = Field(gt=0, le=MOST_UNWANTED_PER_MIN)
     points: dict[VoteKind, tuple[OperatingPoint, ...]]  # the strictest first
 
     def choose(self, settings: VoteSettings) -> tuple[VoteKind, float, OperatingPoint]:
@@ -88,9 +133,9 @@ class HeldOut(_Part):
     """Results on calibration that the model was not fitted to, one prediction for each trial."""
 
     split: str
-    balanced_accuracy: float
-    chance: float
-    p_value: float
+    balanced_accuracy: _Share
+    chance: _Share
+    p_value: _Share
     confusion: tuple[tuple[int, ...], ...]  # rows were cued, columns were decoded
     figures: Figures
 
@@ -101,9 +146,11 @@ class Card(_Part):
     method: str = ""
     cleaning: str = ""
     signal: SignalSpec
-    classes: tuple[str, ...]  # in the graph's order, lower case
+    levels: Levels | None = None  # missing from the first release's cards
+    # In the graph's order, lower case.
+    classes: tuple[_Name, ...] = Field(min_length=2, max_length=_MOST_CLASSES)
     commands: tuple[str, ...]  # what each class means: a command, or rest
-    flicker_hz: dict[str, float] = {}
+    flicker_hz: dict[_Name, Annotated[float, Field(gt=0, le=1000)]] = {}
     simulated: bool = False  # trained on simulated EEG
     drift: DriftSpec | None = None
     vote: VoteSpec
@@ -125,11 +172,23 @@ class Card(_Part):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        meanings = dict(zip(self.classes, self.commands, strict=True))
-        if meanings.get(REST) != REST or not set(self.commands) <= {REST, *COMMANDS}:
+        _check_distinct("classes", self.classes)
+        meanings = dict(zip(self.classes, self.commands, strict=False))
+        known = len(self.commands) == len(self.classes) and set(self.commands) <= {REST, *COMMANDS}
+        if meanings.get(REST) != REST or not known:
             raise ValueError("the classes need rest, and a known command each")
         if self.drift and len(self.drift.usual_log_odds) != len(self.classes):
             raise ValueError("drift needs a level for each class")
         if not (self.vote.points.get("evidence") and self.vote.points.get("majority")):
             raise ValueError("each vote needs a threshold")
+        if not all(0 <= point.threshold <= 1 for point in self.vote.points["majority"]):
+            raise ValueError("a majority's threshold must be from 0 to 1")
+        bands_uv = self.levels.model_dump(exclude_none=True).values() if self.levels else ()
+        if any(len(band_uv) != len(self.signal.channels) for band_uv in bands_uv):
+            raise ValueError("each channel needs its levels")
         return self
+
+
+def _check_distinct(what: str, names: tuple[str, ...]) -> None:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError(f"two {what} have the same name")

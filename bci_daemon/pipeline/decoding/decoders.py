@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block
 from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.electrode_checks import ContactCheck
 from bci_daemon.pipeline.signal.front_end import FrontEnd
 from bci_daemon.pipeline.signal.quality import SETTLING, Quality
 from bci_daemon.reasons import Kind, Reason
@@ -47,7 +48,11 @@ class EegDecoder:
     ) -> None:
         self._rate_hz = info.rate_hz
         spec = model.card.signal if model else None
-        self._front_end = FrontEnd(info, spec, limits, samples_seen, electrodes=electrodes)
+        levels = model.levels if model else None
+        self._front_end = FrontEnd(
+            info, spec, limits, samples_seen, electrodes, guarded=bool(model), levels=levels
+        )
+        self._contact = ContactCheck(limits)
         self._predict = model.start() if model else None
         self._continuity = Continuity(info)
         self._refilling_after: Reason | None = SETTLING
@@ -69,8 +74,10 @@ class EegDecoder:
         blocks = []
         for start, stop in pairwise(sorted({0, *gaps, length})):
             blocks += self._front_end.cut(chunk.samples_uv[:, start:stop], gaps.get(start))
+        contact = self._contact.trouble(chunk.contact_percent, self.samples_seen / self._rate_hz)
+        analyse = partial(self._analyse, contact)
         if now_s is None:
-            return [partial(self._analyse, block, None) for block in blocks]
+            return [partial(analyse, block, None) for block in blocks]
         if gaps:
             self.arrival.restart()
         newest_s = now_s - self.arrival.age_s(length, now_s, chunk.age_s)
@@ -79,9 +86,13 @@ class EegDecoder:
         ends_s = [block.end_s for block in blocks]
         ends_s = [ends_s[-1] if ends_s[-1] - end_s < MAX_AGE_S else end_s for end_s in ends_s]
         pairs = zip(blocks, ends_s, strict=True)
-        return [partial(self._analyse, block, end_s + clock_offset_s) for block, end_s in pairs]
+        return [partial(analyse, block, end_s + clock_offset_s) for block, end_s in pairs]
 
-    def _analyse(self, block: Block, sampled_s: float | None) -> Reading:
+    def _analyse(self, contact: Reason | None, block: Block, sampled_s: float | None) -> Reading:
+        reading = self._decode(block, sampled_s)
+        return replace(reading, trouble=contact, probabilities=None) if contact else reading
+
+    def _decode(self, block: Block, sampled_s: float | None) -> Reading:
         tick = self._front_end.step(block)
         reading = partial(Reading, tick.t_s, sampled_s, tick.quality)
         if self._predict is None:
@@ -107,7 +118,8 @@ class HeadsetCommandDecoder:
     channels = ()
     lost_samples = samples_seen = 0
 
-    def __init__(self, info: StreamInfo, now_s: float) -> None:
+    def __init__(self, info: StreamInfo, limits: SignalSettings, now_s: float) -> None:
+        self._contact = ContactCheck(limits)
         self.classes = (REST, *(label for label in info.headset_commands if label != REST))
         self.arrival = Arrival(info.rate_hz, now_s)
         self._rate_hz = info.rate_hz
@@ -116,7 +128,8 @@ class HeadsetCommandDecoder:
 
     def accept(self, guess: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
         assert isinstance(guess, HeadsetCommand)
-        trouble = None if guess.timestamp_s > self._timestamp_s else Reason(Kind.REPEATED)
+        repeated = None if guess.timestamp_s > self._timestamp_s else Reason(Kind.REPEATED)
+        contact = self._contact.trouble(guess.contact_percent, self._count / self._rate_hz)
         self._timestamp_s = guess.timestamp_s
         sampled_s = now_s and now_s - self.arrival.age_s(1, now_s, guess.age_s)
         probabilities = np.zeros(len(self.classes))
@@ -133,7 +146,7 @@ class HeadsetCommandDecoder:
                 Reading,
                 (tick + 1) / DECISIONS_PER_S,
                 sampled_s,
-                trouble=trouble,
+                trouble=contact or repeated,
                 probabilities=probabilities,
             )
             for tick in range(first, last)

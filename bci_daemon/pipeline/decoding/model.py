@@ -5,14 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 import onnxruntime
+from pydantic import ValidationError
 
 from bci_daemon.config.schema import VoteSettings
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote, Vote
-from bci_daemon.pipeline.decoding.card import METADATA_KEY, VERSION, Card
+from bci_daemon.pipeline.decoding.card import METADATA_KEY, VERSION, Card, Levels
 from bci_daemon.pipeline.decoding.drift import Recentring
+from bci_daemon.pipeline.decoding.released_levels import recover_levels
 from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST, Paradigm
+
+_CURE = "Copy it again, or train a new one."
 
 
 def open_graph(content: bytes) -> onnxruntime.InferenceSession:
@@ -30,6 +34,8 @@ def run_graph(session: onnxruntime.InferenceSession, window: Floats) -> Floats:
 
 
 class Model:
+    levels: Levels | None = None  # of calibration's signal, if the file tells them
+
     def __init__(self, content: bytes, name: str) -> None:
         self.name = name
         try:
@@ -38,11 +44,16 @@ class Model:
             if fields["version"] <= VERSION:
                 self.card = Card.model_validate(fields)
                 self._check_shapes()
+                self.levels = self.card.levels or recover_levels(content, self.card)
                 return
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, ("card", *first["loc"])))
+            what = first["msg"].removeprefix("Value error, ")
+            raise ConfigError(f"{name} is damaged ({where:.200}: {what})", _CURE) from error
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise ConfigError(
-                f"{name} is damaged, or is not a model from `bci train`",
-                "Copy it again, or train a new one.",
+                f"{name} is damaged, or is not a model from `bci train`", _CURE
             ) from error
         raise ConfigError(
             f"{name} has a card of version {fields['version']}, and this bci reads up to {VERSION}",

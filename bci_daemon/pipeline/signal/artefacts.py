@@ -1,120 +1,131 @@
-"""Measures what is not brain: hum, movement, muscle and blinks. Needs no model."""
+"""Measures what is not brain: hum, movement, muscle and blinks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
 
 from bci_daemon.config.schema import SignalSettings
+from bci_daemon.pipeline.decoding.card import Levels
 from bci_daemon.pipeline.signal.blocks import ticks
-from bci_daemon.pipeline.signal.filters import Biquad, FilterBank, butterworth, resonator
-from bci_daemon.pipeline.signal.ring import Ring
+from bci_daemon.pipeline.signal.brake import LEAST_USUAL_UV, TENSION_RATIO, Brake, Jaw
+from bci_daemon.pipeline.signal.filters import FilterBank
+from bci_daemon.pipeline.signal.hum import Hum
+from bci_daemon.pipeline.signal.levels import Band, LevelGuard, UsualLevels, band_filters
 from bci_daemon.stream import Floats, StreamInfo
 
 MIN_RATE_HZ = 100.0  # muscle is measured above 30 Hz
 
-_USUAL_S = 30.0  # a person's usual level is the median over this long
-_USUAL_FLOOR_UV = 1.0
-_MUSCLE_RATIO = 3.0  # tension that is cut out of the window, though too weak to be the brake
-_TWO_ELECTRODE_FACTOR = 2.5  # the jaw may show only at the temples, and then far more strongly
 _BLINK_RATIO = 5.0
 _BLINK_UV = 50.0  # of its slow swing
 _BLINK_EDGE_UV = 20.0
 _EDGE_HZ = 4.0  # a model that reads only above this sees a blink's edges, but not its swing
-_LEAST_CLENCH_UV = 15.0  # on very quiet electrodes, a mere twitch is many times the usual
 _ONE_ELECTRODE_FACTOR = 4.0  # blinks are large at the forehead, and must not stop the car
 _MAX_MUSCLE_UV = 100.0  # noise this strong never counts as usual
+# Hum that changes abruptly rings in the muscle band, but by less than the change itself.
+_LEAST_SURGE_UV = 15.0
+_SURGE_RATIO = 1.5
+_FIRST_SURGE_RATIO = 0.7  # in its first block, the change has only partly shown
+_LONGEST_SURGE_S = 0.3  # after this, a clench could be hiding behind it
 
 
 @dataclass(frozen=True, slots=True)
 class Artefacts:
+    levels_uv: Floats  # (Band, channels)
     faults: dict[int, str]  # by row: "hum" or "artefact"
     clench: bool = False
-    brief: str | None = None  # "muscle" or "blink"
+    brief: str | None = None  # "muscle", "blink" or "hum"
+    unlike: str | None = None  # how the signal differs from calibration
 
 
-def _cascades(rate_hz: float) -> list[list[Biquad]]:
-    """Slow swings, the edges of blinks, muscle, and each mains frequency that the rate can show."""
-    lines_hz = [hz for hz in (50, 60, 100, 120) if hz < rate_hz / 2]
-    high_pass = butterworth(6, 30, rate_hz, high=True)
-    return [
-        butterworth(2, 1, rate_hz, high=True) + butterworth(4, 4.5, rate_hz, high=False),
-        butterworth(4, 3, rate_hz, high=True) + butterworth(4, 6, rate_hz, high=False),
-        high_pass + [resonator(hz, 4, rate_hz, notch=True) for hz in lines_hz],
-        *([*high_pass, resonator(hz, 1, rate_hz, notch=False)] for hz in lines_hz[:2]),
-    ]
+@dataclass(frozen=True, slots=True)
+class ModelNeeds:
+    """What the verdict depends on, of the model that reads the signal."""
 
-
-def _second(values: list[float]) -> float:
-    """The second largest: one bad electrode is no jaw."""
-    return sorted(values)[-2:][0]
-
-
-def _stands_out(levels_uv: list[float], ratios: list[float], least_uv: float) -> bool:
-    pairs = zip(levels_uv, ratios, strict=True)
-    return any(uv > least_uv and ratio > _BLINK_RATIO for uv, ratio in pairs)
+    lowest_hz: float = np.inf
+    guarded: bool = False  # whether signal unlike its calibration is trouble
+    levels: Levels | None = None
 
 
 class ArtefactMeter:
-    def __init__(self, info: StreamInfo, limits: SignalSettings, lowest_hz: float) -> None:
-        """`lowest_hz` is the lowest frequency that the model reads."""
-        self._swings_matter = lowest_hz < _EDGE_HZ
+    def __init__(self, info: StreamInfo, limits: SignalSettings, needs: ModelNeeds) -> None:
+        self._swings_matter = needs.lowest_hz < _EDGE_HZ
         self._limits = limits
-        self._filters = FilterBank(_cascades(info.rate_hz), len(info.channels))
+        self._filters = FilterBank(band_filters(info.rate_hz), len(info.channels))
         self._offset_uv: Floats | None = None
-        self._levels_uv = Ring((3, len(info.channels), ticks(_USUAL_S)))
-        self._usual_uv: Floats | None = None
-        self._blocks_learned = 0
+        self._usual = UsualLevels(len(info.channels))
+        self._brake = Brake(limits.clench_ratio, self._usual, needs.levels)
+        self._guard = (
+            LevelGuard(needs.levels, self._usual, info.channels) if needs.guarded else None
+        )
+        self._was_tense = self._was_clench = False
+        self._surging_blocks = 0
 
     def restart(self) -> None:
         """Forget the filters' past, but not what is usual for this person."""
         self._filters.reset()
         self._offset_uv = None
 
-    def measure(self, block_uv: Floats, *, learn: bool) -> Artefacts:
-        """Judge a finite block. With `learn`, it also counts towards what is usual."""
+    def levels_uv(self, block_uv: Floats) -> Floats:
+        """(Band, channels) for each finite block in turn, once its hum is removed."""
         if self._offset_uv is None:
             self._offset_uv = block_uv[:, :1]
         parts = self._filters.apply(block_uv - self._offset_uv)
-        levels_uv = np.sqrt(np.einsum("pcs,pcs->pc", parts, parts) / parts.shape[2])
-        slow_uv, edge_uv, muscle_uv, *hums_uv = levels_uv.tolist()
-        faults = self._faults(slow_uv, muscle_uv, hums_uv)
-        usual_uv = self._usual_uv
-        if learn and not faults:
-            self._learn(levels_uv[:3])
-        if usual_uv is None:
-            return Artefacts(faults)
+        return np.sqrt(np.einsum("pcs,pcs->pc", parts, parts) / parts.shape[2])
 
-        slow_ratios, edge_ratios, muscle_ratios = (levels_uv[:3] / usual_uv).tolist()
-        second = _second(muscle_ratios)
-        muscle = max(min(median(muscle_ratios), second), second / _TWO_ELECTRODE_FACTOR)
-        if muscle > _MUSCLE_RATIO:
-            strong = _second(muscle_uv) > _LEAST_CLENCH_UV
-            return Artefacts(faults, strong and muscle > self._limits.clench_ratio, "muscle")
-        blink = _stands_out(edge_uv, edge_ratios, _BLINK_EDGE_UV) or (
-            self._swings_matter and _stands_out(slow_uv, slow_ratios, _BLINK_UV)
+    def judge(self, levels_uv: Floats, hum: Hum, *, learn: bool) -> Artefacts:
+        """With `learn`, a sound block also counts towards what is usual."""
+        jaw = self._brake.jaw(levels_uv)
+        surging = not self._was_clench and self._is_surging(levels_uv[Band.MUSCLE], hum)
+        self._was_tense = jaw is not Jaw.RELAXED
+        self._was_clench = jaw is Jaw.CLENCHED and not surging
+        faults = self._faults(levels_uv, hum)
+        strong_rows = np.flatnonzero(levels_uv[Band.MUSCLE] > _MAX_MUSCLE_UV).tolist()
+        strong = jaw is Jaw.CLENCHED or bool(strong_rows)
+        self._surging_blocks = self._surging_blocks + 1 if surging and strong else 0
+        if not surging:
+            brief = "muscle" if self._was_tense else "blink" if self._is_blink(levels_uv) else None
+            faults = dict.fromkeys(strong_rows, "artefact") | faults
+            found = Artefacts(levels_uv, faults, self._was_clench, brief)
+        else:
+            if self._surging_blocks > ticks(_LONGEST_SURGE_S):
+                rows = np.flatnonzero(hum.surge_uv >= hum.surge_uv.max() / 2).tolist()
+                faults = dict.fromkeys(rows, "hum") | faults
+            found = Artefacts(levels_uv, faults, brief="hum")
+        if self._guard and (unlike := self._guard.difference(levels_uv)):
+            return replace(found, unlike=unlike)
+        if learn and not (faults or strong or self._brake.clenched_lately):
+            self._usual.learn(levels_uv)
+        return found
+
+    def _is_surging(self, muscle_uv: Floats, hum: Hum) -> bool:
+        """Whether the muscle band is raised, and a change in the hum explains it."""
+        if hum.surge_uv.max() < _LEAST_SURGE_UV:
+            return False
+        usual_uv = self._usual.median_uv
+        floor_uv = np.maximum(0 if usual_uv is None else usual_uv[Band.MUSCLE], LEAST_USUAL_UV)
+        raised = muscle_uv > TENSION_RATIO * floor_uv
+        ratio = _SURGE_RATIO if self._was_tense else _FIRST_SURGE_RATIO
+        return bool(hum.surge_uv[raised].sum() > ratio * muscle_uv[raised].sum())
+
+    def _is_blink(self, levels_uv: Floats) -> bool:
+        if (usual_uv := self._usual.median_uv) is None:
+            return False
+
+        def stands_out(band: Band, least_uv: float) -> bool:
+            pairs = zip(levels_uv[band].tolist(), usual_uv[band].tolist(), strict=True)
+            return any(uv > max(least_uv, _BLINK_RATIO * usual) for uv, usual in pairs)
+
+        return stands_out(Band.EDGE, _BLINK_EDGE_UV) or (
+            self._swings_matter and stands_out(Band.SWING, _BLINK_UV)
         )
-        return Artefacts(faults, brief="blink" if blink else None)
 
-    def _faults(
-        self, slow_uv: list[float], muscle_uv: list[float], hums_uv: list[list[float]]
-    ) -> dict[int, str]:
+    def _faults(self, levels_uv: Floats, hum: Hum) -> dict[int, str]:
+        swings_uv = levels_uv[Band.SWING].tolist()
         limit_uv = self._limits.max_artefact_uv
-        if median(slow_uv) <= limit_uv:
+        if median(swings_uv) <= limit_uv:
             limit_uv *= _ONE_ELECTRODE_FACTOR
-        faults = {}
-        for row, (slow, muscle, *hums) in enumerate(zip(slow_uv, muscle_uv, *hums_uv, strict=True)):
-            if slow > limit_uv:
-                faults[row] = "artefact"
-            elif max(hums, default=0.0) > self._limits.max_hum_uv:
-                faults[row] = "hum"
-            elif muscle > _MAX_MUSCLE_UV:
-                faults[row] = "artefact"
+        faults = {row: "artefact" for row, uv in enumerate(swings_uv) if uv > limit_uv}
+        if (most_uv := self._limits.max_hum_uv) is not None:
+            return dict.fromkeys(np.flatnonzero(hum.level_uv > most_uv).tolist(), "hum") | faults
         return faults
-
-    def _learn(self, levels_uv: Floats) -> None:
-        self._levels_uv.append(levels_uv[..., None])
-        self._blocks_learned += 1
-        if self._blocks_learned % ticks(1.0) == 0:
-            ordered = np.sort(self._levels_uv.newest(), axis=-1)
-            self._usual_uv = np.maximum(ordered[..., ordered.shape[-1] // 2], _USUAL_FLOOR_UV)

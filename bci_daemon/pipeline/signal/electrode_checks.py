@@ -1,5 +1,7 @@
 """Faults that need no filter: poor contact, and non-finite, railed, flat or copied samples."""
 
+import math
+
 import numpy as np
 
 from bci_daemon.config.schema import SignalSettings
@@ -10,6 +12,10 @@ from bci_daemon.stream import Floats, StreamInfo
 _FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight
 _RAIL_SHARE = 0.999
 _MEMORY_S = 30.0  # how far back a repeat is recognised
+# A well-fitted Insight's figure, sent twice a second, dips to 66-83 % about once a minute.
+_DIP_S = 1.2
+_DEEPEST_DIP_PERCENT = 60.0
+_SOUND_BETWEEN_DIPS_S = 1.0
 
 
 def poor_contact(percent: float | None, limits: SignalSettings) -> Reason | None:
@@ -18,6 +24,25 @@ def poor_contact(percent: float | None, limits: SignalSettings) -> Reason | None
         return None
     least = limits.min_contact_percent
     return Reason(Kind.POOR_CONTACT, f"{percent:.0f} %, and must be above {least:g} %")
+
+
+class ContactCheck:
+    """Lets a short, shallow dip in an otherwise good contact figure pass."""
+
+    def __init__(self, limits: SignalSettings) -> None:
+        self._limits = limits
+        self._poor_at_s = self._dip_ends_s = -math.inf
+        self._was_good = False
+
+    def trouble(self, percent: float | None, t_s: float) -> Reason | None:
+        poor = poor_contact(percent, self._limits)
+        if percent is None or poor is None:
+            self._was_good |= percent is not None
+            return None
+        if self._was_good and t_s - self._poor_at_s > _SOUND_BETWEEN_DIPS_S:
+            self._dip_ends_s = t_s + _DIP_S
+        self._poor_at_s, self._was_good = t_s, False
+        return None if t_s < self._dip_ends_s and percent > _DEEPEST_DIP_PERCENT else poor
 
 
 class ElectrodeChecks:

@@ -9,8 +9,8 @@ import numpy as np
 from bci_daemon.config.schema import SignalSettings
 from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.decoding.card import SignalSpec
-from bci_daemon.pipeline.signal.artefacts import MIN_RATE_HZ
+from bci_daemon.pipeline.decoding.card import Levels, SignalSpec
+from bci_daemon.pipeline.signal.artefacts import MIN_RATE_HZ, ModelNeeds
 from bci_daemon.pipeline.signal.blocks import Block, BlockCutter
 from bci_daemon.pipeline.signal.filters import FilterBank
 from bci_daemon.pipeline.signal.quality import Quality, QualityJudge
@@ -65,14 +65,20 @@ class FrontEnd:
         limits: SignalSettings | None = None,
         samples_seen: int = 0,
         electrodes: tuple[str, ...] = (),
+        *,
+        guarded: bool = False,
+        levels: Levels | None = None,
     ) -> None:
+        """Driving is `guarded`: signal unlike calibration's `levels`, or its past, is trouble."""
         _check_rate(info, spec)
         self.channels = spec.channels if spec else electrodes or info.channels
         self._rows = np.array(pick_channels(self.channels, info.channels, info.name))
         self._cutter = BlockCutter(info.rate_hz, len(self.channels), samples_seen)
         lowest_hz = min(low_hz for low_hz, _ in spec.bands_hz) if spec else math.inf
         self._judge = QualityJudge(
-            replace(info, channels=self.channels), limits or SignalSettings(), lowest_hz
+            replace(info, channels=self.channels),
+            limits or SignalSettings(),
+            ModelNeeds(lowest_hz, guarded, levels),
         )
         self._windows = _Windows(spec, info.rate_hz) if spec else None
 
@@ -88,13 +94,13 @@ class FrontEnd:
         return self._cutter.cut(samples_uv[self._rows], gap)
 
     def step(self, block: Block) -> Tick:
-        quality = self._judge.judge(block)
+        quality, samples_uv = self._judge.judge(block)
         if self._windows is None:
             return Tick(block.end_s, quality)
         if quality.trouble:
             self._windows.restart()
             return Tick(block.end_s, quality)
-        filtered = self._windows.filter(block.samples_uv)
+        filtered = self._windows.filter(samples_uv)
         if quality.brief:
             # What the model never sees cannot start a move.
             return Tick(block.end_s, quality)
