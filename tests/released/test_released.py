@@ -20,7 +20,7 @@ from tests.released.observing import STORED, pinned
 from tests.support.daemon import RunningDaemon, wait_for
 
 # Corrected on purpose: trouble that passes must not need a helper.
-NEW_DEFAULTS = {"safety.disarm_after_s"}
+NEW_DEFAULTS = {"safety.disarm_after_s", "signal.max_hum_uv"}
 
 
 @pytest.fixture

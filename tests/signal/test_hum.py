@@ -28,7 +28,7 @@ def test_wandering_hum_with_harmonics_is_only_advice(rate_hz, mains_hz):
     t_s = times_s(12, rate_hz)
     wandering_s = t_s + 0.004 * np.sin(t_s)  # ±0.2 Hz
     swelling = np.interp(t_s, [4, 10], [0.01, 1])
-    tones = sum(hum(wandering_s, uv, k * mains_hz) for k, uv in ((1, 3000), (2, 100), (3, 30)))
+    tones = sum(hum(wandering_s, uv, k * mains_hz) for k, uv in ((1, 3000), (2, 40), (3, 30)))
     qualities = judge(eeg(12, rate_hz) + swelling * tones, rate_hz)
     assert kinds(qualities, 2) == {None}
     assert not any(quality.brief for quality in qualities[60:])

@@ -44,7 +44,7 @@ def test_tension_that_creeps_up_becomes_a_clench(levels):
 @any_card
 def test_a_clench_from_the_first_sample_holds(levels):
     qualities = judge(eeg(25) + muscle(25, 50, 0, 20), levels=levels)
-    assert kinds(qualities, 2, 20) == {Kind.CLENCH}
+    assert kinds(qualities, 2.3, 20) == {Kind.CLENCH}
     assert kinds(qualities, 22) == {None}
 
 

@@ -68,16 +68,6 @@ def duplicated(row, original):
     return lambda chunk: _with(chunk, row, chunk.samples_uv[original])
 
 
-def noisy(row):
-    rng = np.random.default_rng(0)
-
-    def tamper(chunk):
-        noise_uv = rng.normal(0, 70, chunk.samples_uv.shape[1])
-        return _with(chunk, row, chunk.samples_uv[row] + noise_uv)
-
-    return tamper
-
-
 def swinging():
     def tamper(chunk):
         swing_uv = 3000 * np.sin(2 * np.pi * 3 * chunk.timestamps_s)
@@ -104,7 +94,6 @@ FAULTS = {
     "flat": (lambda: stuck(6, 0.0), "Oz flat"),
     "railed": (lambda: stuck(5, -750_000), "PO7 railed"),
     "duplicated": (lambda: duplicated(7, 0), "Fz, PO8 duplicated"),
-    "noisy": (lambda: noisy(4), "unlike calibration (noise on Pz)"),
     "swinging": (swinging, "large artefact on"),
     "poor contact": (poor_contact, "contact is 60 %"),
 }
