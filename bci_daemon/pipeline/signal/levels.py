@@ -36,7 +36,7 @@ _WEAK_LOW_SHARE = 0.28
 _TABLE_LOW_UV = 0.9
 _TABLE_MUSCLE_UV = 4.0
 _RECOVERY = 1.4  # weak signal must rise this far above those limits, or it would flicker
-_STRONG_RATIO = 3.2
+_STRONG_RATIO = 3.0
 # For one electrode against the others: the ratios in (beta, muscle) that together mean noise.
 _NOISY_SINCE_START = ((2.2, 2.2), (1.5, 3.3))
 _NOISY_SINCE_CALIBRATION = ((3.2, 3.2), (2.2, 5.0))
@@ -159,12 +159,11 @@ class LevelGuard:
         return _typical(low_uv) < _TABLE_LOW_UV and _typical(muscle_uv) < _TABLE_MUSCLE_UV
 
     def _is_strong(self, steady_uv: Floats) -> bool:
-        if (card := self._calibration) is None:
+        """In every band, since closed eyes raise the lower two."""
+        if (card := self._calibration) is None or card.muscle_uv is None:
             return False
-        return (
-            _typical(steady_uv[Band.BETA] / card.beta_uv) > _STRONG_RATIO
-            and _typical(steady_uv[Band.LOW] / card.low_uv) > _STRONG_RATIO
-        )
+        bands = {Band.LOW: card.low_uv, Band.BETA: card.beta_uv, Band.MUSCLE: card.muscle_uv}
+        return all(_typical(steady_uv[band] / uv) > _STRONG_RATIO for band, uv in bands.items())
 
     def _noisy_rows(self, steady_uv: Floats) -> set[int]:
         beta_uv, muscle_uv = steady_uv[Band.BETA], steady_uv[Band.MUSCLE]
