@@ -312,6 +312,8 @@ class Daemon:
             warnings.append("the EEG is simulated")
         if pipeline.battery_percent is not None and pipeline.battery_percent <= LOW_BATTERY_PERCENT:
             warnings.append("the headset's battery is low")
+        if pipeline.reading and (advice := pipeline.reading.quality.advice):
+            warnings.append(advice)
         for side in self._actuator.status().faulty_sonars:
             warnings.append(f"the {side} sonar does not answer; check its wires and power")
         return (*warnings, *filter(None, (*self._warnings.values(), self._markers.trouble)))
