@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import json
-import math
 import time
 from collections import deque
 from contextlib import suppress
@@ -17,6 +16,8 @@ import numpy as np
 from bci_daemon.calibration.calibrator import Calibrator
 from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE
 from bci_daemon.car.simulated import SimulatedCar
+from bci_daemon.console.driver_view import driver_view, language_of
+from bci_daemon.console.speaker import Speaker
 from bci_daemon.errors import UserError
 from bci_daemon.folders import state_folder
 from bci_daemon.paradigms import Stimulus, definition_of
@@ -24,9 +25,10 @@ from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision
-from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
+from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.practice.course import Course
 from bci_daemon.practice.driver import SimulatedDriver
+from bci_daemon.reasons import Kind
 from bci_daemon.recordings.people import Person, everyone
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
@@ -67,11 +69,13 @@ class Outbox:
 
 
 class Feed(Listener):
-    def __init__(self, daemon: Daemon, calibrator: Calibrator) -> None:
+    def __init__(self, daemon: Daemon, calibrator: Calibrator, speaker: Speaker) -> None:
         self.daemon = daemon
         self.calibrator = calibrator
         self.outboxes: list[Outbox] = []
         self.in_charge = False  # of the simulated person or car, which a demo then leaves alone
+        self.is_stopped = daemon.snapshot.decision.gate is State.STOPPED
+        self._speaker = speaker
         self._course = Course(daemon)
         self._driver = SimulatedDriver(daemon)
         self._chunks: deque[Floats] = deque(maxlen=_MOST_CHUNKS)
@@ -83,6 +87,7 @@ class Feed(Listener):
         self.daemon.add_listener(self)
         self.daemon.add_listener(self._driver)
         self.calibrator.watchers.append(self._due.set)
+        self._speaker.watchers.append(self._due.set)
         try:
             while True:
                 heartbeat = asyncio.get_running_loop().call_later(_HEARTBEAT_S, self._due.set)
@@ -93,6 +98,7 @@ class Feed(Listener):
                     self._publish()
         finally:
             self.calibrator.watchers.remove(self._due.set)
+            self._speaker.watchers.remove(self._due.set)
             self._course.close()
             self._driver.rest()
             self.daemon.remove_listener(self._driver)
@@ -114,13 +120,9 @@ class Feed(Listener):
         else:
             self._course.leave()
 
-    @property
-    def is_stopped(self) -> bool:
-        return self.daemon.pipeline.gate.state is State.STOPPED
-
-    def driver(self) -> Person | None:
-        model, recording = self.daemon.pipeline.model, self.daemon.settings.recording
-        return model and _driver_of(model, recording.person, recording.folder)
+    def person_driving(self, model: Model | None) -> Person | None:
+        recording = self.daemon.settings.recording
+        return model and _owner_of(model, recording.person, recording.folder)
 
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings
@@ -140,12 +142,13 @@ class Feed(Listener):
             self._chunks.append(chunk.samples_uv.copy())
 
     def decided(self, decision: Decision, reading: Reading) -> None:
-        # Just after a decision is the longest time before the next.
+        # Encoding now leaves the most time before the loop is needed for the next decision.
         if self.outboxes and time.monotonic() - self._published_s > _LEAST_INTERVAL_S:
             self._due.set()
 
     def gate_changed(self, state: str, reason: str) -> None:
-        self._stops += state == State.STOPPED
+        self.is_stopped = state == State.STOPPED
+        self._stops += self.is_stopped
         self._due.set()
 
     def _publish(self) -> None:
@@ -163,41 +166,43 @@ class Feed(Listener):
         with np.errstate(over="ignore"):
             return np.append(len(joined), joined).astype("<f4").tobytes()
 
-    def _lights(self) -> dict[str, Any]:
-        """What the pages' guard on flickering and flashing light goes by."""
-        model, driver = self.daemon.pipeline.model, self.driver()
-        stimulus = definition_of(model.card.paradigm).stimulus if model else Stimulus.NONE
-        if stimulus is Stimulus.FLICKER and self.daemon.settings.calibration.leds:
-            stimulus = Stimulus.NONE
-        accepted = stimulus is not Stimulus.NONE and driver and driver.has_accepted_lights
-        return {"stimulus": stimulus, "accepted": bool(accepted), "stops": self._stops}
-
     def _state(self) -> dict[str, Any]:
-        daemon, pipeline = self.daemon, self.daemon.pipeline
-        status, person = daemon.status(), person_behind(daemon.source)
-        for figure in ("battery_percent", "contact_percent"):  # JSON has no NaN
-            if not math.isfinite(status["headset"].get(figure) or 0):
-                status["headset"][figure] = None
+        daemon, snapshot, settings = self.daemon, self.daemon.snapshot, self.daemon.settings
+        headset, ranges = snapshot.headset, snapshot.car.status.ranges
+        person = person_behind(daemon.source)
         return {
             "kind": "state",
             "now": self._published_s,
-            **status,
-            "electrodes": pipeline.info.channels if pipeline.decoder and pipeline.info else (),
-            "settling": pipeline.signal_trouble == SETTLING,
-            "evidence": pipeline.pilot.progress() if pipeline.pilot else [],
-            "meanings": self._driver.meanings,
-            "flicker_hz": pipeline.model.card.flicker_hz if pipeline.model else {},
-            "lights": self._lights(),
-            "scan": daemon.settings.steering.scan,
+            **snapshot.as_json(),
+            "electrodes": headset.info.channels if headset.info else (),
+            "settling": headset.trouble is not None and headset.trouble.kind is Kind.SETTLING,
+            "evidence": snapshot.vote.evidence,
+            "meanings": snapshot.vote.meanings,
+            "guided": settings.steering.mode not in ("step", "hold"),
+            "driver": asdict(driver_view(snapshot, settings)),
+            "language": language_of(settings),
+            "speech": asdict(self._speaker.newest) | {"count": self._speaker.count},
+            "flicker_hz": snapshot.model.card.flicker_hz if snapshot.model else {},
+            "lights": self._lights(snapshot.model),
             "thinking": person and person.thinking,
+            "ranges": ranges and asdict(ranges),
             "pose": asdict(daemon.car.pose) if isinstance(daemon.car, SimulatedCar) else None,
             "practice": self._course.view(),
             "calibration": self.calibrator.view(),
         }
 
+    def _lights(self, model: Model | None) -> dict[str, Any]:
+        """What the pages' guard on flickering and flashing light goes by."""
+        stimulus = definition_of(model.card.paradigm).stimulus if model else Stimulus.NONE
+        if stimulus is Stimulus.FLICKER and self.daemon.settings.calibration.leds:
+            stimulus = Stimulus.NONE
+        driver = None if stimulus is Stimulus.NONE else self.person_driving(model)
+        accepted = driver is not None and driver.has_accepted_lights
+        return {"stimulus": stimulus, "accepted": accepted, "stops": self._stops}
+
 
 @lru_cache(maxsize=1)
-def _driver_of(model: Model, configured: str | None, store: Path | None) -> Person:
+def _owner_of(model: Model, configured: str | None, store: Path | None) -> Person:
     """Whoever's folder has the model, or else the config names; without a name, one per model."""
     with suppress(UserError):
         for person in everyone(store):

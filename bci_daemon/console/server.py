@@ -124,7 +124,7 @@ def _read_files() -> dict[str, tuple[bytes, str]]:
         for path in _PAGE.iterdir()
         if path.suffix in _TYPES
     }
-    return files | {"/": files["/index.html"]}
+    return files | {"/": files["/index.html"], "/driver": files["/driver.html"]}
 
 
 def _reply(status: int, body: bytes, kind: str = "text/plain") -> web.Response:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 _RETRY_S = 3.0
+_LOOK_S = 0.05
 
 
 class ConsoleService:
@@ -46,19 +47,16 @@ class ConsoleService:
 
     async def run(self, daemon: Daemon) -> NoReturn:
         self._daemon, self._speaker = daemon, Speaker(daemon)
-        speaking = asyncio.create_task(self._speaker.run())
         try:
             while True:
-                settings = daemon.settings.console
-                serving = asyncio.create_task(self._keep_serving(settings))
-                try:
+                async with asyncio.TaskGroup() as group:
+                    works = (self._keep_serving(daemon.settings.console), self._keep_speaking())
+                    tasks = [group.create_task(work) for work in works]
                     await daemon.until_changed("console")
-                finally:
-                    serving.cancel()
-                    await asyncio.wait([serving])
-                    self._note(None)
+                    for task in tasks:
+                        task.cancel()
+                self._note(None)
         finally:
-            speaking.cancel()
             if self._calibrator:
                 await self._calibrator.abandon()
 
@@ -85,12 +83,20 @@ class ConsoleService:
                 self._note(None, UserError(f"It broke: {error!r}", "Please report this."))
             await asyncio.sleep(_RETRY_S)
 
+    async def _keep_speaking(self) -> None:
+        while True:
+            try:
+                return await self._speaker.run()
+            except Exception as error:
+                self._daemon.warn("speaker", f"speech broke: {error!r}; please report this")
+            await asyncio.sleep(_RETRY_S)
+
     async def _serve(self, settings: ConsoleSettings) -> None:
         await asyncio.to_thread(import_module, "bci_daemon.console.server")
         from bci_daemon.console.feed import Feed
         from bci_daemon.console.server import serve_page
 
-        self._feed = feed = Feed(self._daemon, await self._load_calibrator())
+        self._feed = feed = Feed(self._daemon, await self._load_calibrator(), self._speaker)
         works = (feed.run(), serve_page(settings, feed, self._note))
         tasks = [asyncio.create_task(work) for work in works]
         try:
@@ -111,9 +117,6 @@ class ConsoleService:
         if sitting and sitting.phase and sitting.screen != self._spoken_screen:
             self._spoken_screen = sitting.screen
             self._speaker.say(sitting.phase.speech)
-
-
-_LOOK_S = 0.05
 
 
 def page_overrides() -> dict[str, Any]:

@@ -19,7 +19,7 @@ from bci_daemon.recordings.people import Person
 _ORIGIN = "the console"
 _MOST_PAGES = 16
 _MOST_PER_S = 50  # a page that is used by hand sends a few
-_FRESH_S = 3.0  # a request to arm that has waited longer in some buffer is refused
+_FRESH_S = 3.0  # a request to arm or answer that has waited longer in some buffer is refused
 _DEAD_S = 10.0
 
 Answer = dict[str, Any]
@@ -163,10 +163,19 @@ def _operate(session: Session, message: Message) -> None:
     session.feed.daemon.operate(message.do, _ORIGIN)
 
 
-def _operate_if_fresh(session: Session, message: Message) -> None:
+def _require_fresh(message: Message) -> None:
     if not 0 <= time.monotonic() - message.seen < _FRESH_S:
         raise LateOrder
+
+
+def _operate_if_fresh(session: Session, message: Message) -> None:
+    _require_fresh(message)
     _operate(session, message)
+
+
+def _answer_call(session: Session, message: Message) -> None:
+    _require_fresh(message)  # or it could silence a later call, which nobody has heard
+    session.feed.daemon.answer_call()
 
 
 def _stop(session: Session, message: Message) -> None:
@@ -187,8 +196,11 @@ async def _calibrate(session: Session, message: Message) -> Answer:
 
 async def _light_warning(session: Session, message: Message) -> Answer:
     """Whether the person, by default the driver, has accepted the warning about seizures."""
-    store = session.feed.daemon.settings.recording.folder
-    person = Person.named(message.person, store) if message.person else session.feed.driver()
+    daemon = session.feed.daemon
+    if message.person:
+        person: Person | None = Person.named(message.person, daemon.settings.recording.folder)
+    else:
+        person = session.feed.person_driving(daemon.snapshot.model)
     if person is None:
         raise UserError("No model is loaded", "Calibrate to make one.")
     if message.accept:
@@ -203,6 +215,7 @@ QUICK_HANDLERS: dict[str, Callable[[Session, Message], None]] = {
     "disarm": _operate,
     "arm": _operate_if_fresh,
     "reset": _operate_if_fresh,
+    "answer": _answer_call,
     "traces": _send_traces,
     "think": lambda session, message: session.feed.think(message.word),
     "practice": lambda session, message: session.feed.practise(on=message.on),

@@ -1,57 +1,232 @@
-"""Says offers and cues aloud on the daemon's own machine, for eyes that are closed."""
+"""What is said to the driver and when, and the program that says it on the daemon's machine."""
 
 import asyncio
-import subprocess
-from typing import NoReturn
+import os
+import signal
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from subprocess import DEVNULL
+from typing import Any, NoReturn
 
+from bci_daemon.console.driver_view import DriverView, Phrase, Tile, driver_view, language_of
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
+from bci_daemon.reasons import Kind
+from bci_daemon.service.calls import Call
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
+from bci_daemon.service.snapshot import Snapshot
 
-_LONGEST_S = 5.0
+_LONGEST_S = 15.0  # for one sentence; a program that takes longer hangs
+_LOOK_S = 0.25  # when no samples come, and so no decisions
+_CALL_EVERY_S = 6.0
+_LASTING_S = 2.0  # trouble that passes sooner is not worth a sentence
+_LASTING_WAIT_S = 6.0  # the same for waits that are part of ordinary driving
+_WAITS = (Kind.WAITING_FOR_REST, Kind.ARMING, Kind.SETTLING, Kind.TIMING, Kind.RELOADING)
+_UNSPOKEN = (Kind.CALIBRATING, Kind.PARKED, Kind.ENDING)
+_TAKE_VOICE_FLAG = ("espeak", "espeak-ng")
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    phrases: tuple[Phrase, ...]
+    tune: str = ""  # a page plays it first; see page/sound.js
+    urgent: bool = False  # nothing newer cuts it short
+
+
+class Narrator:
+    """Says each thing once, when it becomes true. It has no I/O and no clock."""
+
+    def __init__(self) -> None:
+        self._call: Call | None = None
+        self._called_s = 0.0
+        self._parked: bool | None = None
+        self._kind: Kind | None = None
+        self._kind_since_s: float | None = None  # None once it has been told
+        self._offer: str | None = None
+        self._read_out: set[tuple[str, str | None]] = set()
+        self._steps_done = 0
+        self._headline = ""
+
+    def follow(
+        self, snapshot: Snapshot, view: DriverView, chosen: str | None, now_s: float
+    ) -> Utterance | None:
+        """`chosen` is the item chosen since the last call. What does not fit now comes next."""
+        if chosen:
+            self._read_out.clear()
+        return (
+            self._about_call(snapshot.call, now_s)
+            or self._about_parking(parked=snapshot.decision.parked)
+            or _about_choice(chosen)
+            or self._about_reason(snapshot, view, now_s)
+            or self._about_menu(view, parked=snapshot.decision.parked)
+        )
+
+    def _about_call(self, call: Call | None, now_s: float) -> Utterance | None:
+        earlier, self._call = self._call, call
+        if call is None:
+            return earlier and Utterance((Phrase("call.answered"),), "done", urgent=True)
+        if call == earlier and now_s - self._called_s < _CALL_EVERY_S:
+            return None
+        self._called_s = now_s
+        return Utterance((Phrase(f"call.{call.cause}"),), urgent=True)
+
+    def _about_parking(self, *, parked: bool) -> Utterance | None:
+        """A restart in the night finds the car parked, and says nothing."""
+        earlier, self._parked = self._parked, parked
+        if earlier in (None, parked):
+            return None
+        if parked:
+            return Utterance((Phrase("reason.parked"),), "low")
+        return Utterance((Phrase("woken"),), "done", urgent=True)
+
+    def _about_reason(self, snapshot: Snapshot, view: DriverView, now_s: float) -> Utterance | None:
+        kind = snapshot.reason.kind if snapshot.reason else None
+        if kind is not self._kind:
+            self._kind, self._kind_since_s = kind, now_s
+        if kind is None or kind in _UNSPOKEN or self._kind_since_s is None:
+            return None
+        patience_s = _LASTING_WAIT_S if kind in _WAITS else _LASTING_S
+        stopped = snapshot.decision.gate is State.STOPPED
+        if snapshot.decision.parked or not (stopped or now_s - self._kind_since_s >= patience_s):
+            return None
+        self._kind_since_s = None
+        self._read_out.clear()
+        return Utterance((Phrase(view.headline),), "low")
+
+    def _about_menu(self, view: DriverView, *, parked: bool) -> Utterance | None:
+        stepped, self._steps_done = view.steps_done > self._steps_done, view.steps_done
+        offered, self._offer = view.offer != self._offer, view.offer
+        ready = [tile for tile in view.tiles if tile.word]
+        earlier, self._headline = self._headline, view.headline
+        if view.headline == "held" != earlier:
+            return Utterance((Phrase("held"),), "beep")
+        if stepped:
+            return Utterance((Phrase("step", str(view.steps_done)),), "beep")
+        if parked and not view.steps_done:
+            return None
+        phrases = [Phrase(f"item.{view.offer}")] if offered and view.offer else []
+        if view.headline.startswith("choose."):
+            for tile in ready:
+                if tile.name != view.offer and (tile.name, tile.word) not in self._read_out:
+                    self._read_out.add((tile.name, tile.word))
+                    phrases += _reading_of(tile)
+        return Utterance(tuple(phrases), (offered and view.offer) or "") if phrases else None
+
+
+def _about_choice(chosen: str | None) -> Utterance | None:
+    return Utterance((Phrase("chosen"), Phrase(f"item.{chosen}")), "high") if chosen else None
+
+
+def _reading_of(tile: Tile) -> list[Phrase]:
+    name = Phrase(f"item.{tile.name}")
+    obvious = tile.cue in (None, Phrase("cue.look"), Phrase("cue.word", tile.name))
+    return [name, tile.cue] if tile.cue and not obvious else [name]
 
 
 class Speaker(Listener):
-    """Only the newest text waits its turn: a late offer would mislead."""
+    """Runs the narrator for the pages, and for `console.speak_with`."""
 
     def __init__(self, daemon: Daemon) -> None:
+        self.newest = Utterance(())
+        self.count = 0  # of utterances so far
+        self.watchers: list[Callable[[], None]] = []  # called after each
         self._daemon = daemon
-        self._offer: str | None = None
-        self._text = ""
+        self._chosen: str | None = None
+        self._changed = asyncio.Event()
+        self._waiting: tuple[str, str, bool] | None = None  # text, language, urgent
         self._due = asyncio.Event()
 
-    def say(self, text: str) -> None:
-        self._text = text
-        self._due.set()
+    def say(self, text: str, language: str = "en", *, urgent: bool = False) -> None:
+        """On this machine only. Newer words cut older ones short: a late offer would mislead."""
+        if text and not (self._waiting and self._waiting[2] and not urgent):
+            self._waiting = (text, language, urgent)
+            self._due.set()
 
     def decided(self, decision: Decision, reading: Reading) -> None:
-        if decision.offer != self._offer:
-            self._offer = decision.offer
-            self.say(decision.offer or "")
+        self._changed.set()
 
-    async def run(self) -> NoReturn:
-        self._daemon.add_listener(self)
+    def happened(self, event: dict[str, Any]) -> None:
+        if event["event"] == "choice":
+            self._chosen = event["name"]
+
+    async def run(self) -> None:
+        """With neither pages nor a program there is nobody to tell, and it returns at once."""
+        console = self._daemon.settings.console
+        if console.enabled or console.speak_with:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._narrate())
+                group.create_task(self._speak())
+
+    async def _narrate(self) -> NoReturn:
+        daemon, narrator = self._daemon, Narrator()
+        daemon.add_listener(self)
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LOOK_S):
+                        await self._changed.wait()
+                self._changed.clear()
+                snapshot, chosen, self._chosen = daemon.snapshot, self._chosen, None
+                view = driver_view(snapshot, daemon.settings)
+                if utterance := narrator.follow(snapshot, view, chosen, time.monotonic()):
+                    self._utter(utterance)
+        finally:
+            daemon.remove_listener(self)
+
+    def _utter(self, utterance: Utterance) -> None:
+        self.newest, self.count = utterance, self.count + 1
+        for watcher in self.watchers:
+            watcher()
+        if self._daemon.settings.console.speak_with:
+            language = language_of(self._daemon.settings)
+            text = ", ".join(phrase.text(language) for phrase in utterance.phrases)
+            self.say(text.replace("\n", ". "), language, urgent=utterance.urgent)
+
+    async def _speak(self) -> NoReturn:
         while True:
             await self._due.wait()
             self._due.clear()
-            program, trouble = self._daemon.settings.console.speak_with, None
-            if self._text:
-                if program:
-                    trouble = await asyncio.to_thread(_speak, program, self._text)
+            waiting, self._waiting = self._waiting, None
+            if waiting and (program := self._daemon.settings.console.speak_with):
+                text, language, urgent = waiting
+                cause = await _run(
+                    program, text, language, asyncio.Event() if urgent else self._due
+                )
+                trouble = cause and f"console.speak_with cannot speak through {program}: {cause}"
                 self._daemon.warn("speaker", trouble)
 
 
-def _speak(program: str, text: str) -> str | None:
-    nowhere = subprocess.DEVNULL
+async def _run(program: str, text: str, language: str, cut_short: asyncio.Event) -> str | None:
+    """What went wrong, if anything."""
+    voice = ["-v", language] if Path(program).name in _TAKE_VOICE_FLAG and language != "en" else []
+    environment = os.environ | {"BCI_LANGUAGE": language}
+    environment.pop("NOTIFY_SOCKET", None)
     try:
-        ended = subprocess.run(
-            [program, text], stdin=nowhere, stdout=nowhere, stderr=nowhere, timeout=_LONGEST_S
+        process = await asyncio.create_subprocess_exec(
+            *(program, *voice, text),
+            stdin=DEVNULL,
+            stdout=DEVNULL,
+            stderr=DEVNULL,
+            env=environment,
+            process_group=0,
         )
-    except OSError as error:
-        cause = error.strerror
-    except subprocess.TimeoutExpired:
-        cause = "it hangs"
-    else:
-        cause = f"it ended with status {ended.returncode}" if ended.returncode else None
-    return cause and f"console.speak_with cannot speak through {program}: {cause}"
+    except (OSError, ValueError) as error:
+        return getattr(error, "strerror", None) or str(error)
+    waits = [asyncio.create_task(process.wait()), asyncio.create_task(cut_short.wait())]
+    try:
+        await asyncio.wait(waits, timeout=_LONGEST_S, return_when=asyncio.FIRST_COMPLETED)
+        if process.returncode is None:
+            return None if cut_short.is_set() else "it hangs"
+        return f"it ended with status {process.returncode}" if process.returncode else None
+    finally:
+        for wait in waits:
+            wait.cancel()
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            await process.wait()

@@ -24,10 +24,17 @@ def page(browser):
         yield opened
 
 
-@pytest.fixture
-def windowed(browser):
-    """A page in a real window, and a function that presses a key on that window's keyboard."""
+@pytest.fixture(scope="module")
+def desktop(browser):
     for program in ("Xvfb", "xdotool", "openbox"):
         require(program, shutil.which(program))
-    with virtual_desktop(browser) as (launched, press_key), new_page(launched, None) as opened:
+    with virtual_desktop(browser) as started:
+        yield started
+
+
+@pytest.fixture
+def windowed(desktop):
+    """A page in a real window, and a function that presses a key on that window's keyboard."""
+    launched, press_key = desktop
+    with new_page(launched, None) as opened:
         yield opened, press_key

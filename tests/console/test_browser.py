@@ -148,7 +148,9 @@ def test_scanning_offers_are_shown_and_sounded(page):
         switch, safety=ARMING, steering={"scan": ["left", "right"], "scan_s": 1.5}
     ) as console:
         page.goto(f"{console.url}#drive")
-        press(page, "Turn the sound on")
+        expect(page.locator("#silent")).to_be_visible()
+        press(page, "Sound the offers here")
+        expect(page.locator("#silent")).to_be_hidden()
         for offer in ("← left", "→ right"):
             expect(page.locator("#offers [aria-current=true]")).to_have_text(offer)
         assert page.evaluate("pitches")[:3] == [440, 698, 698]

@@ -34,7 +34,7 @@ def console():
 
 
 def glowing(page):
-    return page.locator(".light div:visible")
+    return page.locator(".glow:visible")
 
 
 def ask_for_lights(page, console, view="drive"):
@@ -164,3 +164,41 @@ def test_a_stop_that_is_owed_to_a_lost_daemon_outlasts_the_page_and_is_given_onc
         expect(page.locator("#gate")).to_have_text("disarmed")
         page.wait_for_timeout(300)
         assert second.status()["gate"] == "disarmed"
+
+
+def open_drivers_screen(page, console):
+    page.goto(f"{console.url}driver")
+    console.until(reason="ready")
+    ask("arm")
+    expect(page.locator("#headline")).to_have_text("The lights are off")
+    assert glowing(page).count() == 0
+    press(page, ACCEPT)
+    expect(glowing(page)).to_have_count(2)
+
+
+def test_the_drivers_lights_return_after_a_reload_but_after_a_stop_only_with_a_helper(
+    page, console
+):
+    open_drivers_screen(page, console)
+    page.reload()
+    expect(glowing(page)).to_have_count(2)
+    ask("stop")
+    expect(glowing(page)).to_have_count(0)
+    ask("reset")
+    page.reload()
+    expect(page.locator("#headline")).to_have_text("Driving is off")
+    page.evaluate(AFTER_TIMING)
+    assert glowing(page).count() == 0
+    ask("arm")
+    expect(glowing(page)).to_have_count(2)
+
+
+def test_the_first_escape_on_the_drivers_screen_disarms_so_that_the_lights_stay_off(
+    windowed, console
+):
+    page, press_key = windowed
+    open_drivers_screen(page, console)
+    wait_for(lambda: page.evaluate("document.fullscreenElement !== null"))
+    press_key("Escape")
+    expect(glowing(page)).to_have_count(0)
+    console.until("disarmed", "from the console")

@@ -1,10 +1,8 @@
 """A daemon with its console in a thread, on a simulated person who hurries through sittings."""
 
 import asyncio
-import tempfile
 import threading
 from functools import partial
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from bci_daemon.calibration.simulated import FastSource
@@ -58,23 +56,21 @@ class Console:
 
     async def _run(self):
         self._loop = asyncio.get_running_loop()
-        with tempfile.TemporaryDirectory() as latch_folder:
-            try:
-                self.daemon = Daemon(
-                    self._settings,
-                    self._model,
-                    source=self.source,
-                    car=self._car,
-                    latch_folder=Path(latch_folder),
-                    clock=self.source.clock,
+        try:
+            self.daemon = Daemon(
+                self._settings,
+                self._model,
+                source=self.source,
+                car=self._car,
+                clock=self.source.clock,
+            )
+            with claimed_socket(own_socket()) as listening:
+                control = partial(
+                    serve_control, listening=listening, handlers=self.service.handlers
                 )
-                with claimed_socket(own_socket()) as listening:
-                    control = partial(
-                        serve_control, listening=listening, handlers=self.service.handlers
-                    )
-                    await self.daemon.run(self.service.run, control)
-            except Exception as error:
-                self._failure = error
+                await self.daemon.run(self.service.run, control)
+        except Exception as error:
+            self._failure = error
 
     def __enter__(self):
         self._thread.start()

@@ -6,6 +6,7 @@ import { Floor } from "./floor.js";
 import { daemon } from "./daemon.js";
 import { lights } from "./lights.js";
 import { refuse } from "./notices.js";
+import { phrase } from "./phrases.js";
 import { maySound, play, say } from "./sound.js";
 import { stage } from "./stage.js";
 
@@ -13,6 +14,7 @@ const USABLE = { arm: ["disarmed"], disarm: ["armed", "holding"], reset: ["stopp
 const [floor, smallFloor] = [new Floor($("map")), new Floor($("stage-map"))];
 let [soundWanted, offered] = [true, null];
 
+export const gateName = ({ gate, parked }) => (parked && USABLE.disarm.includes(gate) ? "parked" : gate);
 const give = (what, fields) => daemon.ask(what, fields).catch(refuse);
 const orderText = ({ command }) => (command === "stop" ? "Standing still" : withArrow(command));
 const isSwitch = ({ meanings }) => {
@@ -41,10 +43,10 @@ export const drive = {
   },
 
   /** In every view, since the driver goes by it while the operator looks elsewhere. */
-  announce({ offer }) {
-    if (offer && offer !== offered && soundWanted) {
+  announce({ parked, driver: { offer } }) {
+    if (offer && offer !== offered && soundWanted && !parked) {
       play(offer);
-      say(offer);
+      say(phrase(`item.${offer}`));
     }
     offered = offer;
   },
@@ -52,7 +54,7 @@ export const drive = {
   render(state) {
     drawGate(state);
     drawEvidence(state);
-    drawScanning(state);
+    drawMenu(state);
     drawThoughts(state);
     drawCar(state);
     if (lights.allowed) drawAmongLights(state);
@@ -60,7 +62,7 @@ export const drive = {
 };
 
 function drawGate(state) {
-  setText($("drive-gate"), state.gate);
+  setText($("drive-gate"), gateName(state));
   setText($("drive-reason"), sentence(state.reason) || "Votes drive the car.");
   setText($("order"), orderText(state));
   for (const [operation, gates] of Object.entries(USABLE)) {
@@ -77,7 +79,7 @@ function drawEvidence({ meanings, evidence, intent, model, headset }) {
   };
   rebuild($("evidence"), meanings, () => names.map(row));
   names.forEach((name, index) => {
-    const share = evidence[index];
+    const share = evidence[name];
     const bar = setBar($("evidence").children[index], share, share === undefined ? "–" : percent(share));
     bar.className = meanings[name] === "rest" ? "resting" : meanings[name] === intent ? "winning" : "";
   });
@@ -87,15 +89,17 @@ function drawEvidence({ meanings, evidence, intent, model, headset }) {
   $("model").className = model?.fit ? "quiet" : "warn";
 }
 
-function drawScanning(state) {
-  const { scan, offer } = state;
-  $("scanning").hidden = !isSwitch(state);
-  rebuild($("offers"), [scan, offer], () =>
-    scan.map((move) => html("li", { "aria-current": move === offer }, withArrow(move))));
-  setText($("offer"), offer ?? "");
+function drawMenu({ driver: { tiles, offer } }) {
+  $("menu-box").hidden = !tiles.length;
+  const chip = ({ name, word: thought }) =>
+    html("li", { "aria-current": name === offer, class: thought ? "" : "waiting" },
+      ARROWS[name] ? withArrow(name) : phrase(`item.${name}`),
+      thought && thought !== name && name !== offer && html("span", { class: "quiet" }, " by ", word(thought)));
+  rebuild($("offers"), [tiles.map((tile) => [tile.name, tile.word]), offer], () => tiles.map(chip));
+  setText($("offer"), offer ? phrase(`item.${offer}`) : "");
   const sounding = soundWanted && maySound();
   $("sound").ariaPressed = String(sounding);
-  setText($("sound"), sounding ? "Sound is on" : "Turn the sound on");
+  setText($("sound"), sounding ? "Offers are sounded here" : "Sound the offers here");
 }
 
 function drawThoughts({ thinking, meanings }) {
@@ -106,8 +110,9 @@ function drawThoughts({ thinking, meanings }) {
   names.forEach((name, index) => ($("thoughts").children[index].ariaPressed = String(name === thinking)));
 }
 
-function drawCar({ pose, practice, car }) {
-  $("map").hidden = $("practice-buttons").hidden = !pose;
+function drawCar({ pose, practice, ranges, car }) {
+  $("map").hidden = !(pose || ranges);
+  $("practice-buttons").hidden = !pose;
   $("real-car").hidden = Boolean(pose);
   $("score").hidden = $("leave-course").hidden = !practice;
   const title = practice ? (practice.finished ? "Course finished" : "Practice course") : "Simulated car";
@@ -115,14 +120,15 @@ function drawCar({ pose, practice, car }) {
   setText($("practise"), practice ? "Start again" : "Practice course");
   const facts = [car.device, car.connected ? "connected" : "not connected", car.obstacle && "an obstacle is ahead"];
   setText($("real-car"), `${facts.filter(Boolean).join(", ")}. Keep it in sight: there is no map of a real car.`);
-  if (pose) floor.draw(pose, practice);
+  if (pose || ranges) floor.draw(pose, practice, ranges);
   if (!practice) return;
   setText($("time"), `${practice.elapsed_s.toFixed(1)} s`);
   setText($("flags"), `${practice.flags_reached} of ${practice.flags.length}`);
   setText($("collisions"), String(practice.collisions));
 }
 
-const drawsLights = (state) => state.lights.stimulus === "flicker";
+// In guided steering a light's meaning changes with the menu, which only the driver's screen shows.
+const drawsLights = (state) => state.lights.stimulus === "flicker" && !state.guided;
 
 const lampsOf = ({ flicker_hz: byWord, meanings }) =>
   Object.entries(byWord).map(([name, hz]) => [meanings[name] ?? name, hz]).filter(([command]) => command !== "rest");
@@ -144,5 +150,5 @@ function drawAmongLights(state) {
     map: Boolean(state.pose),
   });
   stage.showLamps(lampsOf(state), state.intent);
-  if (state.pose) smallFloor.draw(state.pose, state.practice);
+  if (state.pose) smallFloor.draw(state.pose, state.practice, state.ranges);
 }

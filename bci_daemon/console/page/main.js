@@ -1,15 +1,17 @@
-// The header, the stop button, and which view is on show.
+// The helper's page: its header, and which view is on show.
 
 import { calibrate } from "./calibrate.js";
 import { $, html, rebuild, sentence, setText } from "./dom.js";
-import { drive } from "./drive.js";
+import { drive, gateName } from "./drive.js";
 import { daemon } from "./daemon.js";
 import { lights } from "./lights.js";
-import { refuse } from "./notices.js";
+import "./shell.js";
 import { signal } from "./signal.js";
+import { maySound } from "./sound.js";
 import { stage } from "./stage.js";
 
-// A view may have show(), hide(), render(state), halt(reason) and key(event).
+// A view is a script here, and a section and a link of that name in index.html.
+// It has render(state), and may have show(), hide(), halt(reason) and key(event).
 const VIEWS = { signal, calibrate, drive };
 const LOST = [
   "The daemon is lost.",
@@ -47,9 +49,10 @@ function render(state) {
   if (state.lights.stops > stopsSeen) halt("STOP was pressed");
   stopsSeen = state.lights.stops;
   document.body.dataset.gate = state.gate;
-  setText($("gate"), state.gate);
+  setText($("gate"), gateName(state));
   setText($("reason"), sentence(state.reason));
   rebuild($("warnings"), state.warnings, () => state.warnings.map((w) => html("li", {}, sentence(w))));
+  $("silent").hidden = maySound();
   view.render(state);
   drive.announce(state);
 }
@@ -68,57 +71,18 @@ function showLoss(loss) {
   stage.close();
 }
 
-function askForToken() {
-  showLoss(null);
-  $("token-refused").textContent = sessionStorage.token ? "That is not the token." : "";
-  $("token-form").hidden = false;
-  document.querySelector("main").hidden = true;
-  $("token").focus();
-}
-
-function stop() {
-  daemon.stop();
-  if (!daemon.state) refuse(new Error("STOP has not reached the car. It will once the daemon is back."));
-  halt("STOP was pressed");
-}
-
-/** A space in a text field is a space, but only while nothing can move or flicker. */
-function isTyping({ target }) {
-  const still = daemon.state ? ["disarmed", "stopped"].includes(daemon.state.gate) : target === $("token");
-  return still && !lights.wanted && target.matches("textarea, input:is(:not([type]), [type=text], [type=password])");
-}
-
 function keyDown(event) {
-  if (event.key === " " && !isTyping(event)) {
-    event.preventDefault();
-    if (!event.repeat) stop();
-  } else if (!(event.ctrlKey || event.metaKey || event.altKey) && $("agreement").hidden) {
-    view.key?.(event);
-  }
+  if (!(event.ctrlKey || event.metaKey || event.altKey) && $("agreement").hidden) view.key?.(event);
 }
 
-$("stop").addEventListener("pointerdown", stop); // a finger that slips off makes no click
-$("stop").addEventListener("click", stop);
 addEventListener("keydown", keyDown, { capture: true });
-// Or the button that has the focus, which may be Arm, would be pressed as well.
-addEventListener("keyup", (event) => event.key === " " && !isTyping(event) && event.preventDefault(), { capture: true });
 addEventListener("hashchange", route);
 document.addEventListener("visibilitychange", () => document.hidden && halt("the page was hidden"));
-$("token-form").addEventListener("submit", (event) => {
-  event.preventDefault();
-  sessionStorage.token = $("token").value;
-  daemon.connect();
-});
-
-daemon.on("hello", () => {
-  $("token-form").hidden = true;
-  document.querySelector("main").hidden = false;
-  view.show?.();
-});
 lights.onEnd(halt);
-daemon.on("error", refuse);
+daemon.on("stopping", () => halt("STOP was pressed"));
+daemon.on("hello", () => view.show?.());
 daemon.on("state", render);
 daemon.on("lost", () => showLoss(LOST));
-daemon.on("refused", (why) => (why === "token" ? askForToken() : showLoss(CROWDED)));
+daemon.on("refused", (why) => showLoss(why === "token" ? null : CROWDED));
 route();
 daemon.start();

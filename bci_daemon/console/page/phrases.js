@@ -2,5 +2,11 @@
 
 const TABLE = await (await fetch("phrases.json")).json();
 
-/** In the page's language. A key that the table lacks is given back as it is. */
-export const phrase = (key, language = document.documentElement.lang) => TABLE[key]?.[language] ?? key;
+export const LANGUAGES = { en: "English", ar: "العربية", es: "Español" };
+
+/** In the page's language, with `filler` in place of {}. An unknown key is given back as it is. */
+export function phrase(key, filler = "") {
+  const entry = TABLE[key];
+  if (typeof entry === "string") return phrase(entry, filler);
+  return (entry?.[document.documentElement.lang] ?? key).replace("{}", () => filler);
+}

@@ -1,0 +1,166 @@
+// The driver's screen. Nothing on it needs a hand, once a helper has opened it.
+
+import { daemon } from "./daemon.js";
+import { $, html, rebuild, setText } from "./dom.js";
+import { flicker } from "./flicker.js";
+import { Floor } from "./floor.js";
+import { lights } from "./lights.js";
+import { drawMenu } from "./menu.js";
+import { refuse, withdrawQuestion } from "./notices.js";
+import { LANGUAGES, phrase } from "./phrases.js";
+import "./shell.js";
+import { maySound, play, say, voice } from "./sound.js";
+
+// By the paradigm's stimulus: `glow(tile)` makes a tile's light, `fits(state)` says whether this
+// display will do, and `run(state)` is called for each state while the lights are allowed.
+const STIMULI = {
+  flicker: {
+    glow: (tile) => tile.flicker_hz && flicker.glow(tile.flicker_hz),
+    fits: (state) => flicker.fits(state.flicker_hz),
+    run: flicker.start,
+  },
+};
+const NO_MENU = { tiles: [], steps_needed: 0 };
+const BRIEF_MS = 3000;
+const RETIME_MS = 5000; // a display that was too slow may only have been busy
+const LOST_SPOKEN_MS = 5000; // a restart is over sooner
+
+const floor = new Floor($("surroundings"), true);
+const asked = new URLSearchParams(location.search).get("lang");
+let language = Object.hasOwn(LANGUAGES, asked) ? asked : null; // null follows the config
+let known = null; // the last state, which outlasts a loss of the daemon
+let spoken = null; // the count of the last utterance
+let [lastTiles, lastTilesAt] = [[], -Infinity];
+let warned = false;
+let tooSlowAt = -Infinity;
+let wakeLock = null;
+let lostTimer = null;
+
+function render(state) {
+  known = state;
+  lostTimer = clearTimeout(lostTimer);
+  setLanguage(language ?? state.language);
+  const stimulus = STIMULI[state.lights.stimulus];
+  const withoutLights = runLights(state, stimulus);
+  const view = withoutLights && state.driver.tiles.length ? { ...NO_MENU, headline: withoutLights } : steadied(state);
+  document.body.dataset.gate = state.gate;
+  document.body.classList.toggle("parked", state.parked);
+  draw(view, state.evidence, stimulus?.glow);
+  $("surroundings").hidden = state.parked || !view.tiles.length || !(state.pose || state.ranges);
+  if (!$("surroundings").hidden) floor.draw(state.pose, state.practice, state.ranges);
+  drawNotes(state);
+  speak(state.speech);
+}
+
+/** Brief trouble only dims the menu, or the whole screen would jump at every twitch. */
+function steadied({ gate, driver: view }) {
+  if (view.tiles.length) [lastTiles, lastTilesAt] = [view.tiles, performance.now()];
+  else if (gate === "holding" && performance.now() - lastTilesAt < BRIEF_MS) {
+    return { ...view, tiles: lastTiles.map((tile) => ({ ...tile, word: null, cue: null })) };
+  }
+  return view;
+}
+
+function draw(view, evidence, glowOf) {
+  const [title, advice] = phrase(view.headline).split("\n");
+  setText($("headline"), title);
+  setText($("advice"), advice ?? "");
+  document.body.classList.toggle("no-menu", !view.tiles.length);
+  drawMenu($("menu"), view, evidence, glowOf);
+  rebuild($("steps"), [view.steps_done, view.steps_needed], () =>
+    Array.from({ length: view.steps_needed }, (_, step) => html("li", { class: step < view.steps_done ? "done" : "" })));
+}
+
+function showLoss() {
+  delete document.body.dataset.gate;
+  $("surroundings").hidden = true;
+  draw({ ...NO_MENU, headline: "screen.lost" });
+  spoken = null;
+  if (known?.parked) return;
+  lostTimer ??= setTimeout(() => utter({ phrases: [["screen.lost"]], tune: "low" }), LOST_SPOKEN_MS);
+}
+
+/** The lights run while a helper permits driving. Returns a phrase if they ought to and cannot. */
+function runLights(state, stimulus) {
+  const permitted = ["armed", "holding"].includes(state.gate) && !daemon.owes("stop") && !daemon.owes("disarm");
+  const unwarned = Boolean(stimulus) && !state.lights.accepted;
+  $("read-warning").hidden = !unwarned;
+  if (!unwarned) withdrawQuestion(); // it was accepted on another page
+  else if (!warned) lights.warn().catch(refuse);
+  warned = unwarned;
+  if (!stimulus || unwarned || !permitted) {
+    lights.end();
+    return unwarned ? "screen.unwarned" : null;
+  }
+  if (lights.allowed && !stimulus.fits(state)) {
+    lights.end();
+    tooSlowAt = performance.now();
+  }
+  if (performance.now() - tooSlowAt < RETIME_MS) return "screen.slow";
+  if (lights.allowed) stimulus.run(state);
+  else if (!lights.wanted) lights.allow().catch(() => {}); // the next state tries again
+  return null;
+}
+
+/** Lights that only this page had ended would return by themselves, so the daemon is told. */
+function escape() {
+  if (!STIMULI[known?.lights.stimulus]) return;
+  lights.end();
+  daemon.insist("disarm");
+}
+
+function speak(speech) {
+  if (spoken !== null && speech.count !== spoken) utter(speech);
+  spoken = speech.count;
+}
+
+function utter({ phrases, tune, urgent }) {
+  play(tune);
+  say(phrases.map((parts) => phrase(...parts)).join(", ").replaceAll("\n", ". "), urgent);
+}
+
+function setLanguage(code) {
+  if (document.documentElement.lang === code && $("stop").textContent) return;
+  Object.assign(document.documentElement, { lang: code, dir: code === "ar" ? "rtl" : "ltr" });
+  for (const element of document.querySelectorAll("[data-phrase]")) element.textContent = phrase(element.dataset.phrase);
+  $("language").value = code;
+}
+
+function drawNotes({ headset, model }) {
+  const notes = [
+    headset.simulated && "screen.simulated",
+    model && !model.fit && "screen.unfit",
+    wakeLock === false && "screen.may_sleep",
+    !voice() && "screen.no_voice",
+  ];
+  setText($("notes"), notes.filter(Boolean).map((key) => phrase(key)).join(" · "));
+  $("touch").hidden = maySound() && (fillsScreen() || !document.fullscreenEnabled);
+}
+
+const fillsScreen = () => document.fullscreenElement !== null || matchMedia("(display-mode: fullscreen)").matches;
+
+/** The browser lets go of the lock whenever the page is hidden, and has none without HTTPS or localhost. */
+async function stayAwake() {
+  if (document.hidden || (wakeLock && !wakeLock.released)) return;
+  wakeLock = (await navigator.wakeLock?.request().catch(() => false)) ?? false;
+}
+
+$("language").append(...Object.entries(LANGUAGES).map(([code, name]) => html("option", { value: code }, name)));
+$("language").addEventListener("change", () => {
+  language = $("language").value;
+  history.replaceState(null, "", `?lang=${language}`);
+});
+$("read-warning").addEventListener("click", () => lights.warn().catch(refuse));
+addEventListener("click", ({ target }) => {
+  stayAwake();
+  if (!target.closest("#stop, select, #token-form")) document.documentElement.requestFullscreen?.().catch(() => {});
+});
+addEventListener("keydown", (event) => event.key === "Escape" && $("agreement").hidden && escape(), { capture: true });
+document.addEventListener("fullscreenchange", () => document.fullscreenElement || escape());
+document.addEventListener("visibilitychange", stayAwake);
+
+daemon.on("state", render);
+daemon.on("lost", showLoss);
+setLanguage(language ?? "en");
+stayAwake();
+daemon.start();
