@@ -6,6 +6,9 @@ source: sim
 car: sim
 model: ../models/demo.onnx  # a relative path starts from this file's folder
 
+steering:
+  mode: guided  # the person chooses from a menu; `step` and `hold` steer directly
+
 safety:
   auto_arm: true  # harmless here; with a real car, think twice
 

@@ -10,8 +10,8 @@ vote:
   unwanted_per_min: 1  # lower is calmer, higher is more responsive
 
 steering:
-  mode: step   # a vote buys one action; `hold` moves for as long as the vote lasts
-  turn_s: 0.6  # set it so that your car makes a quarter turn
+  mode: guided  # the person chooses from a menu; `step` and `hold` steer directly
+  turn_s: 0.6   # set it so that your car makes a quarter turn
 
 safety:
   auto_arm: false  # an operator arms with `bci arm`

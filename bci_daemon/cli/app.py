@@ -30,6 +30,7 @@ _COMMANDS = {
     "answer": ("Drive", "operate"),
     "reload": ("Drive", "operate"),
     "events": ("Drive", "operate"),
+    "pipe": ("Drive", "pipe"),
     "inspect": ("Recordings", "inspect"),
     "export": ("Recordings", "export"),
     "consent": ("Recordings", "privacy"),

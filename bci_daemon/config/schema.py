@@ -274,8 +274,9 @@ class SignalSettings(Section):
 class SteeringSettings(Section):
     """How a vote becomes motion."""
 
-    mode: Literal["step", "hold"] = "step"
-    """`step`: a vote buys one bounded action. `hold`: the car moves while the vote lasts."""
+    mode: Literal["guided", "step", "hold"] = "step"
+    """`guided`: the person chooses from a menu, and the car does the rest. `step`: a vote buys one
+    bounded action. `hold`: the car moves while the vote lasts."""
 
     drive_speed: Speed = 0.6
     """Forward and backward, as a share of full power."""
@@ -288,6 +289,12 @@ class SteeringSettings(Section):
 
     turn_s: float = Field(0.6, ge=0.2, le=3)
     """The length of a turning step. Set it so that your car makes a quarter turn."""
+
+    full_speed_m_per_s: float = Field(0.5, ge=0.1, le=2)
+    """In `guided` mode, the car's speed divided by `drive_speed`. Distances are judged by it."""
+
+    park_after_s: float = Field(60.0, ge=20, le=3600)
+    """In `guided` mode, the car parks itself when nothing has been chosen for this long."""
 
     max_hold_s: float = Field(5.0, ge=0.5, le=30)
     """In `hold` mode, the longest the car moves before the person must rest."""

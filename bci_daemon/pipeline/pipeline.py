@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
+from bci_daemon.pipeline.control.assistance import STILL, Wheels
 from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, State
-from bci_daemon.pipeline.control.menu import Menu
+from bci_daemon.pipeline.control.menu import WAKE, Menu
 from bci_daemon.pipeline.control.pilot import Pilot
-from bci_daemon.pipeline.control.steering import wheel_speeds
 from bci_daemon.pipeline.control.vote import Outcome
 from bci_daemon.pipeline.decoding.decoders import (
     Analysis,
@@ -59,7 +59,7 @@ class Pipeline:
         self.gate = Gate(settings.safety, permission)
         if parked:
             self.gate.park("since before the restart")
-        self.ranges: Ranges | None = None
+        self._ranges: Ranges | None = None
         # Calibration's own model, or none, and the electrodes that it wants judged. From the next
         # `connect` they replace the model in use, and nothing votes or steers.
         self.borrowed: tuple[Model | None, tuple[str, ...]] | None = None
@@ -82,8 +82,9 @@ class Pipeline:
         Pilot.check_words(model, settings)
         self.model, self.settings, self._real_car = model, settings, real_car
         self.gate.safety = settings.safety
-        if settings.steering.mode in ("step", "hold"):
-            self.gate.wake()  # these have no way to wake
+        self.gate.parks = settings.steering.mode == "guided"
+        if not self.gate.parks:
+            self.gate.wake()
         self._model_flaw = model.why_unfit(settings.vote) if model else None
         self._judge_fitness()
 
@@ -102,14 +103,12 @@ class Pipeline:
         """Start afresh, on a new stream or the same. Raises ConfigError if it is unsuitable."""
         if info.headset_commands:
             self.decoder = HeadsetCommandDecoder(info, self.settings.signal, now_s)
-            self.pilot = Pilot.for_headset_commands(self.decoder.classes, self.settings)
         else:
             seen = self.decoder.samples_seen if self.decoder else 0
             model, electrodes = self.borrowed or (self.model, ())
             self.decoder = EegDecoder(info, model, self.settings.signal, now_s, seen, electrodes)
-            driving = None if self.borrowed else model
-            self.pilot = Pilot.for_model(driving, self.settings) if driving else None
         self.info = info
+        self.pilot = self._make_pilot()
         self.reading = None
         self._read_s = self._polled_s = now_s
         self._set_signal_trouble(Reason(Kind.SETTLING))
@@ -125,8 +124,8 @@ class Pipeline:
         self.gate.can_store_stop = able
 
     def sense(self, ranges: Ranges | None) -> None:
-        """What the car's sonars hear, for the decisions that follow. None is a car without any."""
-        self.ranges = ranges
+        """What the car's sonars hear, before each `push`. None is a car without any."""
+        self._ranges = ranges or Ranges()
 
     @property
     def reason(self) -> Reason | None:
@@ -172,12 +171,23 @@ class Pipeline:
         self._read_s = reading.t_s if now_s is None else now_s
         self._set_signal_trouble(self._judge(reading, now_s))
         self._advance(self._read_s)
-        if self.pilot is None or self.signal_trouble:
-            return self._decision(STOP)
-        self.pilot.vote_on(reading.probabilities)
-        if self.pilot.result.outcome is Outcome.REST:
-            self.gate.note_rest()
-        return self._decision(self.pilot.steer() if self.gate.accepts_votes else STOP)
+        gate, pilot = self.gate, self.pilot
+        if pilot is None:
+            return self._decision()
+        if not self.signal_trouble:
+            pilot.vote_on(reading.probabilities)
+            if pilot.result.outcome is Outcome.REST:
+                gate.note_rest()
+        guide = pilot.guide
+        if guide and self._ranges:
+            guide.assistance.sense(self._ranges)
+        self._ranges = None  # a report is heard once, so that sonars which fall silent grow stale
+        command, wheels = pilot.steer(gate.scope, listening=gate.listens)
+        if guide and guide.wants_parking:
+            gate.park(guide.wants_parking)
+        elif guide and guide.chosen == WAKE:
+            gate.wake()
+        return self._decision(command, wheels, guide.chosen if guide else None)
 
     def discard(self) -> None:
         """In place of `decide`, for an analysis that came back after a new `connect`."""
@@ -194,7 +204,7 @@ class Pipeline:
             self._set_signal_trouble(self.signal_trouble or Reason(Kind.TRICKLING))
         self._polled_s = now_s
         self._advance(now_s)
-        return self._decision(STOP) if self.gate.reason else None
+        return self._decision() if self.gate.reason else None
 
     def operate(self, event: Event, cause: str, now_s: float) -> Decision | None:
         """A helper's arm, disarm, stop or reset; otherwise like `poll`."""
@@ -217,6 +227,13 @@ class Pipeline:
     def is_hung(self, now_s: float) -> bool:
         """Samples were accepted, and their analysis has not come back."""
         return now_s - self._analysing_since_s > SILENT_S
+
+    def _make_pilot(self) -> Pilot | None:
+        if isinstance(self.decoder, HeadsetCommandDecoder):
+            return Pilot.for_headset_commands(self.decoder.classes, self.settings, self.speed_cap)
+        if self.model is None or self.borrowed:
+            return None
+        return Pilot.for_model(self.model, self.settings, self.speed_cap)
 
     def _why_silent(self, now_s: float) -> Kind:
         if now_s - self._polled_s > SILENT_S:
@@ -250,10 +267,14 @@ class Pipeline:
             self.pilot.forget()
         self._interruptions = self.gate.interruptions
 
-    def _decision(self, command: str) -> Decision:
+    def _decision(
+        self, command: str = STOP, wheels: Wheels = STILL, chosen: str | None = None
+    ) -> Decision:
         """Every decision is made here, and here the gate has the last word."""
         gate, pilot, reason = self.gate, self.pilot, self.reason
-        command = STOP if gate.reason else command
+        if gate.reason:
+            command, wheels = STOP, STILL
+        menu = pilot.guide.menu() if pilot and pilot.guide else Menu()
         return Decision(
             t_s=self.reading.t_s if self.reading else 0.0,
             gate=gate.state,
@@ -261,7 +282,9 @@ class Pipeline:
             reason_kind=reason.kind.key if reason else "",
             intent=pilot.intent if pilot else REST,
             command=command,
-            wheels=wheel_speeds(command, self.settings.steering, self.speed_cap),
-            offer=pilot.offer if pilot and gate.accepts_votes else None,
+            wheels=wheels,
+            offer=menu.offer or (pilot.offer if pilot and gate.accepts_votes else None),
             parked=gate.parked is not None,
+            menu=menu,
+            chosen=chosen,
         )

@@ -123,11 +123,11 @@ def test_trouble_that_passes_between_two_decisions_still_demands_rest():
     assert (gate.state, gate.accepts_votes) == (State.HOLDING, False)
 
 
-def test_votes_are_void_for_as_long_as_trouble_holds():
+def test_what_was_voted_during_trouble_is_void_when_it_ends():
     gate = ready_gate()
     see(gate, FLAT, 200.0)
     before = gate.interruptions
-    see(gate, FLAT, 200.1)
+    see(gate, None, 200.1)
     assert gate.interruptions > before
 
 

@@ -10,6 +10,8 @@ from enum import StrEnum
 from bci_daemon.config.schema import SafetySettings
 from bci_daemon.reasons import Kind, Reason
 
+PARK_AFTER_S = 20.0  # of trouble: whoever comes back from that may not be thinking of the car
+
 
 class State(StrEnum):
     """What the log, the status and the pages call the gate."""
@@ -83,11 +85,23 @@ class Origin(StrEnum):
     MODEL = "model"
 
 
+_NOT_OF_THE_SIGNAL = {Origin.CAR, Origin.FITNESS}  # the person can be heard in spite of these
+
+
+class Scope(StrEnum):
+    """What the person may ask for. Help is within each."""
+
+    HELP = "help"
+    WAKING = "waking"
+    DRIVING = "driving"
+
+
 class Gate:
     def __init__(self, safety: SafetySettings, permission: Permission) -> None:
         self.safety = safety
         self.permission = permission
         self.can_store_stop = True
+        self.parks = False  # only where the person has a way to wake the car
         self.trouble: Reason | None = None
         self.troubled_s = 0.0  # how long the present trouble has lasted, under any name
         self.parked: Reason | None = None
@@ -127,6 +141,19 @@ class Gate:
         """Whether the person's words count. They do while parked, or nobody could wake the car."""
         return self.permission is Permission.GIVEN and self._rest_owed is None
 
+    @property
+    def scope(self) -> Scope:
+        if self.permission is not Permission.GIVEN or self._troubles.keys() & _NOT_OF_THE_SIGNAL:
+            return Scope.HELP
+        return Scope.WAKING if self.parked else Scope.DRIVING
+
+    @property
+    def listens(self) -> bool:
+        """Whether the person can now ask for what is within the scope."""
+        if self.scope is Scope.HELP:
+            return self._troubles.keys() <= _NOT_OF_THE_SIGNAL
+        return self.accepts_votes
+
     def operate(self, event: Event, cause: str) -> None:
         """A helper's event. Arming is refused while there is trouble, and is not remembered."""
         if (event is Event.ARM and self.trouble) or not self._fire(event):
@@ -149,8 +176,11 @@ class Gate:
         first = next((self._troubles[each] for each in Origin if each in self._troubles), None)
         if bool(first) != bool(self.trouble):
             self._since_s = None
+        # What was voted during trouble is void as well, so its end interrupts like its beginning.
+        if self.permission is Permission.GIVEN:
+            self._holding = True
+            self.demand_rest(str(first or self.trouble))
         self.trouble = first
-        self._hold_for_trouble()
 
     def advance(self, now_s: float) -> None:
         """Apply the rules that wait for a time."""
@@ -158,8 +188,9 @@ class Gate:
             self._since_s = now_s
         lasted_s, safety = now_s - self._since_s, self.safety
         self.troubled_s = lasted_s if self.trouble else 0.0
-        self._hold_for_trouble()
         if self.trouble:
+            if self.permission is Permission.GIVEN and self.parks and lasted_s >= PARK_AFTER_S:
+                self.park("after lasting trouble")
             too_long = safety.disarm_after_s is not None and lasted_s >= safety.disarm_after_s
             if too_long and self._fire(Event.LASTING_TROUBLE):
                 self._unarmed = Reason(Kind.DISARMED_BY_TROUBLE, str(self.trouble))
@@ -195,8 +226,3 @@ class Gate:
         self._holding, self._unarmed = True, Reason(Kind.NOT_ARMED)
         self.demand_rest("arming")
         return True
-
-    def _hold_for_trouble(self) -> None:
-        if self.trouble and self.permission is Permission.GIVEN:
-            self._holding = True
-            self.demand_rest(str(self.trouble))

@@ -1,14 +1,37 @@
-"""What the person can ask for now, and which word gets each thing."""
+"""What the person can ask for now, and which word gets each thing.
 
-from dataclasses import dataclass
+`Menu` is what they are shown. Behind it is a `Page`: a row of offers, each of which says what
+every word gets for a while. Most words get the same thing throughout, and one takes in turn
+whatever has no word of its own.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
+from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
+
+TURN_AROUND, MORE, PARK, WAKE, HELP = "turn_around", "more", "park", "wake", "help"
+ITEM_NAMES = (*MOVES, TURN_AROUND, STOP, MORE, PARK, WAKE, HELP)
+
+# The meaning of the word that an item has by right, where that is not the item's own name.
+_NATURAL_MEANINGS = {TURN_AROUND: "backward", "backward": None, MORE: SELECT}
+_OFFERS_OF_WAYS = 3  # at least so many pass before anything rarer takes a word
+_LEAST_RECALL = 0.5
+_REACTION_S = 0.5
+_TIME_TO_BEGIN_S = 1.5
+_DELAYS_S = (1.2, 3.0)  # a median outside these is an accident of calibration's few trials
 
 
 @dataclass(frozen=True, slots=True)
 class MenuItem:
-    name: str  # forward, left, right, backward, turn_around, stop, park, wake, help, ...
+    name: str  # one of ITEM_NAMES
     think: str | None = None  # the word that gets it, or gets nearer to it, now; None means wait
     turn_deg: float | None = None  # only on moves: the turn, left being positive
     travel_m: float | None = None  # only on moves: the expected travel, backward being negative
+    via: str | None = None  # the item that has to be chosen first
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,3 +44,155 @@ class Menu:
     offer_s: float | None = None  # the whole length of this offer
     steps_done: int = 0  # of a pattern that takes several thoughts, such as waking
     steps_needed: int = 0
+    held: str | None = None  # chosen with closed eyes, and carried out when they open
+
+
+@dataclass(frozen=True, slots=True)
+class Skill:
+    """How the person did in held-out calibration."""
+
+    delay_s: float  # the median time from beginning a word to its being heard
+    hit_share: float = 1.0  # of their attempts, how many were heard
+    recalls: Mapping[str, float] = field(default_factory=dict)  # of each word's trials
+    closes_eyes: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Words:
+    """The words that the menu uses, and the time that they take."""
+
+    meanings: Mapping[str, str]  # of the words that choose, the person's best first
+    stop: str | None  # a word that means stop is kept for that alone
+    skill: Skill
+
+    @classmethod
+    def choose(cls, meanings: Mapping[str, str], skill: Skill) -> "Words":
+        """Leaves out the words that calibration mostly missed, but never the best one."""
+        recalls = {
+            w: skill.recalls.get(w, 1.0) for w in meanings if meanings[w] not in (REST, STOP)
+        }
+        words = sorted(recalls, key=lambda word: -recalls[word])
+        words[1:] = [word for word in words[1:] if recalls[word] >= _LEAST_RECALL]
+        stop = next((word for word, meaning in meanings.items() if meaning == STOP), None)
+        return cls({word: meanings[word] for word in words}, stop, skill)
+
+    @property
+    def delay_s(self) -> float:
+        return max(_DELAYS_S[0], min(self.skill.delay_s, _DELAYS_S[1]))
+
+    @property
+    def best(self) -> str | None:
+        return next(iter(self.meanings), None)
+
+    @property
+    def soonest_s(self) -> float:
+        """From a prompt to the earliest that an answer to it is heard."""
+        return _REACTION_S + self.delay_s / 2
+
+    @property
+    def last_call_s(self) -> float:
+        """A word begun later than this before an offer ends may be taken for the next offer."""
+        return self.delay_s
+
+    def offer_s(self, at_least_s: float) -> float:
+        return max(at_least_s, _TIME_TO_BEGIN_S + self.last_call_s)
+
+    def natural_for(self, item: str) -> str | None:
+        meaning = _NATURAL_MEANINGS.get(item, item)
+        return next((word for word in self.meanings if self.meanings[word] == meaning), None)
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    gets: Mapping[str, str]  # by word, the item
+    length_s: float = math.inf
+    item: str | None = None  # the one among them that is there only for this while
+
+
+class Page:
+    """Offers that follow one another, once or round and round. Its clock counts decisions."""
+
+    def __init__(self, offers: Sequence[Offer], words: Words, *, repeats: bool) -> None:
+        self._offers = [
+            Offer(gets, sum(offer.length_s for offer in alike), item)
+            for (gets, item), alike in groupby(offers, lambda offer: (offer.gets, offer.item))
+        ]
+        self._words = words
+        self._repeats = repeats
+        self._length_s = sum(offer.length_s for offer in offers)
+        self._ticks = 0
+
+    @property
+    def is_over(self) -> bool:
+        """Even a late answer to the last offer would have been heard."""
+        return not self._repeats and self._now_s >= self._length_s + self._words.soonest_s
+
+    def pass_tick(self) -> None:
+        self._ticks += 1
+
+    def item_for(self, word: str, building_s: float) -> str | None:
+        """What a word gets that is heard now: whatever it got when the person began it."""
+        words = self._words
+        ago_s = max(words.soonest_s, min(_REACTION_S + building_s, words.delay_s))
+        return self._offer_at(self._now_s - ago_s)[0].gets.get(word)
+
+    def prompts(self) -> dict[str, str]:
+        """By item, the word that there is still time to begin."""
+        offer, left_s = self._offer_at(self._now_s)
+        later, _ = self._offer_at(self._now_s + left_s + 1 / DECISIONS_PER_S)
+        in_time = left_s > self._words.last_call_s
+        return {i: word for word, i in offer.gets.items() if in_time or later.gets.get(word) == i}
+
+    def menu(self, items: Sequence[MenuItem], steps: tuple[int, int] = (0, 0)) -> Menu:
+        offer, left_s = self._offer_at(self._now_s)
+        prompts = self.prompts()
+        shown = tuple(
+            MenuItem(i.name, prompts.get(i.via or i.name), i.turn_deg, i.travel_m, i.via)
+            for i in items
+        )
+        if offer.item is None:
+            return Menu(shown, None, None, None, *steps)
+        return Menu(shown, offer.item, round(left_s, 1), round(offer.length_s, 1), *steps)
+
+    @property
+    def _now_s(self) -> float:
+        return self._ticks / DECISIONS_PER_S
+
+    def _offer_at(self, at_s: float) -> tuple[Offer, float]:
+        """With the time that it then had left."""
+        if at_s >= 0:
+            at_s = at_s % self._length_s if self._repeats else at_s
+            for offer in self._offers:
+                if at_s < offer.length_s:
+                    return offer, offer.length_s - at_s
+                at_s -= offer.length_s
+        return Offer({}), math.inf
+
+
+def lay_out(
+    likely: Sequence[str], rare: Sequence[str], words: Words, offer_s: float
+) -> list[Offer]:
+    """Give words to the likely items, which come likeliest first, and then turns to the rare."""
+    steady = {word: item for item in (*likely, *rare) if (word := words.natural_for(item))}
+    waiting = [item for item in likely if item not in steady.values()]
+    rare = [item for item in rare if item not in steady.values()]
+    free = [word for word in words.meanings if word not in steady]
+    while waiting and free:
+        steady[free.pop(0)] = waiting.pop(0)
+    if not steady:
+        return []
+    if waiting:
+        # The best word is shared, and its own item takes its turn with the others.
+        shared = next(iter(words.meanings))
+        turns = [item for item in (*likely, steady[shared]) if item in (*waiting, steady[shared])]
+        turns = list(dict.fromkeys(turns))
+        offers = [Offer(steady | {shared: item}, offer_s, item) for item in turns]
+    else:
+        shared = free[0] if free else max(steady, key=lambda word: _rank(steady[word], likely))
+        offers = [Offer(steady, offer_s, None if free or not rare else steady[shared])]
+    offers *= math.ceil(_OFFERS_OF_WAYS / len(offers))
+    return offers + [Offer(steady | {shared: item}, offer_s, item) for item in rare]
+
+
+def _rank(item: str, likely: Sequence[str]) -> int:
+    return likely.index(item) if item in likely else len(likely)

@@ -2,16 +2,22 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError
-from bci_daemon.pipeline.control.steering import make_steering
+from bci_daemon.paradigms import definition_of
+from bci_daemon.pipeline.control.assistance import STILL, Wheels
+from bci_daemon.pipeline.control.gate import Scope
+from bci_daemon.pipeline.control.guided import Guide
+from bci_daemon.pipeline.control.menu import Skill, Words
+from bci_daemon.pipeline.control.steering import Steering, make_steering, wheel_speeds
 from bci_daemon.pipeline.control.vote import UNDECIDED, MajorityVote, Vote, VoteResult
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST, command_for
+from bci_daemon.vocabulary import REST, STOP, command_for
 
 # A headset's own commands come with no held-out data to set these from.
 _HEADSET_FLOOR = 0.5
@@ -28,32 +34,49 @@ class Pilot:
         vote: Vote,
         settings: Settings,
         reach_s: float,
-        delay_s: float,
+        skill: Skill,
+        speed_cap: float = 1.0,
     ) -> None:
         words = {command_for(word) or word: to for word, to in settings.steering.words.items()}
-        self.classes = tuple(meanings)
-        self.commands = tuple(words.get(word, meaning) for word, meaning in meanings.items())
+        meanings = {word: words.get(word, meaning) for word, meaning in meanings.items()}
+        self.classes, self.commands = tuple(meanings), tuple(meanings.values())
         self.result = UNDECIDED  # its word is a command
+        self.word: str | None = None  # the model's word for that command
+        self.guide: Guide | None = None
+        self._steering: Steering | None = None
+        if settings.steering.mode == "guided":
+            self.guide = Guide(settings.steering, Words.choose(meanings, skill), speed_cap)
+        else:
+            self._steering = make_steering(settings.steering, self.commands, reach_s, skill.delay_s)
+        self._wheels = partial(wheel_speeds, settings=settings.steering, cap=speed_cap)
         self._vote = vote
         self._heard = UNDECIDED  # its word is the model's
-        self._meanings = dict(zip(self.classes, map(VoteResult.won_by, self.commands), strict=True))
-        self._steering = make_steering(settings.steering, self.commands, reach_s, delay_s)
+        self._meanings = {word: VoteResult.won_by(meaning) for word, meaning in meanings.items()}
         self._cut: deque[bool] = deque(maxlen=ticks(reach_s + MAX_CUT_S))
 
     @classmethod
-    def for_model(cls, model: Model, settings: Settings) -> "Pilot":
+    def for_model(cls, model: Model, settings: Settings, speed_cap: float = 1.0) -> "Pilot":
         card = model.card
-        meanings = dict(zip(card.classes, card.commands, strict=True))
-        vote = model.make_vote(settings.vote)
-        return cls(
-            meanings, vote, settings, model.reach_s(settings.vote), model.delay_s(settings.vote)
+        _, _, point = card.vote.choose(settings.vote)
+        confusion = card.held_out.confusion if card.held_out else ()
+        rows = enumerate(zip(card.classes, confusion, strict=False))
+        skill = Skill(
+            model.delay_s(settings.vote),
+            (point.figures.hit_percent or 0.0) / 100,
+            {word: row[k] / sum(row) for k, (word, row) in rows if sum(row)},
+            closes_eyes=definition_of(card.paradigm).closes_eyes,
         )
+        meanings = dict(zip(card.classes, card.commands, strict=True))
+        vote, reach_s = model.make_vote(settings.vote), model.reach_s(settings.vote)
+        return cls(meanings, vote, settings, reach_s, skill, speed_cap)
 
     @classmethod
-    def for_headset_commands(cls, classes: Sequence[str], settings: Settings) -> "Pilot":
+    def for_headset_commands(
+        cls, classes: Sequence[str], settings: Settings, speed_cap: float = 1.0
+    ) -> "Pilot":
         meanings = {word: command_for(word) or REST for word in classes}
         vote = MajorityVote(classes, _HEADSET_FLOOR)
-        return cls(meanings, vote, settings, _HEADSET_WINDOW_S, _HEADSET_WINDOW_S)
+        return cls(meanings, vote, settings, _HEADSET_WINDOW_S, Skill(_HEADSET_WINDOW_S), speed_cap)
 
     @staticmethod
     def check_words(model: Model | None, settings: Settings) -> None:
@@ -67,14 +90,14 @@ class Pilot:
 
     @property
     def offer(self) -> str | None:
-        return self._steering.offer
+        return self._steering.offer if self._steering else None
 
     @property
     def refusal(self) -> Reason | None:
         """Why a word that the vote has heard is not followed."""
         if self._heard.word and self._outdated:
             return Reason(Kind.FEW_CLEAN_WINDOWS)
-        return self._steering.refusal
+        return self._steering.refusal if self._steering else None
 
     @property
     def intent(self) -> str:
@@ -88,25 +111,39 @@ class Pilot:
         """Once for each decision. There are no probabilities during a blink or brief tension."""
         self._cut.append(probabilities is None)
         if probabilities is not None:
+            if self.guide:
+                self._vote.demand(self.guide.demands())
             self._heard = self._vote.update(probabilities)
         if self._heard.word is None:
             self.result = self._heard
         else:
             self.result = UNDECIDED if self._outdated else self._meanings[self._heard.word]
+        self.word = self.result.word and self._heard.word
 
-    def steer(self) -> str:
+    def steer(self, scope: Scope, *, listening: bool) -> tuple[str, Wheels]:
+        """The command and its wheels' speeds, once for each decision."""
         if self._outdated:
             self.halt()
-        return self._steering.update(self.result, fresh=not self._cut[-1])
+        fresh = listening and not self._cut[-1]
+        if self.guide:
+            vote = self._heard if self.word else self.result
+            self.guide.update(vote if listening else None, scope, fresh=fresh)
+            return self.guide.command, self.guide.wheels
+        if self._steering and listening and scope is Scope.DRIVING:
+            command = self._steering.update(self.result, fresh=fresh)
+            return command, self._wheels(command)
+        return STOP, STILL
 
     def halt(self) -> None:
         """Abandon the move under way."""
-        self._steering.halt()
+        if steering := self.guide or self._steering:
+            steering.halt()
 
     def forget(self) -> None:
         """Abandon the vote as well."""
         self._vote.reset()
         self._heard = self.result = UNDECIDED
+        self.word = None
         self.halt()
 
     @property

@@ -5,7 +5,7 @@ The arithmetic is plain Python, which for a handful of classes is quicker than N
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
@@ -45,6 +45,9 @@ class Vote(Protocol):
     def update(self, probabilities: Floats) -> VoteResult:
         """Count one more window."""
 
+    def demand(self, log_odds: Mapping[str, float]) -> None:
+        """From now on, ask this much more evidence of these words, and the usual of the others."""
+
     def progress(self) -> list[float]:
         """How near each class is to winning, from 0 to 1; empty before the first window."""
 
@@ -61,7 +64,9 @@ class MajorityVote:
         self._results = [VoteResult.won_by(word) for word in classes]
         self._rest = classes.index(REST)
         self._floor = floor
-        self._needed = needed
+        self._usually_needed = needed
+        self._classes = classes
+        self.demand({})
         self._ballots: deque[int | None] = deque(maxlen=among)
 
     def update(self, probabilities: Floats) -> VoteResult:
@@ -69,11 +74,18 @@ class MajorityVote:
         counts = best == self._rest or probabilities[best] >= self._floor
         self._ballots.append(best if counts else None)
         leader, count = Counter(self._ballots).most_common(1)[0]
-        return UNDECIDED if leader is None or count < self._needed else self._results[leader]
+        if leader is None or count < self._needed[leader]:
+            return UNDECIDED
+        return self._results[leader]
+
+    def demand(self, log_odds: Mapping[str, float]) -> None:
+        """One more window for each unit, and never fewer than a majority."""
+        more = [max(0, round(log_odds.get(word, 0.0))) for word in self._classes]
+        self._needed = [self._usually_needed + windows for windows in more]
 
     def progress(self) -> list[float]:
         classes = range(len(self._results) if self._ballots else 0)
-        return [min(1.0, self._ballots.count(k) / self._needed) for k in classes]
+        return [min(1.0, self._ballots.count(k) / self._needed[k]) for k in classes]
 
     def reset(self) -> None:
         self._ballots.clear()
@@ -121,10 +133,16 @@ class EvidenceVote:
     ) -> None:
         self._results = [VoteResult.won_by(word) for word in classes]
         self._rest = classes.index(REST)
-        self._needed = 1 / (1 + math.exp(-threshold))
+        self._classes = classes
+        self._threshold = threshold
         self._is_switch = is_switch
         self._by_gaze = by_gaze
+        self.demand({})
         self.reset()
+
+    def demand(self, log_odds: Mapping[str, float]) -> None:
+        thresholds = [self._threshold + log_odds.get(word, 0.0) for word in self._classes]
+        self._needed = [1 / (1 + math.exp(-threshold)) for threshold in thresholds]
 
     def reset(self) -> None:
         self._windows = 0
@@ -149,12 +167,12 @@ class EvidenceVote:
                 self._winner = self._rest
         elif leader == self._rest:
             self._winner = leader if belief > 0.5 and self._windows >= _WINDOWS_FOR_REST else None
-        elif belief >= self._needed:
+        elif belief >= self._needed[leader]:
             self._winner = leader
-        elif self._winner != leader or belief < min(0.5, self._needed):
+        elif self._winner != leader or belief < min(0.5, self._needed[leader]):
             self._winner = None
         return UNDECIDED if self._winner is None else self._results[self._winner]
 
     def progress(self) -> list[float]:
         shares = self._belief.shares if self._belief else []
-        return [min(1.0, share / self._needed) for share in shares]
+        return [min(1.0, share / self._needed[k]) for k, share in enumerate(shares)]

@@ -1,0 +1,206 @@
+"""Guided steering: the person chooses from a menu, and assistance carries the choice out.
+
+A word chooses one thing, and only if rest has won since the last word that did.
+"""
+
+from dataclasses import replace
+
+from bci_daemon.config.schema import SteeringSettings
+from bci_daemon.pipeline.control.assistance import STILL, Assistance, Move
+from bci_daemon.pipeline.control.gate import Scope
+from bci_daemon.pipeline.control.menu import (
+    HELP,
+    MORE,
+    PARK,
+    TURN_AROUND,
+    WAKE,
+    Menu,
+    MenuItem,
+    Page,
+    Words,
+    lay_out,
+)
+from bci_daemon.pipeline.control.vote import Outcome, VoteResult
+from bci_daemon.pipeline.control.waking import Pattern
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, ticks
+from bci_daemon.vocabulary import STOP
+
+LONG_CLOSURE_S = 6.0
+_WAYS_SETTLE_S = 0.5  # a lost echo or a passer-by must not reshuffle the menu
+
+# Evidence that is asked of a word beyond the vote's threshold, in log-odds. A wrong turn costs far
+# more than a slow choice.
+_FOR_THE_ONLY_WAY = -0.5
+_WHERE_WAYS_PART = 0.5
+_FOR_THE_RARE = 1.0
+
+
+_GOALS = {Scope.HELP: (HELP,), Scope.WAKING: (WAKE, HELP)}
+
+
+class Guide:
+    def __init__(self, settings: SteeringSettings, words: Words, speed_cap: float) -> None:
+        self.assistance = Assistance(settings, speed_cap)
+        self.command = STOP
+        self.wheels = STILL
+        self.chosen: str | None = None  # in this decision
+        self.wants_parking: str | None = None  # why, in this decision
+        self._words = words
+        self._offer_s = words.offer_s(settings.scan_s)
+        self._unused_limit = ticks(settings.park_after_s)
+        self._scope = Scope.HELP
+        self._patterns = {scope: Pattern(goals, words) for scope, goals in _GOALS.items()}
+        self._rested = False
+        self._held: str | None = None
+        self._building = self._closed = self._unused = self._unsettled = 0  # all in decisions
+        self._show_ways()
+
+    def update(self, vote: VoteResult | None, scope: Scope, *, fresh: bool) -> None:
+        """Once for each decision. Without a vote all stops; without a fresh one nothing starts."""
+        self.chosen = self.wants_parking = None
+        if vote is None or scope is not self._scope:
+            self._scope = scope
+            self.halt()
+        if vote:
+            self._listen(vote, fresh=fresh)
+        if vote and scope is Scope.DRIVING:
+            self._watch_for_sleep(vote)
+        was_moving = self.assistance.moving
+        self.wheels = self.assistance.step()
+        if not self.assistance.moving:
+            self.command = STOP
+            if was_moving or self._ways_have_changed():
+                self._show_ways()
+
+    def halt(self) -> None:
+        """Abandon the move or the choice under way, and wait for rest."""
+        self.assistance.halt()
+        self.command, self.wheels = STOP, STILL
+        self._rested, self._held = False, None
+        self._show_ways()
+        for pattern in self._patterns.values():
+            pattern.restart_step()
+
+    def demands(self) -> dict[str, float]:
+        """By word, the evidence that the vote should ask beyond its threshold."""
+        if self._scope is not Scope.DRIVING or self.assistance.moving or self._in_more:
+            return {}
+        for_a_way = _WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY
+        building_s = self._building / DECISIONS_PER_S
+        ways = [way.name for way in self._ways]
+        return {
+            word: for_a_way if self._page.item_for(word, building_s) in ways else _FOR_THE_RARE
+            for word in self._words.meanings
+        }
+
+    def menu(self) -> Menu:
+        if self.assistance.moving:
+            return Menu((MenuItem(STOP, self._word_to_stop()),))
+        pattern = self._patterns.get(self._scope)
+        menu = pattern.menu() if pattern else self._page.menu(self._items)
+        if self._rested:
+            return menu
+        items = tuple(replace(item, think=None) for item in menu.items)
+        return Menu(items, None, None, None, menu.steps_done, menu.steps_needed, self._held)
+
+    # Hearing
+
+    def _listen(self, vote: VoteResult, *, fresh: bool) -> None:
+        pattern = self._patterns.get(self._scope)
+        self._building = 0 if vote.outcome is Outcome.REST else self._building + 1
+        if vote.outcome is Outcome.REST and fresh:
+            self._rested = True
+            if self._held:
+                held, self._held = self._held, None
+                self._choose(held)
+                return
+        if self.assistance.moving:
+            if vote.word and (self._rested or vote.word == self._words.stop):
+                self.halt()
+                self.chosen = STOP
+            return
+        if not self._rested:
+            return
+        if vote.word and fresh:
+            self._hear(vote.word, pattern)
+        elif pattern:
+            pattern.pass_tick()
+        else:
+            self._page.pass_tick()
+            if self._page.is_over:
+                self._show_ways()
+
+    def _hear(self, word: str, pattern: Pattern | None) -> None:
+        building_s = self._building / DECISIONS_PER_S
+        # A word that gets nothing is spent too, or it would take the next thing on offer.
+        self._rested = False
+        if pattern:
+            self.chosen = pattern.hear(word, building_s)
+        elif item := self._page.item_for(word, building_s):
+            if self._words.skill.closes_eyes:
+                self._held = item  # so that someone who is falling asleep goes nowhere
+            else:
+                self._choose(item)
+
+    def _choose(self, item: str) -> None:
+        self.chosen, self._unused = item, 0
+        if item == MORE:
+            self._show_more()
+        elif item in self._moves:
+            self.assistance.start(self._moves[item])
+            self.command = "left" if item == TURN_AROUND else item
+        else:
+            self.wants_parking = "by the person" if item == PARK else None
+            self._show_ways()
+
+    def _word_to_stop(self) -> str | None:
+        """None when the car will have stopped by itself before a word could be heard."""
+        if self.assistance.run_left_s < self._words.delay_s:
+            return None
+        return self._words.stop or (self._words.best if self._rested else None)
+
+    def _watch_for_sleep(self, vote: VoteResult) -> None:
+        self._closed = self._closed + 1 if vote.word and self._words.skill.closes_eyes else 0
+        self._unused = 0 if self.assistance.moving else self._unused + 1
+        if self._closed >= ticks(LONG_CLOSURE_S):
+            self.wants_parking = "after a long closure of the eyes"
+        elif self._unused >= self._unused_limit:
+            self.wants_parking = "after a while unused"
+        if self.wants_parking:
+            self._closed = self._unused = 0
+
+    # Pages
+
+    def _show_ways(self) -> None:
+        self._ways = self.assistance.ways()
+        self._moves = {move.name: move for move in (*self.assistance.ways_back(), *self._ways)}
+        ways = [way.name for way in self._ways]
+        rare = [] if TURN_AROUND in ways else [TURN_AROUND]
+        rare += [item for item in (HELP, PARK) if self._words.natural_for(item)]
+        self._behind_more = [item for item in (HELP, PARK, "backward") if item not in rare]
+        offers = lay_out(ways, [*rare, MORE], self._words, self._offer_s)
+        self._page, self._in_more = Page(offers, self._words, repeats=bool(offers)), False
+        self._items = [self._item(name) for name in (*ways, *rare, MORE)]
+        self._items += [self._item(name, via=MORE) for name in self._behind_more]
+        self._unsettled = 0
+
+    def _show_more(self) -> None:
+        offers = lay_out(self._behind_more, [], self._words, self._offer_s)
+        self._page, self._in_more = Page(offers, self._words, repeats=False), True
+        self._items = [replace(item, via=None) for item in self._items if item.name != MORE]
+
+    def _item(self, name: str, via: str | None = None) -> MenuItem:
+        move = self._moves.get(name)
+        turn_deg, travel_m = (move.turn_deg, move.travel_m) if move else (None, None)
+        return MenuItem(name, None, turn_deg, travel_m, via)
+
+    def _ways_have_changed(self) -> bool:
+        if self._in_more or self._held:
+            return False
+        same = _turns(self.assistance.ways()) == _turns(self._ways)
+        self._unsettled = 0 if same else self._unsettled + 1
+        return self._unsettled >= ticks(_WAYS_SETTLE_S)
+
+
+def _turns(ways: list[Move]) -> list[float]:
+    return [way.turn_deg for way in ways]

@@ -1,0 +1,62 @@
+"""The pattern that wakes a parked car, or calls for help while the car cannot be driven.
+
+The person thinks their best word, and then thinks it again each time that they are asked, with
+rest between. Stray thoughts are common, but they do not keep time. The last step offers each
+goal in turn.
+"""
+
+from collections.abc import Sequence
+
+from bci_daemon.pipeline.control.menu import Menu, MenuItem, Offer, Page, Words
+
+STEPS = 4
+_PAUSE_S = 1.0
+_RELIABLE_SHARE = 0.9  # someone whose words are heard less often loses only half a step by a miss
+_STEP = "step"
+
+
+class Pattern:
+    def __init__(self, goals: Sequence[str], words: Words) -> None:
+        self.goals = goals
+        self._words = words
+        self._steps = 0.0
+        self.restart_step()
+
+    def restart_step(self) -> None:
+        word, offer_s = self._words.best or "", self._words.offer_s(0.0)
+        if self._steps <= 0:
+            offers = [Offer({word: _STEP})]
+        elif self._is_last_step:
+            offers = [Offer({word: goal}, offer_s, goal) for goal in self.goals]
+        else:
+            offers = [Offer({word: _STEP}, offer_s, self.goals[0])]
+        pause = [Offer({}, _PAUSE_S)] if self._steps > 0 else []
+        self._page = Page(pause + offers, self._words, repeats=False)
+
+    def pass_tick(self) -> None:
+        self._page.pass_tick()
+        if self._page.is_over:
+            self._add(-1.0 if self._words.skill.hit_share >= _RELIABLE_SHARE else -0.5)
+
+    def hear(self, word: str, building_s: float) -> str | None:
+        """The goal, if this word completes the pattern."""
+        item = self._page.item_for(word, building_s)
+        if item in self.goals:
+            self._add(-self._steps)
+            return item
+        self._add(1.0 if item else -1.0)
+        return None
+
+    def menu(self) -> Menu:
+        via = None if self._is_last_step else _STEP
+        menu = self._page.menu([MenuItem(goal, via=via) for goal in self.goals])
+        items = tuple(MenuItem(item.name, item.think) for item in menu.items)
+        return Menu(items, menu.offer, menu.offer_left_s, menu.offer_s, int(self._steps), STEPS)
+
+    @property
+    def _is_last_step(self) -> bool:
+        return self._steps >= STEPS - 1
+
+    def _add(self, steps: float) -> None:
+        self._steps = max(0.0, min(self._steps + steps, STEPS - 1))
+        self.restart_step()
