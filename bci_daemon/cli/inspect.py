@@ -1,7 +1,7 @@
-"""`bci inspect`: what was read from a file or folder."""
+"""`bci inspect`: what was read from a recording, a folder of them, or a model."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,12 +20,16 @@ _LISTED_LABELS = 30
 
 @with_flag_groups
 def inspect(
-    path: Annotated[Path, typer.Argument(help="A recording, or a folder of them.")],
+    path: Annotated[Path, typer.Argument(help="A recording, a folder of them, or a model.")],
     as_json: JsonFlag = False,
     *,
     reading: ReadingFlags,
 ) -> None:
-    """Show what is read from a recording: rate, channels, signal size and events."""
+    """Show a recording's rate, channels, signal size and events, or a model's words and verdict."""
+    if path.suffix.casefold() == ".onnx" and not path.is_dir():
+        summary = _model_summary(path)
+        print(json.dumps(summary) if as_json else "\n".join(map(printable, _model_lines(summary))))
+        return
     from bci_daemon.recordings.summary import summarise
 
     summary = summarise(reading.read([path], needs_eeg=False, mixes_manners=True))
@@ -33,6 +37,61 @@ def inspect(
         print(json.dumps(summary, allow_nan=False))
     else:
         _show(path, summary)
+
+
+def _model_summary(path: Path) -> dict[str, Any]:
+    """Under the keys of `bci train --json`, where that has them."""
+    from bci_daemon.config.schema import VoteSettings
+    from bci_daemon.model_file import load_model
+
+    model = load_model(path)
+    card, held_out = model.card, model.card.held_out
+    why_unfit = model.why_unfit(VoteSettings())
+    named = {"paradigm", "method", "cleaning", "classes", "commands", "flicker_hz", "simulated"}
+    return {
+        "model": str(path),
+        "fit": why_unfit is None,
+        "why_unfit": why_unfit,
+        **card.model_dump(mode="json", include=named),
+        "channels": list(card.signal.channels),
+        "rate_hz": card.signal.rate_hz,
+        "window_s": card.signal.window_s,
+        "vote": card.vote.kind,
+        "budget_per_min": card.vote.unwanted_per_min,
+        **(held_out.model_dump(mode="json", exclude={"figures"}) if held_out else {}),
+        **(held_out.figures.model_dump() if held_out else {}),
+    }
+
+
+def _model_lines(summary: dict[str, Any]) -> Iterator[str]:
+    words = []
+    for word, command in zip(summary["classes"], summary["commands"], strict=True):
+        light_hz = summary["flicker_hz"].get(word)
+        notes = [command] * (command != word) + ([f"{light_hz:g} Hz"] if light_hz else [])
+        words.append(f"{word} ({', '.join(notes)})" if notes else word)
+    verdict = "fit to drive" if summary["fit"] else f"not fit to drive: {summary['why_unfit']}"
+    facts = {
+        "Verdict": verdict + "; trained on simulated EEG" * summary["simulated"],
+        "Paradigm": summary["paradigm"],
+        "Method": ", after ".join(filter(None, (summary["method"], summary["cleaning"]))),
+        "Words": ", ".join(words),
+        "Signal": f"{', '.join(summary['channels'])} at {summary['rate_hz']:g} Hz, "
+        f"in windows of {summary['window_s']:.3g} s",
+        "Vote": f"{summary['vote']}, with a budget of {summary['budget_per_min']:g} a minute",
+    }
+    if "split" in summary:
+        latency = "" if summary["latency_s"] is None else f" after {summary['latency_s']:.1f} s"
+        facts["Accuracy"] = (
+            f"{100 * summary['balanced_accuracy']:.0f} %, where guessing gives "
+            f"{100 * summary['chance']:.0f} % (p = {summary['p_value']:.2g}; {summary['split']})"
+        )
+        facts["Control"] = (
+            f"hit {summary['hit_percent'] or 0:g} % of cues{latency}, "
+            f"{summary['unwanted_per_min']:g} unwanted moves a minute, "
+            f"astray {summary['astray_percent']:g} % of the time"
+        )
+    yield summary["model"]
+    yield from (f"{name:<9} {text}" for name, text in facts.items() if text)
 
 
 def _show(path: Path, summary: dict[str, Any]) -> None:

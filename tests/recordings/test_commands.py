@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from bci_daemon import cli, folders
+from bci_daemon.assets import asset_path
 from bci_daemon.cli.privacy import consent, forget
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.export import write_bids
@@ -17,6 +18,7 @@ from bci_daemon.recordings.read import read_recording, read_recordings
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk
 from tests.support.files import cues_of, noise_recording, write_edf, write_fif, write_table
+from tests.support.toy import toy_model_bytes
 
 NOISE = noise_recording()
 
@@ -173,3 +175,12 @@ def test_an_absent_channel_is_blamed_on_the_flag_that_named_it(bci, tmp_path):
     done = bci("inspect", write_edf(NOISE, tmp_path / "a.edf"), "--channels", "C9")
     assert done.returncode == 1
     assert done.stderr.endswith("Oz, PO8. Give --channels some of those.\n")
+
+
+def test_inspect_shows_a_models_words_and_verdict(bci, tmp_path):
+    shown = bci("inspect", asset_path("models/demo.onnx")).stdout
+    assert "fit to drive; trained on simulated EEG" in shown and "where guessing gives" in shown
+    (tmp_path / "a.onnx").write_bytes(toy_model_bytes(fit=False))
+    found = json.loads(bci("inspect", tmp_path / "a.onnx", "--json").stdout)
+    assert (found["fit"], found["why_unfit"]) == (False, "it did not beat chance")
+    assert (found["classes"], found["rate_hz"]) == (["rest", "left", "right", "forward"], 250)
