@@ -21,7 +21,7 @@ ARM_TAGS := manylinux2014_aarch64 $(patsubst %,manylinux_2_%_aarch64,$(shell seq
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help docs install demo test lint mutate boot-test lock arm-wheels system-packages
+.PHONY: help docs install demo test lint mutate fuzz boot-test lock arm-wheels system-packages
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -43,6 +43,9 @@ lint: $(VENV)/installed-dev ## Check style, types and the direction of imports
 
 mutate: system-packages $(VENV)/installed-dev ## Break each safety rule, and see a test fail
 	$(BIN)/python -m tests.mutation $(ARGS)
+
+fuzz: $(VENV)/installed-dev ## Give our parsers damaged input; ARGS="--seconds 600 edf"
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 boot-test: system-packages $(VENV)/installed-dev ## Boot the service in a virtual machine
 	@sh tools/system-packages.sh $(BOOT_PACKAGES)

@@ -1,7 +1,12 @@
 """From a config file and flags to settings, or to one message that says what is wrong."""
 
 import difflib
+import errno
 import json
+import os
+import re
+import select
+import time
 import types
 from collections.abc import Iterator, Mapping
 from enum import Enum
@@ -84,6 +89,8 @@ def _bounds(parts: list[Any]) -> Iterator[str]:
 
 MAX_CONFIG_KIB = 64
 _MAX_DEPTH = 8
+_PIPE_WAIT_S = 1.0
+_BACKSLASH_CURE = "Put text with backslashes in 'single' quotes."
 _PATH_CURE = "Check the path, or let `bci init` write one."
 
 Place = tuple[str | int, ...]  # the keys that lead to a value
@@ -129,7 +136,11 @@ class Document:
     def _text(self, node: yaml.Node, place: Place) -> str:
         text = str(node.value).strip() if isinstance(node, yaml.ScalarNode) else "…"
         if "\N{REPLACEMENT CHARACTER}" in text:
-            raise self.refusal(place, f"the encoding of {text!r} is unknown", "Save it as UTF-8.")
+            raise self.refusal(
+                place, f"the encoding of {text[:80]!r} is unknown", "Save it as UTF-8."
+            )
+        if re.search(r"[\0\ud800-\udfff]", text):  # no log, page or program could be given these
+            raise self.refusal(place, f"{text[:80]!r} is not text", _BACKSLASH_CURE)
         return text
 
     def _mapping(self, node: yaml.MappingNode, annotation: Any, place: Place) -> dict[str, Any]:
@@ -148,7 +159,7 @@ class Document:
                 raise self._unknown(here, section)
             kind = section.model_fields[key].annotation if section else item_type(annotation)
             values[key] = self._read(value_node, kind, here)
-            if here == ("version",) and str(values[key]).isdecimal() and int(values[key]) > 1:
+            if here == ("version",) and re.fullmatch(r"[2-9]|[1-9]\d{1,3}", str(values[key])):
                 cause = f"version {values[key]} of the format needs a newer bci"
                 raise self.refusal(here, cause, "Upgrade bci; this one reads version 1.")
         return values
@@ -160,7 +171,7 @@ class Document:
         nearest = difflib.get_close_matches(key, section.model_fields, n=1, cutoff=0)
         return self.refusal(
             place,
-            f"{dotted(place)!r} is not a setting",
+            f"{dotted(place)[:120]!r} is not a setting",
             f"Did you mean {' or '.join(elsewhere or nearest)}? "
             f"Allowed here: {', '.join(section.model_fields)}.",
         )
@@ -180,8 +191,7 @@ def _places(section: type[Section], place: Place) -> Iterator[Place]:
 def read_text(path: Path) -> str:
     """A config file's text, whatever editor saved it."""
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_CONFIG_KIB * 1024 + 1)
+        content = _read_promptly(path, MAX_CONFIG_KIB * 1024 + 1)
     except OSError as error:
         raise ConfigError(f"Cannot read the config {path}: {error.strerror}", _PATH_CURE) from error
     if len(content) > MAX_CONFIG_KIB * 1024:
@@ -191,9 +201,26 @@ def read_text(path: Path) -> str:
     return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a").expandtabs(2)
 
 
+def _read_promptly(path: Path, most_bytes: int) -> bytes:
+    """A shell may pass a pipe, but one that nobody writes to must not hold up a reload."""
+    deadline_s, content = time.monotonic() + _PIPE_WAIT_S, b""
+    with open(path, "rb", 0, opener=lambda *how: os.open(how[0], how[1] | os.O_NONBLOCK)) as file:
+        waiting = select.poll()
+        waiting.register(file, select.POLLIN)
+        while len(content) < most_bytes:
+            if not waiting.poll(max(deadline_s - time.monotonic(), 0) * 1000):
+                raise TimeoutError(errno.ETIMEDOUT, "it is a pipe or device that does not end")
+            if not (more := file.read(most_bytes - len(content))):
+                break
+            content += more
+    return content
+
+
 def _parse(path: Path) -> yaml.Node | None:
+    text, loader = read_text(path), None
     try:
-        return yaml.compose(read_text(path), yaml.SafeLoader)
+        loader = yaml.SafeLoader(text)
+        return loader.get_single_node()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise ConfigError(
@@ -202,6 +229,10 @@ def _parse(path: Path) -> yaml.Node | None:
         ) from error
     except (yaml.YAMLError, RecursionError) as error:
         raise ConfigError(f"{path} is not a YAML text file", _PATH_CURE) from error
+    except (ValueError, OverflowError) as error:  # PyYAML lets these out, as for "C:\Uaaaaaaaa"
+        line = loader.get_mark().line + 1 if loader else 1
+        cause = f"{path}, line {line}: not valid YAML (an impossible escape or number)"
+        raise ConfigError(cause, _BACKSLASH_CURE) from error
 
 
 USUAL_CONFIG = Path("bci.yaml")
@@ -244,7 +275,11 @@ def _explain(error: ValidationError) -> tuple[Place, str, str]:
     mistake = error.errors()[0]
     place = mistake["loc"]
     if mistake["type"] == "value_error":
-        return place, f"{dotted(place)}: {mistake['ctx']['error']}", "Correct it and try again."
+        return (
+            place,
+            f"{dotted(place)}: {mistake['ctx']['error']}"[:500],
+            "Correct it and try again.",
+        )
     keys, field = _field_at(place)
     value = "empty" if mistake["input"] is None else repr(mistake["input"])[:80]
     cure = f"Allowed: {allowed(field)}."

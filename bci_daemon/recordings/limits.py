@@ -10,6 +10,7 @@ MAX_TEXT_BYTES = 1_000_000_000
 MAX_HEADER_BYTES = 8_000_000  # a thousand channels, described at length, take one
 MAX_BLOCK_BYTES = 128_000_000  # of samples that must be read in one piece
 MAX_LINE_CHARACTERS = 100_000
+MAX_EMPTY_LINES = 2_000_000  # a spreadsheet may save all its million rows
 MAX_CHANNELS = 1024
 MAX_VALUES = 750_000_000  # channels × samples, of all files together: 3 GB in memory
 MAX_EVENTS = 500_000

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -58,7 +59,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, content):
         ("steering:\n  words:\n    rest: forward", r"line 2: .*move by itself"),
         ("model: ~models/p01.onnx", r"line 1: .*'~models' is nobody's home"),
         ("source: replay:~data/run.edf", r"line 1: .*'~data' is nobody's home"),
-        ('model: "a\\0b"', r"line 1: .*not a path"),
+        ('model: "a\\0b"', r"line 1: .*is not text"),
         ("steering: 3", r"line 1: .*indented keys"),
         ("safety:\n  auto_arm: perhaps", r"line 2: .*true or false"),
         ("safety:\n  auto_arm: no\n  auto_arm: yes", r"line 3: .*also set on line 2"),
@@ -103,3 +104,34 @@ def test_a_missing_file_is_named(tmp_path):
 def test_a_bad_flag_is_named():
     with pytest.raises(ConfigError, match=r"command line.*serial:PORT"):
         load_settings(None, {"car.device": "usb"})
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (r'log_level: "C:\Uaaaaaaaa"', "line 2: not valid YAML.*'single' quotes"),
+        (r'model: "C:\U00110000"', "line 2: not valid YAML"),
+        (r'console: {speak_with: "\ud800"}', "line 2: .* is not text"),
+        (r'console: {speak_with: "a\0"}', "line 2: .* is not text"),
+        (f"version: {'9' * 5000}", "line 2: version cannot be"),
+        (f"console: {{port: {'9' * 5000}}}", "line 2: console.port cannot be"),
+        (f"%YAML 1.{'9' * 5000}\n---", "not valid YAML"),
+        (f"source: {'x' * 5000}", "line 2: source.device"),
+    ],
+    ids=range(8),
+)
+def test_what_python_cannot_hold_gets_a_short_message(load, line, message):
+    with pytest.raises(ConfigError, match=message) as refusal:
+        load(f"# a comment\n{line}\n")
+    assert len(str(refusal.value).encode()) < 1000
+
+
+def test_a_pipe_is_read_but_never_waited_on_for_ever(tmp_path):
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "w") as pipe:
+        pipe.write(CLEAN)
+    with os.fdopen(reading):
+        assert load_settings(Path(f"/dev/fd/{reading}")).steering.mode == "hold"
+    os.mkfifo(tmp_path / "bci.yaml")
+    with pytest.raises(ConfigError, match="a pipe or device that does not end"):
+        load_settings(tmp_path / "bci.yaml")

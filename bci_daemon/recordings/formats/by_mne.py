@@ -13,6 +13,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from bci_daemon.recordings import limits
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
     TRIGGER_ROLES,
@@ -21,17 +22,6 @@ from bci_daemon.recordings.channels import (
     named_by_user,
 )
 from bci_daemon.recordings.draft import Draft, cut_short
-from bci_daemon.recordings.limits import (
-    MAX_BLOCK_BYTES,
-    MAX_EVENTS,
-    MAX_FILE_BYTES,
-    MAX_HEADER_BYTES,
-    check_channels,
-    check_file,
-    check_part,
-    check_rate,
-    check_values,
-)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
 from bci_daemon.recordings.units import MICROVOLTS_IN
@@ -41,7 +31,7 @@ from bci_daemon.vocabulary import REST
 
 _BLOCK_VALUES = 1_000_000
 _SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
-_MOST_MARKER_BYTES = 40 * MAX_EVENTS
+_MOST_MARKER_BYTES = 40 * limits.MAX_EVENTS
 _FIF_TAG = struct.Struct(">iiIi")  # kind, type, size, and where the next is
 _MOST_FIF_TAGS = 500_000
 _STATES = {REST, "wait", "warmup"}
@@ -70,16 +60,16 @@ def _is_brainvision(path: Path) -> bool:
 
 def _open_brainvision(path: Path) -> Any:
     """A header still names the old files after all three were renamed, as they are for BIDS."""
-    check_file(path, MAX_HEADER_BYTES)
+    limits.check_file(path, limits.MAX_HEADER_BYTES)
     header = path.read_text("latin-1")
     if stated := re.search(r"(?im)^NumberOfChannels *= *(\d{1,30})", header):
-        check_channels(path, int(stated[1]))
+        limits.check_channels(path, int(stated[1]))
     samples = path.with_suffix(".eeg").absolute()
     named = re.findall(r"(?im)^(Data|Marker)File *=(.*)", header)
     beside = [(kind.casefold(), path.parent / name.strip()) for kind, name in named]
     for kind, file in (("data", samples), ("marker", path.with_suffix(".vmrk")), *beside):
         if file.exists() and not file.is_dir():
-            check_file(file, MAX_FILE_BYTES if kind == "data" else _MOST_MARKER_BYTES)
+            limits.check_file(file, limits.MAX_FILE_BYTES if kind == "data" else _MOST_MARKER_BYTES)
     overrides = {"data_fname": samples} if samples.exists() else None
     return mne.io.read_raw_brainvision(path, overrides=overrides)
 
@@ -92,13 +82,13 @@ def _open_fif(path: Path) -> Any:
             if len(tag := file.read(_FIF_TAG.size)) < _FIF_TAG.size:
                 break
             _, _, size_bytes, following = _FIF_TAG.unpack(tag)
-            check_part("a block", size_bytes, MAX_BLOCK_BYTES)
+            limits.check_part("a block", size_bytes, limits.MAX_BLOCK_BYTES)
             end = following or start + _FIF_TAG.size + size_bytes
             if following < 0:  # the last tag
                 break
             if end <= start or n_tags > _MOST_FIF_TAGS:
                 raise ValueError("its tags do not come to an end")
-            check_part("contents", end, MAX_FILE_BYTES)
+            limits.check_part("contents", end, limits.MAX_FILE_BYTES)
             start = file.seek(end)
     return mne.io.read_raw_fif(path)
 
@@ -120,8 +110,8 @@ def _draft(path: Path, raw: Any, options: ReadOptions, kinds: Mapping[str, str])
     layout = lay_out(path, channels, replace(options, rate_hz=rate_hz), kinds)
     sides = layout.having(*FLAG_ROLES, *TRIGGER_ROLES)
     rows = [*layout.rows, *sides]
-    check_values(path, len(rows) * raw.n_times)
-    check_rate(rate_hz)
+    limits.check_values(path, len(rows) * raw.n_times)
+    limits.check_rate(rate_hz)
     values = _whole_part(raw, rows, 1 / stored[rows])
     draft = Draft(rate_hz, layout, values[: len(layout.rows)])
     if started := raw.info["meas_date"]:

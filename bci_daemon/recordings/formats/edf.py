@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from bci_daemon.electrodes import UNICORN_RAIL_UV, UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
+from bci_daemon.recordings import limits
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
     TRIGGER_ROLES,
@@ -28,14 +29,6 @@ from bci_daemon.recordings.channels import (
     no_eeg_error,
 )
 from bci_daemon.recordings.draft import Draft, cut_short
-from bci_daemon.recordings.limits import (
-    MAX_BLOCK_BYTES,
-    OverLimit,
-    check_events,
-    check_part,
-    check_rate,
-    check_values,
-)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
 from bci_daemon.recordings.timing import find_gaps
@@ -198,13 +191,13 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
 def _check_limits(
     path: Path, header: Header, layout: Layout, n_records: int, rate_hz: float
 ) -> None:
-    check_rate(rate_hz)
+    limits.check_rate(rate_hz)
     if n_records:
-        check_part("a record", header.record_bytes, MAX_BLOCK_BYTES)
+        limits.check_part("a record", header.record_bytes, limits.MAX_BLOCK_BYTES)
     rows = (*layout.rows, *layout.having(*FLAG_ROLES, *TRIGGER_ROLES))
-    check_values(path, n_records * sum(header.signals[row].per_record for row in rows))
+    limits.check_values(path, n_records * sum(header.signals[row].per_record for row in rows))
     if n_records > _MOST_ANNOTATED_RECORDS and any(one.is_annotations for one in header.signals):
-        raise OverLimit(f"more records than the limit of {_MOST_ANNOTATED_RECORDS:,}")
+        raise limits.OverLimit(f"more records than the limit of {_MOST_ANNOTATED_RECORDS:,}")
 
 
 def _lay_out(
@@ -282,7 +275,7 @@ def _read_records(
         if texts := [part for part, one in zip(parts, signals, strict=True) if one.is_annotations]:
             notes += [record.tobytes().rstrip(b"\0") for record in np.hstack(texts)]
             note_bytes += sum(map(len, notes[first:]))
-            check_part("annotations", note_bytes, MAX_BLOCK_BYTES)
+            limits.check_part("annotations", note_bytes, limits.MAX_BLOCK_BYTES)
     return sides, notes
 
 
@@ -308,7 +301,7 @@ def _add_annotations(draft: Draft, notes: list[bytes], record_s: float) -> None:
     starts_s: list[float] = []
     timed: list[Event] = []
     for note in notes:
-        check_events(len(timed) + note.count(b"\x14") // 2)
+        limits.check_events(len(timed) + note.count(b"\x14") // 2)
         found = _ANNOTATION.findall(note)
         expected_s = starts_s[-1] + record_s if starts_s else 0.0
         is_stamped = found and found[0][2][:1] in (b"", b"\x14")

@@ -11,15 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bci_daemon.errors import UserError
+from bci_daemon.recordings import limits
 from bci_daemon.recordings.channels import NotEegError
-from bci_daemon.recordings.limits import (
-    MAX_BLOCK_BYTES,
-    MAX_LINE_CHARACTERS,
-    MAX_TEXT_BYTES,
-    OverLimit,
-    check_channels,
-    check_file,
-)
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +27,6 @@ _SEPARATORS = "\t;|, "  # in order of trust: a comma may be decimal, and a space
 _EMPTY = f"\0\n{_SEPARATORS}"
 _SAMPLED_ROWS = 200
 _LONGEST_NUMBER = 64
-_MOST_EMPTY_LINES = 100_000  # in a row
 _GROUPING = re.compile(r"[\s'’]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
@@ -48,7 +40,7 @@ class TextTable:
     """Rows are read as they are asked for. Empty ones are passed over."""
 
     def __init__(self, path: Path) -> None:
-        check_file(path, MAX_TEXT_BYTES)
+        limits.check_file(path, limits.MAX_TEXT_BYTES)
         self.path = path
         self.is_legacy_encoded = False
         self.ends_with_newline = True
@@ -63,7 +55,7 @@ class TextTable:
         for number, line in self._lines():
             cells = _cells(line, self.separator)
             if any(map(str.strip, cells)):
-                check_channels(self.path, len(cells))
+                limits.check_channels(self.path, len(cells))
                 self.ends_with_newline = line.endswith("\n")
                 yield Row(number, cells)
 
@@ -82,20 +74,21 @@ class TextTable:
     def _lines(self) -> Iterator[tuple[int, str]]:
         """Those that hold more than separators, each with its number."""
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
-        n_empty = empty_characters = 0
+        n_empty = 0
         with self.path.open(encoding=self._encoding, errors=errors) as file:
-            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+            for number, line in enumerate(
+                iter(lambda: file.readline(limits.MAX_LINE_CHARACTERS), ""), 1
+            ):
                 if not line.strip(_EMPTY):  # a power cut can leave a file padded with zeros
-                    n_empty, empty_characters = n_empty + 1, empty_characters + len(line)
-                    if n_empty > _MOST_EMPTY_LINES or empty_characters > MAX_BLOCK_BYTES:
-                        raise OverLimit("more empty lines than any table has")
+                    n_empty += 1 + len(line) // 100
+                    if n_empty > limits.MAX_EMPTY_LINES:
+                        raise limits.OverLimit("more empty lines than any table has")
                     continue
-                if len(line) == MAX_LINE_CHARACTERS and not line.endswith("\0"):
+                if len(line) == limits.MAX_LINE_CHARACTERS and not line.endswith("\0"):
                     raise UserError(
                         f"{self.path} has a line over the limit of {len(line):,} characters",
                         "Save it with one row for each sample and one column for each channel.",
                     )
-                n_empty = 0
                 is_plain = line.isascii() and line.endswith("\n") and "\0" not in line
                 yield number, line if is_plain else self._cleaned(line)
 

@@ -17,7 +17,7 @@ import pyxdf
 
 from bci_daemon.electrodes import UNICORN_RATE_HZ
 from bci_daemon.errors import UserError
-from bci_daemon.recordings import timing
+from bci_daemon.recordings import limits, timing
 from bci_daemon.recordings.channels import (
     FLAG_ROLES,
     TRIGGER_ROLES,
@@ -32,16 +32,6 @@ from bci_daemon.recordings.channels import (
 )
 from bci_daemon.recordings.draft import Draft, cut_short
 from bci_daemon.recordings.formats.programs import has_unicorn_counter
-from bci_daemon.recordings.limits import (
-    MAX_BLOCK_BYTES,
-    MAX_HEADER_BYTES,
-    MAX_TEXT_BYTES,
-    check_channels,
-    check_events,
-    check_part,
-    check_rate,
-    check_values,
-)
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.recording import Event
 from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, MAGIC, Stream, Tag
@@ -83,9 +73,9 @@ def _survey(path: Path) -> Survey:
         while (length := _length(file)) >= 2 and (end := file.tell() + length) <= size:
             tag = int.from_bytes(file.read(2), "little")
             if tag == Tag.SAMPLES:
-                check_part("a chunk of samples", length, MAX_BLOCK_BYTES)
+                limits.check_part("a chunk of samples", length, limits.MAX_BLOCK_BYTES)
             else:
-                check_part("a header", length, MAX_HEADER_BYTES)
+                limits.check_part("a header", length, limits.MAX_HEADER_BYTES)
             if not _note_chunk(path, found, file, tag, end):
                 break
             found.whole_bytes = file.seek(end)
@@ -103,7 +93,7 @@ def _note_chunk(path: Path, found: Survey, file: BinaryIO, tag: int, end: int) -
         return False
     if tag == Tag.STREAM_HEADER:
         found.streams[stream] = _xml(found, file.read(end - file.tell()))
-        check_channels(path, _width(found.streams[stream]))
+        _check_stream(path, found.streams[stream])
     elif tag == Tag.SAMPLES:
         n_samples = _length(file)
         if not _samples_fit(file, found.streams[stream], n_samples, end):
@@ -120,19 +110,28 @@ def _note_chunk(path: Path, found: Survey, file: BinaryIO, tag: int, end: int) -
 
 def _xml(found: Survey, content: bytes) -> Element:
     found.header_bytes += len(content)
-    check_part("headers", found.header_bytes, MAX_HEADER_BYTES)
+    limits.check_part("headers", found.header_bytes, limits.MAX_HEADER_BYTES)
     if b"<!ENTITY" in content:  # a few of them can unfold into gigabytes
         raise ValueError("a header defines XML entities")
     return fromstring(content.decode(errors="replace"))
+
+
+def _check_stream(path: Path, info: Element) -> None:
+    for name in ("channel_count", "nominal_srate"):
+        if not info.findtext(name):
+            raise ValueError(f"a stream's header has no {name}")
+    if (kind := info.findtext("channel_format")) not in ("string", *_VALUE_BYTES):
+        raise ValueError(f"a stream has samples of the unknown kind {kind!r}")
+    limits.check_channels(path, _width(info))
 
 
 def _samples_fit(file: BinaryIO, info: Element, n_samples: int, end: int) -> bool:
     """Whether so many samples fill the chunk. Each has one byte, and perhaps a stamp of eight."""
     width, kind = _width(info), info.findtext("channel_format", "")
     if kind != "string":
-        stamp_bytes = end - file.tell() - n_samples * (1 + width * _VALUE_BYTES.get(kind, 1))
+        stamp_bytes = end - file.tell() - n_samples * (1 + width * _VALUE_BYTES[kind])
         return 0 <= stamp_bytes <= 8 * n_samples and width > 0
-    check_events(n_samples * max(width, 1))
+    limits.check_events(n_samples * max(width, 1))
     for _ in range(n_samples):
         file.seek(8 if file.read(1) != b"\0" else 0, io.SEEK_CUR)
         for _ in range(width):
@@ -180,7 +179,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     signal = streams.pop(chosen)
     columns, times_s = signal["time_series"].T, signal["time_stamps"]
     rate_hz, doubts = (stated_hz, []) if about else _rate(stated_hz or options.rate_hz, times_s)
-    check_rate(rate_hz)
+    limits.check_rate(rate_hz)
     values = np.ascontiguousarray(columns[: len(layout.rows)], np.float32)
     draft = Draft(rate_hz, layout, values, warnings=warnings + doubts)
     if lost_bytes := path.stat().st_size - contents.whole_bytes:
@@ -288,10 +287,12 @@ def _channels(path: Path, contents: Survey, number: int) -> list[Channel]:
 def _marker_streams(contents: Survey, is_ours: bool) -> list[int]:
     """Our own log has a line for every decision, so only its size is limited."""
     markers = [number for number, info in contents.streams.items() if _is_markers(info)]
-    limit_bytes = MAX_TEXT_BYTES if is_ours else MAX_BLOCK_BYTES
-    check_part("markers", sum(contents.sample_bytes[number] for number in markers), limit_bytes)
+    limit_bytes = limits.MAX_TEXT_BYTES if is_ours else limits.MAX_BLOCK_BYTES
+    limits.check_part(
+        "markers", sum(contents.sample_bytes[number] for number in markers), limit_bytes
+    )
     irregular = [number for number in markers if not _stated_rate_hz(contents.streams[number])]
-    check_events(0 if is_ours else sum(contents.samples[number] for number in irregular))
+    limits.check_events(0 if is_ours else sum(contents.samples[number] for number in irregular))
     return markers
 
 
@@ -301,7 +302,9 @@ def _load(
     def narrow(values: Any, stamps: Any, header: Any, number: int) -> tuple[Any, Any, Any]:
         return values[:, columns] if number == chosen else values, stamps, header
 
-    check_values(path, max(len(columns), 2) * contents.samples[chosen])  # a stamp is two values
+    limits.check_values(
+        path, max(len(columns), 2) * contents.samples[chosen]
+    )  # a stamp is two values
     with _open_beginning(path, contents.whole_bytes) as file:
         streams, _ = pyxdf.load_xdf(
             file,
@@ -327,7 +330,7 @@ def _markers(streams: dict[int, Any], start_s: float) -> list[Event]:
             is_repeat = has_rate and label == before and not isinstance(first, str)
             if label not in ("", "0") and not is_repeat and np.isfinite(time_s):
                 events.append(Event(time_s - start_s, 0.0, label))
-                check_events(len(events))
+                limits.check_events(len(events))
             before = label
     return events
 

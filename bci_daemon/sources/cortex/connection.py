@@ -22,6 +22,8 @@ _CONNECT_S = 5.0
 _REPLY_S = 20.0  # authorising goes through Emotiv's cloud
 _CLOSE_S = 1.0
 _KEPT_SAMPLES = 8192
+# What reading JSON of the wrong shape, size or depth raises.
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
 TOKEN_CODES = (-32014, -32015)
 NO_SESSION_LEFT = -32019
@@ -128,7 +130,7 @@ def explaining(what: str) -> Iterator[None]:
         yield
     except Refusal as refusal:
         raise refusal.explained() from None
-    except (LookupError, TypeError, ValueError, AttributeError):
+    except _MALFORMED:
         raise not_understood(what) from None
 
 
@@ -213,7 +215,7 @@ class Connection:
                     break
                 if failure := self._dispatch(json.loads(frame.data)):
                     break
-        except (ValueError, TypeError, LookupError, AttributeError):
+        except _MALFORMED:
             failure = not_understood("a message")
         finally:
             self._failure = failure or DeviceError("Cortex closed the connection", _START_LAUNCHER)
