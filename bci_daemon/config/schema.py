@@ -371,6 +371,9 @@ class VoteSettings(Section):
 OWN_HOSTS = ("127.0.0.1", "::1", "localhost")
 
 
+Language = Literal["en", "ar", "es"]
+
+
 class ConsoleSettings(Section):
     """The operator's web page."""
 
@@ -391,8 +394,11 @@ class ConsoleSettings(Section):
     numbers need no entry."""
 
     speak_with: str | None = None
-    """A program that says its argument aloud, such as espeak-ng. It speaks what scanning offers
-    and when to close the eyes, on this machine, whether or not the page is served."""
+    """A program that says its argument aloud, such as espeak-ng. It speaks the menu, calls for
+    help and when to close the eyes, on this machine, whether or not the page is served."""
+
+    language: Language | None = None
+    """Of the driver's screen and of speech. Unset, it is `calibration.language`, or English."""
 
     @field_validator("host")
     @classmethod
@@ -416,7 +422,6 @@ class ConsoleSettings(Section):
 
 Command = Literal["forward", "backward", "left", "right", "stop", "select"]
 Preset = Literal["default", "ladder", "areeg", "nieto", "takes"]
-Language = Literal["en", "ar", "es"]
 Manner = Literal["inner", "spoken", "visualised"]
 
 WAIT, WARM_UP = "wait", "warm-up"  # what is recorded beside words and rest

@@ -10,7 +10,6 @@ from bci_daemon.config.schema import Settings
 from bci_daemon.paradigms import Definition, definition_of
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.control.menu import Menu, MenuItem
-from bci_daemon.reasons import Kind
 from bci_daemon.service.snapshot import Snapshot
 from bci_daemon.vocabulary import COMMANDS, MOVES, SELECT, STOP, WORDS
 
@@ -49,7 +48,7 @@ class Tile:
 @dataclass(frozen=True, slots=True)
 class DriverView:
     headline: str  # a phrase of two lines: how things stand, and what to do
-    tiles: tuple[Tile, ...]  # none while a helper does not permit driving
+    tiles: tuple[Tile, ...]
     offer: str | None
     offer_left: float | None  # the share of the offer's time that remains
     steps_done: int
@@ -57,15 +56,19 @@ class DriverView:
 
 
 def language_of(settings: Settings) -> str:
-    return settings.calibration.language or "en"
+    return settings.console.language or settings.calibration.language or "en"
 
 
 def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
-    permitted = snapshot.decision.gate in (State.ARMED, State.HOLDING)
-    menu = _menu(snapshot, settings) if permitted else Menu()
-    card = snapshot.model.card if snapshot.model else None
+    decision, card = snapshot.decision, snapshot.model.card if snapshot.model else None
     manner = _manner(definition_of(card.paradigm)) if card else "word"
-    shown = [item for item in menu.items if not getattr(item, "via", None)]
+    guided = settings.steering.mode == "guided"
+    permitted = decision.gate in (State.ARMED, State.HOLDING)
+    if permitted:
+        menu = decision.menu if guided else _plain_menu(snapshot, settings)
+    else:  # help can still be called, but not by a light on the screen, since those are off
+        menu = Menu() if manner == "look" and not settings.calibration.leds else decision.menu
+    shown = [item for item in menu.items if item.via is None]
     # The first steps of waking lead to help as well, but one light is enough for them.
     owners = {item.think: item.name for item in reversed(shown)}
     tiles = []
@@ -73,41 +76,44 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
         word = item.think if owners[item.think] == item.name else None
         cue = _cue(word, manner, settings) if word else None
         flicker_hz = card.flicker_hz.get(word) if card and word else None
-        behind = tuple(
-            other.name for other in menu.items if getattr(other, "via", None) == item.name
-        )
+        behind = tuple(other.name for other in menu.items if other.via == item.name)
         tiles.append(Tile(item.name, word, cue, flicker_hz, behind))
-    if snapshot.reason:
-        headline = f"reason.{snapshot.reason.kind.key}"
-    elif getattr(menu, "held", None):
-        headline = "held"
-    elif snapshot.decision.command != STOP:
-        headline = "moving"
-    else:
-        headline = f"choose.{manner if any(tile.word for tile in tiles) else 'wait'}"
     left_s, whole_s = menu.offer_left_s, menu.offer_s
-    offer_left = round(left_s / whole_s, 3) if left_s is not None and whole_s else None
     return DriverView(
-        headline, tuple(tiles), menu.offer, offer_left, menu.steps_done, menu.steps_needed
+        headline=_headline(snapshot, menu, manner),
+        tiles=tuple(tiles),
+        offer=menu.offer,
+        offer_left=round(left_s / whole_s, 3) if left_s is not None and whole_s else None,
+        steps_done=menu.steps_done,
+        steps_needed=menu.steps_needed,
     )
 
 
-def _menu(snapshot: Snapshot, settings: Settings) -> Menu:
+def _headline(snapshot: Snapshot, menu: Menu, manner: str) -> str:
+    if snapshot.reason:
+        return f"reason.{snapshot.reason.kind.key}"
+    if menu.held:
+        return "held"
+    if snapshot.decision.command != STOP:
+        return "moving"
+    can_choose = menu.offer or any(item.think for item in menu.items)
+    return f"choose.{manner if can_choose else 'wait'}"
+
+
+def _plain_menu(snapshot: Snapshot, settings: Settings) -> Menu:
     """Stepping and holding have no menu of their own: each word has its one meaning."""
-    decision = snapshot.decision
-    if settings.steering.mode not in ("step", "hold"):
-        return decision.menu
-    # The lights go out on the brake, which is the quickest way that the person has to end them.
-    braking = snapshot.reason is not None and snapshot.reason.kind is Kind.CLENCH
-    heard = not braking and snapshot.headset.info is not None
+    offer = snapshot.decision.offer
     words = {command: word for word, command in snapshot.vote.meanings.items()}
     thoughts: dict[str, str | None] = {}
     if SELECT in words and not words.keys() & MOVES:
-        scan = settings.steering.scan
-        thoughts = {move: words[SELECT] if move == decision.offer else None for move in scan}
+        thoughts = {
+            move: words[SELECT] if move == offer else None for move in settings.steering.scan
+        }
     thoughts |= {command: word for command, word in words.items() if command in (*MOVES, STOP)}
+    # In trouble no word counts and the lights go out, so a clench is also a way to end them.
+    heard = snapshot.headset.trouble is None
     items = (MenuItem(name, word if heard else None) for name, word in thoughts.items())
-    return Menu(tuple(items), decision.offer)
+    return Menu(tuple(items), offer)
 
 
 def _manner(paradigm: Definition) -> str:

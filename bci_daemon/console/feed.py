@@ -178,7 +178,7 @@ class Feed(Listener):
             "settling": headset.trouble is not None and headset.trouble.kind is Kind.SETTLING,
             "evidence": snapshot.vote.evidence,
             "meanings": snapshot.vote.meanings,
-            "guided": settings.steering.mode not in ("step", "hold"),
+            "guided": settings.steering.mode == "guided",
             "driver": asdict(driver_view(snapshot, settings)),
             "language": language_of(settings),
             "speech": asdict(self._speaker.newest) | {"count": self._speaker.count},

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from bci_daemon.console.driver_view import DriverView, Phrase, Tile, driver_view, language_of
 from bci_daemon.pipeline.control.gate import State
+from bci_daemon.pipeline.control.menu import HELP, PARK, WAKE
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.reasons import Kind
@@ -81,7 +82,7 @@ class Narrator:
         if earlier in (None, parked):
             return None
         if parked:
-            return Utterance((Phrase("reason.parked"),), "low")
+            return Utterance((Phrase("reason.parked"),), "park")
         return Utterance((Phrase("woken"),), "done", urgent=True)
 
     def _about_reason(self, snapshot: Snapshot, view: DriverView, now_s: float) -> Utterance | None:
@@ -96,12 +97,11 @@ class Narrator:
             return None
         self._kind_since_s = None
         self._read_out.clear()
-        return Utterance((Phrase(view.headline),), "low")
+        return Utterance((Phrase(view.headline), *self._read_out_new(view)), "low")
 
     def _about_menu(self, view: DriverView, *, parked: bool) -> Utterance | None:
         stepped, self._steps_done = view.steps_done > self._steps_done, view.steps_done
         offered, self._offer = view.offer != self._offer, view.offer
-        ready = [tile for tile in view.tiles if tile.word]
         earlier, self._headline = self._headline, view.headline
         if view.headline == "held" != earlier:
             return Utterance((Phrase("held"),), "beep")
@@ -111,15 +111,27 @@ class Narrator:
             return None
         phrases = [Phrase(f"item.{view.offer}")] if offered and view.offer else []
         if view.headline.startswith("choose."):
-            for tile in ready:
-                if tile.name != view.offer and (tile.name, tile.word) not in self._read_out:
-                    self._read_out.add((tile.name, tile.word))
-                    phrases += _reading_of(tile)
+            phrases += self._read_out_new(view)
         return Utterance(tuple(phrases), (offered and view.offer) or "") if phrases else None
+
+    def _read_out_new(self, view: DriverView) -> list[Phrase]:
+        """The items that have a word of their own, each once between two choices."""
+        phrases = []
+        for tile in view.tiles:
+            if (
+                tile.word
+                and tile.name != view.offer
+                and (tile.name, tile.word) not in self._read_out
+            ):
+                self._read_out.add((tile.name, tile.word))
+                phrases += _reading_of(tile)
+        return phrases
 
 
 def _about_choice(chosen: str | None) -> Utterance | None:
-    return Utterance((Phrase("chosen"), Phrase(f"item.{chosen}")), "high") if chosen else None
+    if chosen in (None, PARK, WAKE, HELP):  # those have sentences of their own
+        return None
+    return Utterance((Phrase("chosen"), Phrase(f"item.{chosen}")), "high")
 
 
 def _reading_of(tile: Tile) -> list[Phrase]:

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from bci_daemon.recordings.people import Person
-from tests.support.browser import LAPTOP, TABLET, press
+from tests.support.browser import LAPTOP, NOTE_SOUNDS, TABLET, press
 from tests.support.console import Console
 from tests.support.daemon import wait_for
 from tests.support.toy import toy_model
@@ -137,13 +137,7 @@ def test_the_page_asks_for_the_token(page, tmp_path):
 
 def test_scanning_offers_are_shown_and_sounded(page):
     switch = toy_model(commands=("rest", "select", "select", "select"))
-    page.add_init_script("""
-      window.pitches = [];
-      const start = OscillatorNode.prototype.start;
-      OscillatorNode.prototype.start = function (at) {
-        pitches.push(this.frequency.value);
-        start.call(this, at);
-      };""")
+    page.add_init_script(NOTE_SOUNDS)
     with Console(
         switch, safety=ARMING, steering={"scan": ["left", "right"], "scan_s": 1.5}
     ) as console:

@@ -17,6 +17,18 @@ OFFLINE = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*",
 ]
+# An init script. It notes each tone's pitch in `pitches`, and stands in for a voice, in `said`.
+NOTE_SOUNDS = """
+  [window.pitches, window.said] = [[], []];
+  const start = OscillatorNode.prototype.start;
+  OscillatorNode.prototype.start = function (at) {
+    pitches.push(this.frequency.value);
+    start.call(this, at);
+  };
+  window.SpeechSynthesisUtterance = class { constructor(text) { this.text = text; } };
+  speechSynthesis.getVoices = () => [{ localService: true, lang: "en-GB" }];
+  speechSynthesis.speak = ({ text }) => said.push(text);
+"""
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 

@@ -6,12 +6,17 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from bci_daemon.calibration.simulated import FastSource
+from bci_daemon.car.maze import MAZE
+from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.config.schema import Settings
 from bci_daemon.console.service import ConsoleService
 from bci_daemon.folders import own_socket
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
+from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
-from tests.support.daemon import wait_for
+from bci_daemon.stream import Chunk
+from tests.support.daemon import PATIENCE_S, wait_for
 from tests.support.toy import toy_model
 
 SLOW_FLICKER_HZ = {"left": 6, "right": 7}  # which even a loaded machine's frame rate can show
@@ -25,28 +30,40 @@ def flicker_model():
 
 
 class SpoilableSource(FastSource):
-    """Electrodes in `flat` give nothing. With `hurries` off, a sitting takes its real time."""
+    """Electrodes in `flat` give nothing. With `hurries` off, a sitting takes its real time.
+
+    With `races` on, all time passes as fast as the daemon can follow.
+    """
 
     def __init__(self, sitting):
         super().__init__(lambda: sitting() if self.hurries else None)
         self.flat = set()
         self.hurries = True
+        self.races = False
 
     async def read(self):
-        chunk = await super().read()
+        chunk = await (self._race() if self.races else super().read())
         for name in self.flat.copy():
             chunk.samples_uv[self.person.channels.index(name)] = 0
         return chunk
+
+    async def _race(self):
+        await asyncio.sleep(0.002)
+        length = round(self.person.rate_hz / DECISIONS_PER_S)
+        self._samples += length
+        return Chunk(self.person.generate(length))
 
 
 class Console:
     """The daemon's clock is the samples', so a loaded machine never makes them look stale."""
 
-    def __init__(self, model=None, car=None, **settings):
+    def __init__(self, model=None, car=None, *, maze=False, **settings):
         page = {"enabled": True, "port": 0, **settings.pop("console", {})}
         self._settings = Settings(source="sim", console=page, **settings)
         self._model, self._car = model, car
         self.source = SpoilableSource(lambda: self.service.sitting)
+        if maze:
+            self._car = SimulatedCar(self.source.clock, maze=MAZE)
         self.service = ConsoleService()
         if model:
             self.source.person.paradigm = model.card.paradigm
@@ -95,6 +112,21 @@ class Console:
             return function(*arguments)
 
         return self.run(calling())
+
+    def pursue(self, goal):
+        """Has the simulated person reach `goal(driver)` by the menu, in far less than real time."""
+
+        async def racing():
+            driver = SimulatedDriver(self.daemon)
+            self.daemon.add_listener(driver)
+            self.source.races = True
+            try:
+                await asyncio.wait_for(goal(driver), 3 * PATIENCE_S)
+            finally:
+                self.source.races = False
+                self.daemon.remove_listener(driver)
+
+        self.run(racing())
 
     def reconfigure(self, **sections):
         changed = Settings(**self._settings.model_dump(exclude_unset=True) | sections)

@@ -30,7 +30,7 @@ const asked = new URLSearchParams(location.search).get("lang");
 let language = Object.hasOwn(LANGUAGES, asked) ? asked : null; // null follows the config
 let known = null; // the last state, which outlasts a loss of the daemon
 let spoken = null; // the count of the last utterance
-let [lastTiles, lastTilesAt] = [[], -Infinity];
+let lastMenu = null;
 let warned = false;
 let tooSlowAt = -Infinity;
 let wakeLock = null;
@@ -46,7 +46,7 @@ function render(state) {
   document.body.dataset.gate = state.gate;
   document.body.classList.toggle("parked", state.parked);
   draw(view, state.evidence, stimulus?.glow);
-  $("surroundings").hidden = state.parked || !view.tiles.length || !(state.pose || state.ranges);
+  $("surroundings").hidden = view.steps_needed > 0 || !view.tiles.length || !(state.pose || state.ranges);
   if (!$("surroundings").hidden) floor.draw(state.pose, state.practice, state.ranges);
   drawNotes(state);
   speak(state.speech);
@@ -54,11 +54,10 @@ function render(state) {
 
 /** Brief trouble only dims the menu, or the whole screen would jump at every twitch. */
 function steadied({ gate, driver: view }) {
-  if (view.tiles.length) [lastTiles, lastTilesAt] = [view.tiles, performance.now()];
-  else if (gate === "holding" && performance.now() - lastTilesAt < BRIEF_MS) {
-    return { ...view, tiles: lastTiles.map((tile) => ({ ...tile, word: null, cue: null })) };
-  }
-  return view;
+  if (view.tiles.length) lastMenu = { view, at: performance.now() };
+  if (view.tiles.length || gate !== "holding" || !(performance.now() - lastMenu?.at < BRIEF_MS)) return view;
+  const tiles = lastMenu.view.tiles.map((tile) => ({ ...tile, word: null, cue: null }));
+  return { ...lastMenu.view, headline: view.headline, tiles, offer: null };
 }
 
 function draw(view, evidence, glowOf) {
@@ -66,6 +65,7 @@ function draw(view, evidence, glowOf) {
   setText($("headline"), title);
   setText($("advice"), advice ?? "");
   document.body.classList.toggle("no-menu", !view.tiles.length);
+  document.body.classList.toggle("pattern", view.steps_needed > 0);
   drawMenu($("menu"), view, evidence, glowOf);
   rebuild($("steps"), [view.steps_done, view.steps_needed], () =>
     Array.from({ length: view.steps_needed }, (_, step) => html("li", { class: step < view.steps_done ? "done" : "" })));

@@ -48,12 +48,13 @@ export class Floor {
     const turned = this.#headingUp || !pose;
     this.#picture.setAttribute("viewBox", turned ? AROUND_CAR : this.#viewBox(x, y, practice));
     this.#world.setAttribute("transform", turned ? `rotate(${degrees - 90}) translate(${-x} ${-y})` : "");
+    this.#course.style.setProperty("--upright", `${turned ? 90 - degrees : 0}deg`);
     this.#car.setAttribute("transform", `translate(${x} ${y}) rotate(${-degrees})`);
     this.#grid.setAttribute("d", pose && !practice ? grid(x, y) : "");
     this.#extendTrail(x, y, practice?.attempt);
     rebuild(this.#course, practice && [practice.flags_reached, practice.walls], () => (practice ? course(practice) : []));
     const heard = Object.entries(ranges ?? {}).filter(([, echo]) => echo).map(([side, echo]) => [side, echo.range_m]);
-    rebuild(this.#beams, heard, () => heard.map(([side, rangeM]) => beam(side, rangeM, !pose)));
+    rebuild(this.#beams, [heard, !pose], () => heard.map(([side, rangeM]) => beam(side, rangeM, !pose)));
     const heading = ((Math.round(degrees) % 360) + 360) % 360;
     const place = `The car is at x ${xM.toFixed(1)} m, y ${yM.toFixed(1)} m, turned ${heading}° to the left.`;
     this.#picture.setAttribute("aria-label", turned ? phrase("screen.surroundings") : place);

@@ -7,6 +7,7 @@ const TUNES = {
   // Each item of the menu has its own, for devices that have no voice.
   forward: [[523, 784], 0], backward: [[523, 349], 0], left: [[440], -1], right: [[698, 698], 1],
   turn_around: [[523, 784, 523], 0], park: [[392, 330, 262], 0], help: [[988, 740, 988], 0],
+  more: [[587, 587, 587], 0], wake: [[659, 880], 0],
 };
 const NOTE_S = 0.14;
 
