@@ -14,7 +14,7 @@ def demo(
     route: Annotated[
         str | None,
         typer.Option(metavar="WORDS", help="Say these on an open floor, one step for each."),
-    ] = "forward,left,forward,right,forward,backward",
+    ] = None,
     console: Annotated[
         bool, typer.Option("--console", help="Serve the web page too, and run until Ctrl-C.")
     ] = False,

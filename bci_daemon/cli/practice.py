@@ -43,9 +43,12 @@ def practice(
         "safety.auto_arm": True,
         "console.enabled": False,
     }
-    settings = load_settings(chosen_config(config), overrides)
+    path = chosen_config(config)
+    if path is None:
+        overrides["steering.mode"] = "guided"
+    settings = load_settings(path, overrides)
     if settings.source.device is None:
-        settings = load_settings(chosen_config(config), overrides | {"source.device": "sim"})
+        settings = load_settings(path, overrides | {"source.device": "sim"})
     simulated = settings.source.device == "sim"
     if not simulated and daemon_holds_headset(settings):
         raise UserError(
@@ -73,7 +76,7 @@ async def _run(settings: "Settings", model: "Model", latch_folder: Path, *, sona
     configure_logs("error")
     car = SimulatedCar(maze=MAZE, sonars=sonars)
     daemon = Daemon(settings, model, car=car, latch_folder=latch_folder)
-    if settings.steering.mode in ("step", "hold"):
+    if settings.steering.mode != "guided":
         check_steerable(set(Pilot.for_model(model, settings).commands))
     end_on_signals(daemon)
     await _practise(daemon, ConsoleService().run)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from bci_daemon.car.maze import MAZE
 from bci_daemon.car.simulated import SimulatedCar
+from bci_daemon.pipeline.control.menu import PARK, WAKE
 from bci_daemon.practice.course import Course
 from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.service.daemon import Daemon
@@ -35,11 +36,11 @@ class MazeScript:
         try:
             await driver.drive_to(MAZE.flags[0])
             self.caption = "Parking, to rest"
-            await driver.choose("park")
+            await driver.choose(PARK)
             self.caption = "Resting"
             await asyncio.sleep(_PARKED_S)
             self.caption = "Waking the car"
-            await driver.choose("wake")
+            await driver.choose(WAKE)
             self.caption, self._woke = "Driving to the last flag", True
             await driver.drive_to(MAZE.flags[-1])
             self.caption = "Arrived"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from bci_daemon.car.maze import MAZE
 from bci_daemon.car.simulated import Pose, SimulatedCar
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.control.menu import MenuItem
+from bci_daemon.pipeline.control.menu import WAKE, MenuItem
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.signal.blocks import ticks
@@ -25,7 +25,8 @@ from bci_daemon.vocabulary import REST, SELECT, STOP
 
 _THOUGHT_S = 3.0  # on a key
 _GIVE_UP_S = 6.0  # on a thought from the menu, before resting and trying again
-_PAUSE_S = 1.0  # between two efforts
+_READING_S = 0.5  # the menu takes a quicker answer for one that was begun before the prompt
+_PAUSE_S = 0.5  # between two efforts
 _LOOK_AHEAD_M = 0.5  # to the point in the middle of the corridor that the driver aims at
 _BACKING_COST_RAD = 0.5  # turning round is better than backing blindly
 
@@ -54,6 +55,7 @@ class SimulatedDriver(Listener):
         self._daemon = daemon
         self._goal: _Goal | None = None
         self._thought_ticks = self._pause_ticks = 0  # that are left
+        self._prompted_ticks = 0  # for which the menu has asked for a word
         self._moving = False
 
     @property
@@ -92,7 +94,7 @@ class SimulatedDriver(Listener):
         assert isinstance(car, SimulatedCar), "only the simulated car has a known place"
 
         def pick(items: Sequence[MenuItem]) -> MenuItem | None:
-            wake = next((item for item in items if item.name == "wake"), None)
+            wake = next((item for item in items if item.name == WAKE), None)
             return wake or _best_move(items, car.pose, place)
 
         await self._pursue(
@@ -118,14 +120,20 @@ class SimulatedDriver(Listener):
             self._pause_ticks -= 1
         if self._goal and not (self._pause_ticks or self._moving):
             self._follow_menu(self._goal, decision)
+        else:
+            self._prompted_ticks = 0
 
     def _follow_menu(self, goal: _Goal, decision: Decision) -> None:
-        item = goal.pick(decision.menu.items or self._plain_menu(decision))
-        word = item and item.think
-        if not word or word == REST:
+        has_menu = self._daemon.settings.steering.mode == "guided"
+        item = goal.pick(decision.menu.items if has_menu else self._plain_menu(decision))
+        word = item.think if item else None
+        self._prompted_ticks = self._prompted_ticks + 1 if word else 0
+        if word:
+            if word != self._person().thinking and self._prompted_ticks > ticks(_READING_S):
+                self.think(word, _GIVE_UP_S)
+        # Late in an offer, the menu asks for no new thought, but one that has begun still counts.
+        elif not (item and decision.menu.offer == (item.via or item.name)):
             self.rest()
-        elif word != self._person().thinking:
-            self.think(word, _GIVE_UP_S)
 
     def _plain_menu(self, decision: Decision) -> list[MenuItem]:
         blocked = "forward" if self._daemon.snapshot.car.status.obstacle else None

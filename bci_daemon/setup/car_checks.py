@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bci_daemon import folders
-from bci_daemon.car.base import Car, duty_for
+from bci_daemon.car.base import MAX_DUTY, Car, duty_for
 from bci_daemon.car.conversation import MAX_ECHO_AGE_S
 from bci_daemon.car.factory import make_car
 from bci_daemon.config.schema import CarSettings, Settings
@@ -32,6 +32,7 @@ _HAND_M = 0.2
 # What is tried on the floor. The pipeline counts a turn's time in tenths of a second.
 _DUTIES = [percent / 100 for percent in range(15, 71, 5)]
 _TURN_TIMES_S = [tenths / 10 for tenths in range(2, 31)]
+_DISTANCES_CM = tuple(str(cm) for cm in range(10, 100, 5))
 _TURN_SPEEDS = [percent / 100 for percent in range(10, 81, 2)]
 
 _BUTTON_CURE = (
@@ -165,11 +166,13 @@ class CarChecks:
         if not await self._agrees(question):
             return Finding(Grade.SKIPPED, "floor", "not measured")
         min_duty = await self._least_rolling_duty()
+        full_speed = await self._full_speed_m_per_s(min_duty)
         turn_speed, turn_s = await self._quarter_turn(min_duty)
         text = f"it rolls from {min_duty:.0%} power, and a quarter turn takes {turn_s:g} s"
         car, steering = self._settings.car, self._settings.steering
         values = (
             ("car", "min_duty", min_duty, car.min_duty),
+            ("steering", "full_speed_m_per_s", full_speed, steering.full_speed_m_per_s),
             ("steering", "turn_s", turn_s, steering.turn_s),
             ("steering", "turn_speed", turn_speed, steering.turn_speed),
         )
@@ -190,6 +193,16 @@ class CarChecks:
         if found := await _bisect(_DUTIES, roll, first=0.4):
             return found[0]
         raise UserError(f"the car does not roll even at {_DUTIES[-1]:.0%} power", _WEAK_CURE)
+
+    async def _full_speed_m_per_s(self, min_duty: float) -> float:
+        """Guided driving judges distances by it."""
+        if not await self._agrees("Next it rolls for a second. Have you marked where it stands?"):
+            raise _NoAnswer
+        speed = self._settings.steering.drive_speed
+        duty = duty_for(speed, min_duty)
+        await self._burst(duty, duty, 1.0)
+        distance_cm = int(await self._answer("About how many cm did it roll?", _DISTANCES_CM))
+        return round(min(max(distance_cm / 100 / min(speed, MAX_DUTY), 0.1), 2.0), 2)
 
     async def _quarter_turn(self, min_duty: float) -> tuple[float, float]:
         """The speed and the time. Where the time is too coarse, a lower speed makes up for it."""

@@ -12,7 +12,7 @@ from tests.support.rig import in_virtual_time
 from tests.support.terminal import Terminal
 from tests.support.toy import toy_model_bytes
 
-STEP = {"mode": "step"}
+STEP, GUIDED = {"mode": "step"}, {"mode": "guided"}
 
 
 def test_flags_count_only_in_their_order_and_the_clock_waits_for_a_move():
@@ -36,7 +36,9 @@ def test_the_simulated_driver_steps_through_the_maze_and_the_clock_stops_at_the_
     in_virtual_time(drive())
 
 
-@pytest.mark.parametrize("steering", [{"mode": "step", "drive_s": 3}, {"mode": "hold"}], ids=str)
+@pytest.mark.parametrize(
+    "steering", [{"mode": "step", "drive_s": 3}, {"mode": "hold"}, GUIDED], ids=str
+)
 def test_starting_again_in_mid_move_leaves_the_car_at_the_start(steering):
     async def restart():
         async with in_the_maze(steering) as run:
@@ -58,6 +60,19 @@ def test_starting_again_in_mid_move_leaves_the_car_at_the_start(steering):
     in_virtual_time(asyncio.wait_for(restart(), 60))
 
 
+@pytest.mark.parametrize("sonars", [True, False])
+def test_guided_it_finds_the_way_from_the_menu_and_can_call_for_help(sonars):
+    async def drive():
+        async with in_the_maze(GUIDED, seed=1, sonars=sonars) as run:
+            await run.driver.drive_to()
+            assert run.course.attempt.finished
+            assert not (sonars and run.course.attempt.collisions)
+            await run.driver.choose("help")
+            assert run.daemon.snapshot.call
+
+    in_virtual_time(asyncio.wait_for(drive(), 300))
+
+
 def test_leaving_takes_the_walls_away():
     async def leave():
         async with in_the_maze(STEP) as run:
@@ -68,8 +83,7 @@ def test_leaving_takes_the_walls_away():
 
 
 def test_a_simulated_person_drives_the_course_and_the_real_car_is_never_opened(bci, tmp_path):
-    steering = {"drive_speed": 0.8, "drive_s": 2}
-    config = {"source": "sim", "car": f"serial:{tmp_path}/absent", "steering": steering}
+    config = {"source": "sim", "car": f"serial:{tmp_path}/absent", "steering": GUIDED}
     (tmp_path / "bci.yaml").write_text(yaml.safe_dump(config))
     lesson = bci("practice", stdin=subprocess.DEVNULL, cwd=tmp_path, timeout=300)
     assert lesson.returncode == 0, lesson.stderr

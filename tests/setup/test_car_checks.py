@@ -16,7 +16,7 @@ from bci_daemon import folders
 from bci_daemon.car import frames
 from bci_daemon.car.base import duty_for
 from bci_daemon.car.flashing import Firmware
-from bci_daemon.car.simulated import FULL_TURN_RAD_PER_S, SimulatedCar
+from bci_daemon.car.simulated import FULL_SPEED_M_PER_S, FULL_TURN_RAD_PER_S, SimulatedCar
 from bci_daemon.config.schema import CarSettings, Settings
 from bci_daemon.service.markers import Marker, stop_is_stored, write_marker
 from bci_daemon.setup import car_checks
@@ -230,11 +230,13 @@ class HeavyCar(SimulatedCar):
 
     async def answer(self, question, answers):
         self.questions += 1
-        rolled = abs(self.pose.place - self._seen.place) > 0.005
+        rolled_cm = 100 * abs(self.pose.place - self._seen.place)
         off_deg = self.turn_deg() - 90
         if "quarter" in answers:
             return "quarter" if abs(off_deg) < 4 else "less" if off_deg < 0 else "more"
-        return "yes" if rolled or "Put the car" in question else "no"
+        if "cm" in question:
+            return min(answers, key=lambda answer: abs(int(answer) - rolled_cm))
+        return "no" if "power" in question and rolled_cm < 0.5 else "yes"
 
 
 def measure_on_floor(monkeypatch, stall_duty, gain, **sections):
@@ -248,7 +250,7 @@ def measure_on_floor(monkeypatch, stall_duty, gain, **sections):
 
 
 @pytest.mark.parametrize(
-    ("stall_duty", "gain", "min_duty"), [(0.05, 1, 0.15), (0.33, 2, 0.35), (0.53, 1, 0.55)]
+    ("stall_duty", "gain", "min_duty"), [(0.05, 1, 0.15), (0.33, 2, 0.35), (0.53, 1.5, 0.55)]
 )
 def test_the_values_found_on_the_floor_make_a_quarter_turn(monkeypatch, stall_duty, gain, min_duty):
     car, finding = measure_on_floor(monkeypatch, stall_duty, gain)
@@ -260,7 +262,9 @@ def test_the_values_found_on_the_floor_make_a_quarter_turn(monkeypatch, stall_du
     speed = (duty_for(settings.steering.turn_speed, min_duty) - stall_duty) * gain
     turn_rad = speed * FULL_TURN_RAD_PER_S * settings.steering.turn_s
     assert math.degrees(turn_rad) == pytest.approx(90, abs=4)
-    assert car.questions <= 14
+    speed = (duty_for(0.6, min_duty) - stall_duty) * gain * FULL_SPEED_M_PER_S
+    assert 0.6 * settings.steering.full_speed_m_per_s == pytest.approx(speed, abs=0.026)
+    assert car.questions <= 16
     assert measure_on_floor(monkeypatch, stall_duty, gain, **sections)[1].grade == "ok"
 
 

@@ -1,4 +1,4 @@
-"""Remakes the README's picture: `python -m tests.support.screenshot`."""
+"""Remakes the picture in docs/console.md: `python -m tests.support.screenshot`."""
 
 import io
 import os
