@@ -12,7 +12,7 @@ from bci_daemon.errors import DeviceError, UserError
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import GIVE_UP_S, Pipeline
 from bci_daemon.pipeline.signal.blocks import ticks
-from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING, Quality
+from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service import control_client
 from bci_daemon.service.snapshot import HeadsetState
@@ -62,7 +62,8 @@ async def check_source(
             model = None if match.grade is Grade.FAILED else model
         pipeline = Pipeline(model, settings)
         trouble, faults = await _listen(source, pipeline, info)
-        headset = replace(HeadsetState.of(pipeline), trouble=trouble, quality=Quality(faults))
+        headset = HeadsetState.of(pipeline)
+        headset = replace(headset, trouble=trouble, quality=replace(headset.quality, faults=faults))
         for finding in _judge_signal(headset.as_json()):
             yield finding
     except UserError as error:
@@ -140,6 +141,8 @@ def _judge_signal(headset: dict[str, Any]) -> Iterator[Finding]:
         contact = headset["contact_percent"]
         figure = "" if contact is None else f", contact {contact:.0f} %"
         yield Finding(Grade.OK, "signal", f"clean{figure}, {headset['lost_samples']} samples lost")
+    if advice := headset.get("advice"):
+        yield Finding(Grade.WARNING, "signal", advice)
     if (battery := headset["battery_percent"]) is not None:
         low = battery <= _LOW_BATTERY_PERCENT
         grade = Grade.WARNING if low else Grade.OK
