@@ -12,6 +12,9 @@ car: serial:/dev/ttyACM0  # a name under /dev/serial/by-id survives replugging
 
 # model: p01.onnx  # from `bci calibrate`; without one you can only check the signal
 
+steering:
+  mode: guided  # the person chooses from a menu, which a single switch can do
+
 calibration:
   paradigm: eyes-closed  # what five electrodes do best
 

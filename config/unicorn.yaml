@@ -14,4 +14,4 @@ steering:
   turn_s: 0.6   # set it so that your car makes a quarter turn
 
 safety:
-  auto_arm: false  # an operator arms with `bci arm`
+  auto_arm: false  # a helper runs `bci arm` after every start; true spares the person that wait

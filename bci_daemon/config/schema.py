@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from bci_daemon.folders import is_hidden_from_us
 from bci_daemon.vocabulary import REST, Paradigm, command_for
 
 
@@ -33,9 +34,15 @@ def beside_config_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError(f"{str(path)!r} is not a path")
     folder = (info.context or {}).get("folder", Path())
     try:
-        return folder / path.expanduser()
+        path = folder / path.expanduser()
     except RuntimeError:
         raise ValueError(f"{path.parts[0]!r} is nobody's home folder; yours is ~/") from None
+    if is_hidden_from_us(path):
+        raise ValueError(
+            f"the service may not look into home folders or /tmp, so it cannot see {path}; "
+            "copy it with `sudo install -D -m 640 -g bci -t /etc/bci/files FILE`, and name the copy"
+        )
+    return path
 
 
 FilePath = Annotated[Path, AfterValidator(beside_config_file)]

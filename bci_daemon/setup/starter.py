@@ -19,7 +19,10 @@ _CORTEX = """\
     # client_secret_file: cortex-secret  # the secret itself never goes in this file
     # ca_file: rootCA.pem                # Emotiv's root certificate"""
 
-_SAFETY = """\
+_DRIVING = """\
+steering:
+  mode: guided  # the person chooses from a menu; the car uses whatever sonars it was flashed with
+
 safety:
   auto_arm: true  # so that a restart needs no helper; `bci disarm` and `bci stop` still last
 """
@@ -43,7 +46,7 @@ def starter_text(
     lines += ["", "car:  # serial:PORT, sim", *_device_lines(cars)]
     if cars[0].device != "sim":
         lines.append("  # baud: 9600  # for a Bluetooth module, as given to `bci flash`")
-    lines += ["", _model_line(model, folder), "", _SAFETY]
+    lines += ["", _model_line(model, folder), "", _DRIVING]
     return "\n".join(lines)
 
 

@@ -35,6 +35,7 @@ class Machine:
             # Its clock then counts instructions, so that it keeps up with a headset however slow
             # the emulation is. While it is idle the clock runs in real time, as simavr's does.
             ("-icount", "shift=0,sleep=on"),
+            ("-cpu", "Nehalem"),  # the oldest that NumPy's wheel runs on
             ("-m", "2048"),
             ("-nic", "none"),
             ("-display", "none"),
@@ -108,7 +109,9 @@ class Machine:
 
     def _reply(self):
         """guest.py also sends one, unasked, at the end of each boot."""
-        return json.loads(self._replies.readline())
+        line = self._replies.readline()
+        assert line, f"the machine has ended; see {self._folder}/console.log"
+        return json.loads(line)
 
 
 def eventually(condition):

@@ -19,9 +19,9 @@ fetch_wheels() {
     target="--python-version 3.11 --only-binary :all: --platform manylinux2014_$1"
     for minor in $(seq 17 36); do target="$target --platform manylinux_2_${minor}_$1"; done
     rm -f "$wheels"/bci_daemon-*
-    $pip wheel --quiet --no-deps --wheel-dir "$wheels" .
-    $pip download --quiet $target --constraint requirements.lock --dest "$wheels" \
-        --find-links "$wheels" "$wheels"/bci_daemon-*.whl
+    $pip wheel --quiet --no-deps --no-build-isolation --wheel-dir "$wheels" .
+    set -- --quiet $target --constraint requirements.lock --dest "$wheels" "$wheels"/bci_daemon-*
+    $pip download --no-index --find-links "$wheels" "$@" 2>/dev/null || $pip download "$@"
 }
 
 mkdir -p "$folder"

@@ -19,7 +19,7 @@ from bci_daemon.setup.headset import check_pairing
 from tests.support.board import Board
 from tests.support.cortex import CortexEmulator
 from tests.support.daemon import RunningDaemon, wait_for
-from tests.support.emulator import ToyPerson
+from tests.support.emulator import ToyPerson, looping
 from tests.support.lsl import LslEmulator
 from tests.support.toy import toy_model_bytes
 from tests.support.unicorn import UnicornEmulator
@@ -59,11 +59,12 @@ def test_a_sound_chain_passes_and_no_wheel_turns_unasked(doctor, tmp_path):
 
 
 def test_bad_electrodes_are_named_with_their_cures(doctor, tmp_path):
-    person = ToyPerson()
+    person, hum = ToyPerson(), looping(500 * np.sin(2 * np.pi * np.arange(5) / 5)[None])
 
     def signal(n_samples):
         samples_uv = person(n_samples)
         samples_uv[1], samples_uv[6] = 120_000, 750_000
+        samples_uv[0] += hum(n_samples)[0]
         return samples_uv
 
     with UnicornEmulator(tmp_path, signal) as unicorn:
@@ -71,6 +72,7 @@ def test_bad_electrodes_are_named_with_their_cures(doctor, tmp_path):
     assert status == 1
     assert says(output, "FAIL", "signal", "C3 flat"), output
     assert says(output, "FAIL", "signal", "Oz railed")
+    assert says(output, "warn", "signal", "filtered out")
     assert says(output, "FAIL", "signal", "through the hair")
     assert says(output, "warn", "model", "bci calibrate")
 
@@ -177,6 +179,16 @@ def test_the_services_state_is_told_beside_any_config(doctor, program, state, gr
     said = f"LoadState=loaded\nSubState={state}\nStatusText=Cannot read the model"
     program("systemctl", f"echo '{said}'")
     assert says(doctor(**ABSENT)[1], grade, "service", told)
+
+
+def test_the_service_does_not_call_a_model_missing_that_its_sandbox_hides(command, monkeypatch):
+    Path("bci.yaml").write_text("source: sim\nmodel: /home/ana/p01.onnx")
+    assert "No such file" in command("run")[1]
+    monkeypatch.setenv("STATE_DIRECTORY", str(folders.SYSTEM_STATE_FOLDER))
+    status, output = command("run")
+    assert status == os.EX_CONFIG
+    assert "home folders" in output
+    assert "/etc/bci/files" in output
 
 
 def test_a_model_that_the_service_keeps_private_is_no_failure(doctor, monkeypatch):

@@ -53,7 +53,7 @@ def test_with_nothing_plugged_in_it_writes_the_simulator_and_says_so(command):
     assert "bluetoothctl is not installed" in output
     assert (settings.source.device, settings.car.device) == ("sim", "sim")
     assert settings.model.is_file()
-    assert settings.safety.auto_arm
+    assert (settings.steering.mode, settings.safety.auto_arm) == ("guided", True)
     assert len(CONFIG.read_text().splitlines()) < 20
 
 
