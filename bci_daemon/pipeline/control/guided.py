@@ -25,7 +25,8 @@ from bci_daemon.pipeline.control.waking import Pattern
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, ticks
 from bci_daemon.vocabulary import STOP
 
-LONG_CLOSURE_S = 6.0
+LONG_CLOSURE_S = 8.0
+_AFTER_MOVE_S = 0.6  # before the next offer, so that a word meant to stop the move gets nothing
 _WAYS_SETTLE_S = 0.5  # a lost echo or a passer-by must not reshuffle the menu
 
 # Evidence that is asked of a word beyond the vote's threshold, in log-odds. A wrong turn costs far
@@ -69,7 +70,9 @@ class Guide:
         self.wheels = self.assistance.step()
         if not self.assistance.moving:
             self.command = STOP
-            if was_moving or self._ways_have_changed():
+            if was_moving:
+                self._show_ways(_AFTER_MOVE_S if self._rested else 0.0)
+            elif self._ways_have_changed():
                 self._show_ways()
 
     def halt(self) -> None:
@@ -160,7 +163,8 @@ class Guide:
         return self._words.stop or (self._words.best if self._rested else None)
 
     def _watch_for_sleep(self, vote: VoteResult) -> None:
-        self._closed = self._closed + 1 if vote.word and self._words.skill.closes_eyes else 0
+        closed = self._words.skill.closes_eyes and (vote.word or self._held)
+        self._closed = self._closed + 1 if closed else 0
         self._unused = 0 if self.assistance.moving else self._unused + 1
         if self._closed >= ticks(LONG_CLOSURE_S):
             self.wants_parking = "after a long closure of the eyes"
@@ -171,7 +175,7 @@ class Guide:
 
     # Pages
 
-    def _show_ways(self) -> None:
+    def _show_ways(self, after_s: float = 0.0) -> None:
         self._ways = self.assistance.ways()
         self._moves = {move.name: move for move in (*self.assistance.ways_back(), *self._ways)}
         ways = [way.name for way in self._ways]
@@ -179,7 +183,8 @@ class Guide:
         rare += [item for item in (HELP, PARK) if self._words.natural_for(item)]
         self._behind_more = [item for item in (HELP, PARK, "backward") if item not in rare]
         offers = lay_out(ways, [*rare, MORE], self._words, self._offer_s)
-        self._page, self._in_more = Page(offers, self._words, repeats=bool(offers)), False
+        self._page = Page(offers, self._words, repeats=bool(offers), after_s=after_s)
+        self._in_more = False
         self._items = [self._item(name) for name in (*ways, *rare, MORE)]
         self._items += [self._item(name, via=MORE) for name in self._behind_more]
         self._unsettled = 0

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, ticks
 from bci_daemon.vocabulary import MOVES, REST, SELECT, STOP
 
 TURN_AROUND, MORE, PARK, WAKE, HELP = "turn_around", "more", "park", "wake", "help"
@@ -20,6 +20,7 @@ ITEM_NAMES = (*MOVES, TURN_AROUND, STOP, MORE, PARK, WAKE, HELP)
 _NATURAL_MEANINGS = {TURN_AROUND: "backward", "backward": None, MORE: SELECT}
 _OFFERS_OF_WAYS = 3  # at least so many pass before anything rarer takes a word
 _LEAST_RECALL = 0.5
+_RELIABLE_SHARE = 0.9
 _REACTION_S = 0.5
 _TIME_TO_BEGIN_S = 1.5
 _DELAYS_S = (1.2, 3.0)  # a median outside these is an accident of calibration's few trials
@@ -81,13 +82,17 @@ class Words:
         return max(_DELAYS_S[0], min(self.skill.delay_s, _DELAYS_S[1]))
 
     @property
+    def are_reliable(self) -> bool:
+        return self.skill.hit_share >= _RELIABLE_SHARE
+
+    @property
     def best(self) -> str | None:
         return next(iter(self.meanings), None)
 
     @property
     def soonest_s(self) -> float:
         """From a prompt to the earliest that an answer to it is heard."""
-        return _REACTION_S + self.delay_s / 2
+        return min(_REACTION_S + self.delay_s / 2, 0.75 * self.skill.delay_s)
 
     @property
     def last_call_s(self) -> float:
@@ -112,7 +117,9 @@ class Offer:
 class Page:
     """Offers that follow one another, once or round and round. Its clock counts decisions."""
 
-    def __init__(self, offers: Sequence[Offer], words: Words, *, repeats: bool) -> None:
+    def __init__(
+        self, offers: Sequence[Offer], words: Words, *, repeats: bool, after_s: float = 0.0
+    ) -> None:
         self._offers = [
             Offer(gets, sum(offer.length_s for offer in alike), item)
             for (gets, item), alike in groupby(offers, lambda offer: (offer.gets, offer.item))
@@ -120,7 +127,7 @@ class Page:
         self._words = words
         self._repeats = repeats
         self._length_s = sum(offer.length_s for offer in offers)
-        self._ticks = 0
+        self._ticks = -ticks(after_s)
 
     @property
     def is_over(self) -> bool:
@@ -143,7 +150,7 @@ class Page:
         in_time = left_s > self._words.last_call_s
         return {i: word for word, i in offer.gets.items() if in_time or later.gets.get(word) == i}
 
-    def menu(self, items: Sequence[MenuItem], steps: tuple[int, int] = (0, 0)) -> Menu:
+    def menu(self, items: Sequence[MenuItem]) -> Menu:
         offer, left_s = self._offer_at(self._now_s)
         prompts = self.prompts()
         shown = tuple(
@@ -151,8 +158,8 @@ class Page:
             for i in items
         )
         if offer.item is None:
-            return Menu(shown, None, None, None, *steps)
-        return Menu(shown, offer.item, round(left_s, 1), round(offer.length_s, 1), *steps)
+            return Menu(shown)
+        return Menu(shown, offer.item, round(left_s, 1), round(offer.length_s, 1))
 
     @property
     def _now_s(self) -> float:
@@ -173,26 +180,29 @@ def lay_out(
     likely: Sequence[str], rare: Sequence[str], words: Words, offer_s: float
 ) -> list[Offer]:
     """Give words to the likely items, which come likeliest first, and then turns to the rare."""
-    steady = {word: item for item in (*likely, *rare) if (word := words.natural_for(item))}
+    if not words.best:
+        return []
+    steady = {word: item for item in likely if (word := words.natural_for(item))}
     waiting = [item for item in likely if item not in steady.values()]
-    rare = [item for item in rare if item not in steady.values()]
     free = [word for word in words.meanings if word not in steady]
+    for item in rare:
+        if len(free) > len(waiting) and (word := words.natural_for(item)) in free:
+            steady[free.pop(free.index(word))] = item
     while waiting and free:
         steady[free.pop(0)] = waiting.pop(0)
-    if not steady:
-        return []
-    if waiting:
-        # The best word is shared, and its own item takes its turn with the others.
-        shared = next(iter(words.meanings))
-        turns = [item for item in (*likely, steady[shared]) if item in (*waiting, steady[shared])]
-        turns = list(dict.fromkeys(turns))
+    rare = [item for item in rare if item not in steady.values()]
+    if free and MORE in rare and words.are_reliable:
+        steady[free.pop()] = rare.pop(rare.index(MORE))
+
+    if waiting:  # the best word's own item takes its turn with those that have no word
+        shared = words.best
+        turns = [item for item in likely if item in (*waiting, steady[shared])]
         offers = [Offer(steady | {shared: item}, offer_s, item) for item in turns]
-    else:
-        shared = free[0] if free else max(steady, key=lambda word: _rank(steady[word], likely))
-        offers = [Offer(steady, offer_s, None if free or not rare else steady[shared])]
+    elif free:
+        shared, offers = free[0], [Offer(steady, offer_s)]
+    else:  # the word that is missed least is lent to the rare items
+        order = [*likely, *steady.values()]
+        shared = max(steady, key=lambda word: order.index(steady[word]))
+        offers = [Offer(steady, offer_s, steady[shared] if rare else None)]
     offers *= math.ceil(_OFFERS_OF_WAYS / len(offers))
     return offers + [Offer(steady | {shared: item}, offer_s, item) for item in rare]
-
-
-def _rank(item: str, likely: Sequence[str]) -> int:
-    return likely.index(item) if item in likely else len(likely)

@@ -53,6 +53,7 @@ class Pilot:
         self._heard = UNDECIDED  # its word is the model's
         self._meanings = {word: VoteResult.won_by(meaning) for word, meaning in meanings.items()}
         self._cut: deque[bool] = deque(maxlen=ticks(reach_s + MAX_CUT_S))
+        self._cut_in_a_row = 0
 
     @classmethod
     def for_model(cls, model: Model, settings: Settings, speed_cap: float = 1.0) -> "Pilot":
@@ -110,6 +111,7 @@ class Pilot:
     def vote_on(self, probabilities: Floats | None) -> None:
         """Once for each decision. There are no probabilities during a blink or brief tension."""
         self._cut.append(probabilities is None)
+        self._cut_in_a_row = self._cut_in_a_row + 1 if probabilities is None else 0
         if probabilities is not None:
             if self.guide:
                 self._vote.demand(self.guide.demands())
@@ -122,7 +124,8 @@ class Pilot:
 
     def steer(self, scope: Scope, *, listening: bool) -> tuple[str, Wheels]:
         """The command and its wheels' speeds, once for each decision."""
-        if self._outdated:
+        # An assisted move goes on through blinks, but not once a word could no longer stop it.
+        if self._unheard if self.guide else self._outdated:
             self.halt()
         fresh = listening and not self._cut[-1]
         if self.guide:
@@ -145,6 +148,10 @@ class Pilot:
         self._heard = self.result = UNDECIDED
         self.word = None
         self.halt()
+
+    @property
+    def _unheard(self) -> bool:
+        return self._cut_in_a_row > ticks(MAX_CUT_S)
 
     @property
     def _outdated(self) -> bool:

@@ -11,7 +11,6 @@ from bci_daemon.pipeline.control.menu import Menu, MenuItem, Offer, Page, Words
 
 STEPS = 4
 _PAUSE_S = 1.0
-_RELIABLE_SHARE = 0.9  # someone whose words are heard less often loses only half a step by a miss
 _STEP = "step"
 
 
@@ -30,13 +29,13 @@ class Pattern:
             offers = [Offer({word: goal}, offer_s, goal) for goal in self.goals]
         else:
             offers = [Offer({word: _STEP}, offer_s, self.goals[0])]
-        pause = [Offer({}, _PAUSE_S)] if self._steps > 0 else []
-        self._page = Page(pause + offers, self._words, repeats=False)
+        pause_s = _PAUSE_S if self._steps > 0 else 0.0
+        self._page = Page(offers, self._words, repeats=False, after_s=pause_s)
 
     def pass_tick(self) -> None:
         self._page.pass_tick()
         if self._page.is_over:
-            self._add(-1.0 if self._words.skill.hit_share >= _RELIABLE_SHARE else -0.5)
+            self._add(-1.0 if self._words.are_reliable else -0.5)
 
     def hear(self, word: str, building_s: float) -> str | None:
         """The goal, if this word completes the pattern."""
