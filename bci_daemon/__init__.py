@@ -16,6 +16,7 @@ _MODULES = {
     "Chunk": "stream",
     "CompareOptions": "training.options",
     "Event": "recordings.recording",
+    "OnnxGraph": "training.options",
     "Pipeline": "pipeline.pipeline",
     "ReadOptions": "recordings.options",
     "Recording": "recordings.recording",

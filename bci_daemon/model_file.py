@@ -10,7 +10,11 @@ from bci_daemon.pipeline.decoding.model import Model
 MAX_MODEL_MIB = 512
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path | str) -> Model:
+    return Model(read_model_file(path), str(path))
+
+
+def read_model_file(path: Path | str) -> bytes:
     cure = "Give the path of a model from `bci train` or `bci calibrate`."
     try:
         # Opening a named pipe would otherwise wait for a writer.
@@ -24,7 +28,7 @@ def load_model(path: Path) -> Model:
                 raise ConfigError(
                     f"{path} is larger than a model can be ({MAX_MODEL_MIB} MiB)", cure
                 )
-            return Model(file.read(status.st_size), str(path))
+            return file.read(status.st_size)
     except OSError as error:
         raise ConfigError(f"Cannot read the model {path}: {error.strerror}", cure) from error
 

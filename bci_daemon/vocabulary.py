@@ -7,6 +7,7 @@ STOP = "stop"
 SELECT = "select"
 MOVES = ("forward", "backward", "left", "right")
 COMMANDS = (*MOVES, STOP, SELECT)
+FEEDBACK = "feedback bar"  # an event that lasts while the person is shown the decoder
 
 # The words for COMMANDS in each built-in language. The published sets say "up" and "down".
 WORDS = {

@@ -6,9 +6,9 @@ from bci_daemon.config.schema import Settings, VoteSettings
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.recordings.read import read_recording
-from bci_daemon.training.rehearsal import Run, rehearse
 from bci_daemon.training.replaying import chunks
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.thresholds import DecodedRecording, score_threshold
 from bci_daemon.training.validation.trials import find_cues
 
 BUDGETS = (0.25, 0.5, 1, 1.5, 2, 3, 5)
@@ -18,23 +18,23 @@ STYLES = {
 }
 
 
-def run_of(path, model):
+def decode(path, model):
     """The probabilities do not depend on the vote, so each recording is decoded once."""
     recording = read_recording(path)
     pipeline = Pipeline.for_replay(model, Settings(), recording.info)
     readings = [read() for chunk in chunks(recording) for read in pipeline.accept(chunk, None)]
     cues = [(c.onset_s, c.onset_s + c.duration_s, c.label) for c in find_cues(recording, {})]
-    return Run(readings, cues)
+    return DecodedRecording(readings, cues)
 
 
 def curves(people, votes):
     scores = {(vote, budget): Score() for vote in votes for budget in BUDGETS}
     for person in people:
         model = load_model(person.model)
-        runs = [run_of(path, model) for path in sorted(person.folder.glob("drive/*.edf"))]
+        decoded = [decode(path, model) for path in sorted(person.folder.glob("drive/*.edf"))]
         for vote, budget in scores:
             _, _, point = model.card.vote.choose(VoteSettings(kind=vote, unwanted_per_min=budget))
-            scores[vote, budget] += rehearse(model.card, runs, vote, point.threshold)
+            scores[vote, budget] += score_threshold(model.card, decoded, vote, point.threshold)
     return {vote: [scores[vote, budget].figures() for budget in BUDGETS] for vote in votes}
 
 

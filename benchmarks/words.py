@@ -11,8 +11,8 @@ from bci_daemon.recordings.read import read_recordings
 from bci_daemon.training.compare import compare_prepared, percent
 from bci_daemon.training.methods.registry import NAMES
 from bci_daemon.training.options import CompareOptions, Split
+from bci_daemon.training.output import shown_progress
 from bci_daemon.training.preparation import prepare
-from bci_daemon.training.terminal import shown_progress
 from bci_daemon.training.validation.statistics import balanced_accuracy
 from bci_daemon.training.validation.workers import Workers
 

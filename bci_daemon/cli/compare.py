@@ -1,10 +1,13 @@
 """`bci compare`, whose flags `bci report` shares."""
 
+import csv
+import io
 import json
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import box
@@ -14,11 +17,12 @@ from rich.text import Text
 
 from bci_daemon.cli.options import JsonFlag, with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags, comma_list
-from bci_daemon.cli.train import DecodingFlags, warn
+from bci_daemon.cli.train import OWN_METHODS, DecodingFlags, warn
+from bci_daemon.errors import UserError
 from bci_daemon.text import printable
-from bci_daemon.training.methods.registry import NAMES, check_name
+from bci_daemon.training.methods.registry import NAMES, name_of
 from bci_daemon.training.options import CompareOptions, Split
-from bci_daemon.training.terminal import shown_progress
+from bci_daemon.training.output import shown_progress, write_output
 
 if TYPE_CHECKING:
     from bci_daemon.training.compare import Comparison
@@ -35,7 +39,7 @@ class CompareFlags(DecodingFlags):
         str | None,
         typer.Option(
             metavar="A,B",
-            help=f"Any of {', '.join(NAMES)}, or all. By default, those that are not networks.",
+            help=f"Any of {', '.join(NAMES)}, all, {OWN_METHODS}. Left out: all but the networks.",
         ),
     ] = None
     split: Annotated[
@@ -54,12 +58,10 @@ class CompareFlags(DecodingFlags):
         flicker_hz = self.flicker_hz()
         every = [name for name in NAMES if flicker_hz or name != "flicker"]
         names = []
-        for name in map(str.casefold, comma_list(self.methods)):
-            names += every if name == "all" else [name]
-        for name in names:
-            check_name(name)
+        for name in comma_list(self.methods):
+            names += every if name.casefold() == "all" else [name_of(name)]
         return CompareOptions(
-            methods=tuple(dict.fromkeys(names)),
+            methods=tuple(map(self.method, dict.fromkeys(names))),
             paradigm=reading.paradigm,
             split=self.split,
             clean=self.cleaning(),
@@ -71,21 +73,67 @@ class CompareFlags(DecodingFlags):
 
 @with_flag_groups
 def compare(
-    paths: Paths, flags: CompareFlags, reading: ReadingFlags, as_json: JsonFlag = False
+    paths: Paths,
+    flags: CompareFlags,
+    reading: ReadingFlags,
+    as_json: JsonFlag = False,
+    predictions: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write each trial's prediction.")
+    ] = None,
 ) -> None:
     """Find out which method, if any, tells the words in recordings apart."""
     options = flags.options(reading)
+    if predictions:
+        check_output(predictions, "--predictions", "a CSV table", (".csv",))
+        _check_replaceable(predictions)
     recordings = reading.read(paths)
     with shown_progress(resumes=True) as progress:
         from bci_daemon.training.compare import compare_methods
 
         comparison = compare_methods(recordings, options, progress)
     warn(comparison.warnings)
+    if predictions:
+        write_output(_as_csv(comparison.predictions()), predictions)
     if as_json:
         print(comparison.setting, file=sys.stderr)
         print(json.dumps(comparison.as_json(), indent=2))
     else:
         _show(comparison)
+
+
+def check_output(out: Path, flag: str, kind: str, suffixes: tuple[str, ...]) -> None:
+    """Before the work, which can be long."""
+    if out.exists() and not (out.is_file() and out.suffix.casefold() in suffixes):
+        raise UserError(
+            f"{out} exists and is not {kind}", f"Give {flag} a name that ends in {suffixes[0]}."
+        )
+    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
+        raise UserError(
+            f"The folder {out.parent} does not exist or cannot be written to",
+            f"Create it, or give {flag} another place.",
+        )
+
+
+def _check_replaceable(table: Path) -> None:
+    """A recording may be a CSV file too."""
+    if table.exists() and table.stat().st_size:
+        with table.open(encoding="utf-8-sig", errors="replace") as file:
+            if not file.readline(100).startswith("method,person,"):
+                raise UserError(
+                    f"{table} exists and holds no predictions", "Give --predictions another name."
+                )
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> bytes:
+    from bci_daemon.recordings.sidecars import FORMULA_STARTS
+
+    def as_text(cell: object) -> object:
+        runs = isinstance(cell, str) and cell.startswith(FORMULA_STARTS)
+        return f"'{cell}" if runs else cell
+
+    text = io.StringIO()
+    csv.writer(text).writerows([rows[0], *(map(as_text, row.values()) for row in rows)])
+    return text.getvalue().encode(errors="replace")
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> Table:
@@ -102,7 +150,8 @@ def _table(headings: list[str], rows: list[list[str]]) -> Table:
 def _show(comparison: "Comparison") -> None:
     console = Console(markup=False, highlight=False)
     console.print(comparison.setting)
-    for figures in comparison.tables():
+    people = comparison.people_table()
+    for figures in (*comparison.tables(), *[people] * (len(people) > 1)):
         console.print(_table(list(figures[0]), [list(row.values()) for row in figures]))
     words, best = comparison.splitter.design.words, comparison.best
     rows = [[word, *map(str, row)] for word, row in zip(words, best.confusion, strict=True)]

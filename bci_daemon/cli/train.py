@@ -1,6 +1,7 @@
 """`bci train`."""
 
 import json
+import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,13 +22,18 @@ from bci_daemon.text import printable
 from bci_daemon.training.cleaning.recipe import HELP as CLEAN_HELP
 from bci_daemon.training.cleaning.recipe import parse_recipe
 from bci_daemon.training.methods.registry import NAMES, check_name
-from bci_daemon.training.options import AUTO, Progress, TrainOptions
+from bci_daemon.training.options import AUTO, BEST, MethodChoice, OnnxGraph, Progress, TrainOptions
 
 if TYPE_CHECKING:
     from bci_daemon.training.result import TrainingResult
 
+OWN_METHODS = "a scikit-learn classifier's import path, or an .onnx file"
 # Advice repeats the command without these, and adds its own.
-_NOT_REPEATED = {"paths", "method", "only", "switch", "as_json"}
+_NOT_REPEATED = {"paths", "method", "only", "switch", "scheme", "as_json"}
+
+
+def _graph_flag(metavar: str, text: str) -> object:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="A ready .onnx graph as method")
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,26 @@ class DecodingFlags:
             metavar="FILE", help="Judge the signal as this config does; else as bci.yaml does."
         ),
     ] = None
+
+    graph_classes: Annotated[str | None, _graph_flag("A,B", "The word of each output.")] = None
+    graph_bands: Annotated[str | None, _graph_flag("8-30,...", "Its input's bands, in Hz.")] = None
+    graph_rate: Annotated[
+        float | None, _graph_flag("HZ", "Its input's rate; else the recordings'.")
+    ] = None
+
+    def method(self, name: str) -> MethodChoice:
+        """Refuses a mistyped one before any file is read."""
+        if not name.casefold().endswith(".onnx"):
+            check_name(name)
+            return name
+        try:
+            edges = (re.split("[-–]", band) for band in comma_list(self.graph_bands))
+            bands_hz = tuple((float(low), float(high)) for low, high in edges)
+        except ValueError:
+            raise UserError(
+                f"Cannot read --graph-bands {self.graph_bands!r}", "Write it as 8-13,13-30."
+            ) from None
+        return OnnxGraph(name, comma_list(self.graph_classes), bands_hz, self.graph_rate)
 
     def flicker_hz(self) -> dict[str, float]:
         try:
@@ -71,7 +97,8 @@ def train(
     method: Annotated[
         str | None,
         typer.Option(
-            metavar="M", help=f"{AUTO}, {', '.join(NAMES)}. Left out: the paradigm's own."
+            metavar="M",
+            help=f"{AUTO}, {', '.join(NAMES)}, {OWN_METHODS}. Left out: the paradigm's own.",
         ),
     ] = None,
     only: Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these words.")] = None,
@@ -79,6 +106,12 @@ def train(
         str | None,
         typer.Option(
             metavar="A,B", help="Make these words one switch; commands are offered in turn."
+        ),
+    ] = None,
+    scheme: Annotated[
+        str | None,
+        typer.Option(
+            metavar=BEST, help="Choose the words or switch that guided steering is quickest with."
         ),
     ] = None,
     vote: Vote = None,
@@ -89,13 +122,12 @@ def train(
     reading: ReadingFlags,
 ) -> None:
     """Train a model on cued recordings, and say whether it is fit to drive."""
-    method = method and method.strip().casefold()
-    if method and method != AUTO:
-        check_name(method)
+    method = (method or "").strip()
     voting = settings_with_vote(None, vote, budget).vote
     options = TrainOptions(
         paradigm=reading.paradigm,
-        method=method,
+        method=(AUTO if method.casefold() == AUTO else flags.method(method)) if method else None,
+        scheme=scheme and scheme.casefold(),
         flicker_hz=flags.flicker_hz(),
         only=comma_list(only),
         switch=comma_list(switch),
@@ -113,6 +145,11 @@ def train(
         result = train_model(recordings, out, options, progress)
     warn(result.warnings)
     print(json.dumps(result.as_json()) if as_json else "\n".join(map(printable, _lines(result))))
+    if result.why_not_written:
+        raise UserError(
+            f"No model was written: {result.why_not_written}",
+            "To drive with it, export it to ONNX yourself, and give that file to --method.",
+        )
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -134,7 +171,7 @@ def _command_line(context: typer.Context) -> str:
 def _progress_bar() -> Iterator[Progress]:
     from rich.progress import Progress as Bar
 
-    from bci_daemon.training.terminal import STDERR
+    from bci_daemon.training.output import STDERR
 
     with Bar(console=STDERR, transient=True, disable=not sys.stderr.isatty()) as bar:
         job = bar.add_task("training", total=1)
@@ -155,4 +192,5 @@ def _lines(result: "TrainingResult") -> Iterator[str]:
         yield f"- {advice.text}"
         if advice.command:
             yield f"    {advice.command}"
-    yield from ("", f"Wrote {result.path} (method: {result.card.method}).")
+    if not result.why_not_written:
+        yield from ("", f"Wrote {result.path} (method: {result.card.method}).")

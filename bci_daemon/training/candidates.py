@@ -1,6 +1,6 @@
 """Tries methods and schemes on one set of recordings. Each try gives a model and its verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -15,10 +15,11 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.cleaning.cleaner import Cleaner
 from bci_daemon.training.methods.base import Task
-from bci_daemon.training.options import Progress, TrainOptions, part_of
-from bci_daemon.training.rehearsal import operating_points, rehearse, untried_vote
-from bci_daemon.training.schemes import Scheme
+from bci_daemon.training.methods.registry import name_of
+from bci_daemon.training.options import MethodChoice, Progress, TrainOptions, part_of, silent
+from bci_daemon.training.schemes import Scheme, make_scheme
 from bci_daemon.training.scoring import Score
+from bci_daemon.training.thresholds import operating_points, score_threshold, untried_vote
 from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.training.validation.splits import BlockSplitter, Splitter
 from bci_daemon.training.validation.statistics import balanced_accuracy, best_class
@@ -38,6 +39,10 @@ class Candidate:
     validation: Validation
     card: Card  # complete
     far_below_chance: bool
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.validation.scheme
 
 
 class TrainingSet:
@@ -59,18 +64,24 @@ class TrainingSet:
         )
         self._windows: dict[SignalSpec, Windows] = {}
 
-    def _examples(self, name: str, scheme: Scheme) -> Examples:
-        method = self._cleaner.method(name, replace(self._task, commands=scheme.commands))
+    def _examples(self, choice: MethodChoice, scheme: Scheme) -> Examples:
+        task = replace(self._task, commands=scheme.commands, names=scheme.names)
+        method = self._cleaner.method(choice, task)
         spec = design_signal(method.task, method.plan())
         if spec not in self._windows:
             self._windows[spec] = Windows(self._recordings, spec, self._options.signal)
-        return Examples(name, method, self._windows[spec], self.trials.items)
+        return Examples(name_of(choice), method, self._windows[spec], self.trials.items)
 
     def try_method(
-        self, name: str, scheme: Scheme, progress: Progress, *, verdict_only: bool = False
+        self,
+        choice: MethodChoice,
+        scheme: Scheme,
+        progress: Progress,
+        *,
+        verdict_only: bool = False,
     ) -> Candidate:
-        folds = _FOLDS if name in _CLOSED_FORM else _COSTLY_FOLDS
-        validation = self._validate(name, scheme, folds, part_of(progress, 0, 0.6))
+        folds = _FOLDS if name_of(choice) in _CLOSED_FORM else _COSTLY_FOLDS
+        validation = self._validate(choice, scheme, folds, part_of(progress, 0, 0.6))
         progress("setting thresholds", 0.6)
         vote = self._vote(validation, verdict_only=verdict_only)
         figures = vote.choose(VoteSettings())[2].figures
@@ -91,15 +102,40 @@ class TrainingSet:
             chosen, mine = validations[index], choice == index
             trial_scores[mine] = chosen.trial_scores[mine]
             kind, _, point = self._vote(chosen, verdict_only=True).choose(VoteSettings())
-            score += rehearse(chosen.card, chosen.runs(mine), kind, point.threshold)
+            score += score_threshold(chosen.card, chosen.decoded(mine), kind, point.threshold)
         best = max(validations, key=lambda v: _merit(v.trial_scores, scheme.labels))
         verdict = judge(best, trial_scores, score.figures())
         flaw = verdict.flaw or shortfall(score.figures(), self._options.unwanted_per_min)
         return _candidate(best, self._vote(best, verdict_only=False), replace(verdict, flaw=flaw))
 
-    def _validate(self, name: str, scheme: Scheme, folds: int, progress: Progress) -> Validation:
+    def try_smaller_schemes(
+        self, choice: MethodChoice, full: Candidate, progress: Progress
+    ) -> Iterator[Candidate]:
+        """Drops the weakest word, again and again, and then tries switches; for verdicts only."""
+        if full.scheme.as_switch or len(full.scheme.words) < 2 or 0 not in full.scheme.labels:
+            return
+        ranked = _strongest_first(full.validation)
+        smaller = [(ranked[:count], False) for count in range(len(ranked) - 1, 1, -1)]
+        smaller.append((ranked[:1], True))
+        if not self._task.definition.has_lights:  # a switch shows a single light
+            smaller.append((ranked, True))
+        for done, (words, as_switch) in enumerate(smaller):
+            progress("trying smaller schemes", done / len(smaller))
+            scheme = make_scheme(self.trials, words, as_switch=as_switch)
+            yield self.try_method(choice, scheme, silent, verdict_only=True)
+
+    def try_schemes(self, choice: MethodChoice, progress: Progress) -> list[Candidate]:
+        """Verdicts on the likely schemes, each allowing for the choice. The best comes first."""
+        whole = make_scheme(self.trials, chosen=True)
+        full = self.try_method(choice, whole, part_of(progress, 0, 0.4), verdict_only=True)
+        tried = [full, *self.try_smaller_schemes(choice, full, part_of(progress, 0.4, 1))]
+        return sorted(tried, key=lambda candidate: _demerit(candidate.card))
+
+    def _validate(
+        self, choice: MethodChoice, scheme: Scheme, folds: int, progress: Progress
+    ) -> Validation:
         progress("filtering", 0)
-        examples = self._examples(name, scheme)
+        examples = self._examples(choice, scheme)
         _check_clean_signal(examples, scheme)
         blank = Card(
             paradigm=self._task.paradigm,
@@ -112,15 +148,16 @@ class TrainingSet:
             vote=untried_vote(),
         )
         people = [trial.recording.person for trial in self.trials.items]
-        splitter = BlockSplitter(scheme.labels, people, folds)
+        with_feedback = np.flatnonzero(scheme.learned != scheme.labels)
+        splitter = BlockSplitter(scheme.labels, people, folds, with_feedback.tolist())
         return Validation(blank, examples, scheme, splitter, part_of(progress, 0.3, 1))
 
     def _vote(self, validation: Validation, *, verdict_only: bool) -> VoteSpec:
         kind, budget = self._options.vote, self._options.unwanted_per_min
         kinds: list[VoteKind] = [kind] if verdict_only else list(get_args(VoteKind))
         most_per_min = budget if verdict_only else MOST_UNWANTED_PER_MIN
-        runs = validation.runs()
-        points = {k: operating_points(validation.card, runs, k, most_per_min) for k in kinds}
+        decoded = validation.decoded()
+        points = {k: operating_points(validation.card, decoded, k, most_per_min) for k in kinds}
         return VoteSpec(kind=kind, unwanted_per_min=budget, points=points)
 
 
@@ -129,6 +166,24 @@ def _candidate(validation: Validation, vote: VoteSpec, verdict: Verdict) -> Cand
     return Candidate(
         validation, validation.card.model_copy(update=results), verdict.far_below_chance
     )
+
+
+def _demerit(card: Card) -> tuple[bool, bool, float]:
+    """Fit comes before quick, and among the unfit, so does beating chance."""
+    return not card.fit, bool(card.flaw), card.seconds_per_choice() or np.inf
+
+
+def _strongest_first(validation: Validation) -> list[str]:
+    """By how far each word's own trials stand out from all the others."""
+    scheme, scores = validation.scheme, validation.trial_scores
+
+    def standing(word: str) -> float:
+        label = scheme.classes.index(word)
+        margin = scores[:, label] - np.delete(scores, label, axis=1).max(axis=1)
+        others = (scheme.labels >= 0) & (scheme.labels != label)
+        return float(np.mean(margin[scheme.labels == label, None] > margin[others]))
+
+    return sorted(scheme.words, key=standing, reverse=True)
 
 
 def _merits_without_each_fold(validation: Validation, progress: Progress) -> Floats:

@@ -12,6 +12,7 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.options import CompareOptions, Progress, Split, silent
 from bci_daemon.training.preparation import PreparedTrials, prepare
+from bci_daemon.training.task import manner_of
 from bci_daemon.training.validation.blocks import describe_design, untimed_takes_drift
 from bci_daemon.training.validation.refitting import CrossValidation
 from bci_daemon.training.validation.splits import DesignSplitter, cautions, choose_splitter
@@ -40,9 +41,11 @@ class MethodResult:
     recall: float
     f1: float
     confusion: list[list[int]]  # rows cued, columns guessed
-    parameters: int
-    multiply_accumulates: int
-    ms_per_decision: float
+    parameters: int | None  # None for a user's own model
+    multiply_accumulates: int | None
+    ms_per_decision: float | None  # None without a graph
+    by_person: list[dict[str, Any]]  # person, trials, balanced_accuracy
+    by_fold: list[dict[str, Any]]  # fold, and the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,10 @@ class Comparison:
     @property
     def best(self) -> MethodResult:
         return max(self.scores, key=lambda score: (score.significant, score.balanced_accuracy))
+
+    @property
+    def manner(self) -> str:
+        return manner_of(self.trials.kept)
 
     @property
     def setting(self) -> str:
@@ -120,17 +127,49 @@ class Comparison:
                 "precision": f"{score.precision:.2f}",
                 "recall": f"{score.recall:.2f}",
                 "F1": f"{score.f1:.2f}",
-                "parameters": f"{score.parameters:,}",
-                "MACs": f"{score.multiply_accumulates:,}",
-                "ms": f"{score.ms_per_decision:.2f}",
+                "parameters": _known(score.parameters, ","),
+                "MACs": _known(score.multiply_accumulates, ","),
+                "ms": _known(score.ms_per_decision, ".2f"),
             }
             for score in self.scores
         ]
         return evidence, details
 
+    def people_table(self) -> list[dict[str, str]]:
+        """Each person's accuracy, with a column for each method."""
+        return [
+            {"person": own["person"] or "–", "trials": str(own["trials"])}
+            | {s.method: percent(s.by_person[at]["balanced_accuracy"]) for s in self.scores}
+            for at, own in enumerate(self.best.by_person)
+        ]
+
+    def predictions(self) -> list[dict[str, Any]]:
+        """A row for each method and trial, with what was predicted while it was held out."""
+        words = self.splitter.design.words
+        fold = {at: n for n, (_, test) in enumerate(self.splitter.split(), 1) for at in test}
+        return [
+            {
+                "method": method,
+                "person": trial.recording.person,
+                "sitting": trial.recording.sitting,
+                "file": str(trial.recording.path),
+                "onset_s": round(trial.onset_s, 4),
+                "manner": trial.condition or trial.recording.manner,
+                "fold": fold[at],
+                "cued": trial.own_word,
+                "predicted": words[shares[at].argmax()],
+            }
+            | {f"p_{w}": round(p, 6) for w, p in zip(words, shares[at].tolist(), strict=True)}
+            for method, shares in self.probabilities.items()
+            for at, trial in enumerate(self.trials.kept)
+        ]
+
     def as_json(self) -> list[dict[str, Any]]:
         shared = {
-            "classes": self.splitter.design.words,
+            "classes": self.splitter.design.classes,
+            "words": self.splitter.design.words,
+            "paradigm": self.trials.task.paradigm,
+            "manner": self.manner,
             "split": self.splitter.by,
             "folds": self.splitter.get_n_splits(),
             "trials_kept": len(self.trials.kept),
@@ -138,6 +177,10 @@ class Comparison:
             "warnings": self.warnings,
         }
         return [asdict(score) | shared for score in self.scores]
+
+
+def _known(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form)
 
 
 def percent(share: float) -> str:
@@ -159,7 +202,9 @@ def compare_prepared(
     trials: PreparedTrials, options: CompareOptions, workers: Workers
 ) -> Comparison:
     try:
-        splitter = choose_splitter(describe_design(trials.kept), options.split)
+        splitter = choose_splitter(
+            describe_design(trials.kept), options.split and Split(options.split)
+        )
     except UserError as refusal:
         if not trials.dropped:
             raise
@@ -209,10 +254,20 @@ def _score(
     p_corrected: float,
     in_doubt: bool,
 ) -> MethodResult:
-    labels, guesses = splitter.design.labels, validation.probabilities[name].argmax(axis=1)
-    accuracy, chance = balanced_accuracy(labels, guesses), 1 / len(splitter.design.words)
+    design = splitter.design
+    labels, guesses = design.labels, validation.probabilities[name].argmax(axis=1)
+    accuracy, chance = balanced_accuracy(labels, guesses), 1 / len(design.words)
     macro = precision_recall_fscore_support(labels, guesses, average="macro", zero_division=0)
-    parameters, products, milliseconds = validation.costs[name]
+    parameters, products, milliseconds = validation.costs[name].tolist()
+
+    def among(trials: Ints) -> dict[str, Any]:
+        people = {design.people[at] for at in design.person[trials]}
+        return {
+            "person": people.pop() if len(people) == 1 else None,
+            "trials": len(trials),
+            "balanced_accuracy": balanced_accuracy(labels[trials], guesses[trials]),
+        }
+
     return MethodResult(
         method=name,
         balanced_accuracy=accuracy,
@@ -226,7 +281,9 @@ def _score(
         recall=float(macro[1]),
         f1=float(macro[2]),
         confusion=confusion_matrix(labels, guesses).tolist(),
-        parameters=int(parameters),
-        multiply_accumulates=int(products),
-        ms_per_decision=float(np.round(milliseconds, 4)),
+        parameters=None if np.isnan(parameters) else int(parameters),
+        multiply_accumulates=None if np.isnan(products) else int(products),
+        ms_per_decision=None if np.isnan(milliseconds) else round(milliseconds, 4),
+        by_person=[among(np.flatnonzero(design.person == at)) for at in range(len(design.people))],
+        by_fold=[{"fold": n} | among(test) for n, (_, test) in enumerate(splitter.split(), 1)],
     )

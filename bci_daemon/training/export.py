@@ -1,18 +1,14 @@
 """Writes a trained method and its card as one ONNX file."""
 
-import os
-import tempfile
-from pathlib import Path
-
 import numpy as np
 from onnx import helper
 
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import METADATA_KEY, Card
-from bci_daemon.pipeline.decoding.model import open_graph, run_graph
+from bci_daemon.pipeline.decoding.model import graph_digest, open_graph, run_graph
 from bci_daemon.stream import Floats
-from bci_daemon.training.confidence import Confidence
 from bci_daemon.training.methods.graph import Graph
+from bci_daemon.training.thresholds import Confidence
 from bci_daemon.training.validation.held_out import LEAST_PROBABILITY, Fitted
 
 _TOLERANCE = 2e-3
@@ -20,8 +16,10 @@ _TOLERANCE = 2e-3
 _MOST_FLIPPED_SHARE = 0.02
 
 
-def export(fitted: Fitted, confidence: Confidence, card: Card, windows: Floats) -> bytes:
-    """The file's content, once its graph has reproduced the method on these windows."""
+def export(
+    fitted: Fitted, confidence: Confidence, card: Card, windows: Floats
+) -> tuple[Card, bytes]:
+    """The file's card and content, once its graph has reproduced the method on these windows."""
     shape = {"window": (1, *windows.shape[1:])}
     graph = Graph()
     own = fitted.method.to_graph(graph, "window")
@@ -34,11 +32,12 @@ def export(fitted: Fitted, confidence: Confidence, card: Card, windows: Floats) 
     logs = graph.op("Log", graph.op("Max", own, np.float32(LEAST_PROBABILITY)))
     log_odds = graph.op("Gemm", logs, weights.astype(np.float32), offsets.astype(np.float32))
     whole = graph.finish(shape, {"probabilities": graph.op("Softmax", log_odds, axis=1)})
+    card = card.model_copy(update={"graph_sha256": graph_digest(whole.SerializeToString())})
     helper.set_model_props(whole, {METADATA_KEY: card.model_dump_json()})
     content = whole.SerializeToString()
     scores = fitted.scores(_run(alone, windows), len(card.classes))
     _check_parity(content, windows, confidence.probabilities(scores), card)
-    return content
+    return card, content
 
 
 def _run(content: bytes, windows: Floats) -> Floats:
@@ -54,24 +53,3 @@ def _check_parity(content: bytes, windows: Floats, expected: Floats, card: Card)
             f"(they differ by up to {errors.max():.2g}), so no model was written",
             "Choose another --method, and please report this.",
         )
-
-
-def write_atomically(content: bytes, path: Path) -> None:
-    """A daemon that reloads meanwhile, or a power cut, finds the old model or the new one."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(
-            dir=path.parent, prefix=f".{path.name}.", delete=False
-        ) as draft:
-            try:
-                draft.write(content)
-                draft.flush()
-                os.fsync(draft.fileno())
-                Path(draft.name).replace(path)
-            finally:
-                Path(draft.name).unlink(missing_ok=True)
-    except OSError as error:
-        raise UserError(
-            f"Cannot write the model {path}: {error.strerror}",
-            "Free some space, or choose another folder.",
-        ) from error

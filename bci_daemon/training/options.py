@@ -3,14 +3,37 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
+from typing import Any, Protocol
 
 from bci_daemon.config.schema import SignalSettings, VoteKind
 from bci_daemon.vocabulary import Paradigm
 
-AUTO = "auto"
+AUTO = "auto"  # as a method
+BEST = "best"  # as a scheme
 
 # The stage's name, and how much of the whole job is done, from 0 to 1.
 Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class OnnxGraph:
+    """A graph that was trained elsewhere. What is left out here comes from its card."""
+
+    path: Path | str
+    classes: tuple[str, ...] = ()  # the word of each output, in order
+    bands_hz: tuple[tuple[float, float], ...] = ()  # how its input is filtered
+    rate_hz: float | None = None  # None for the recordings' own
+
+
+class Estimator(Protocol):
+    """A scikit-learn classifier."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+
+# A string is a method's name, an estimator's import path, or the path of an .onnx file.
+MethodChoice = str | OnnxGraph | Estimator
 
 
 @dataclass(frozen=True)
@@ -18,7 +41,7 @@ class TrainOptions:
     """Paradigm, flicker and words that are left out come from what our recorder noted."""
 
     paradigm: Paradigm | str | None = None
-    method: str | None = None  # a name in the registry, or AUTO; None for the paradigm's own
+    method: MethodChoice | None = None  # or AUTO; None for the paradigm's own
     flicker_hz: Mapping[str, float] = field(default_factory=dict)  # by word or by command
     words: Mapping[str, str] = field(default_factory=dict)  # word: command
     only: tuple[str, ...] = ()  # the words to keep
@@ -28,6 +51,7 @@ class TrainOptions:
     vote: VoteKind = "evidence"
     command_line: str = ""  # repeats this training, but for the scheme; advice builds on it
     signal: SignalSettings = field(default_factory=SignalSettings)  # the limits that driving has
+    scheme: str | None = None  # BEST chooses among the words, in place of `only` and `switch`
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:
@@ -50,7 +74,7 @@ class Split(StrEnum):
 
 @dataclass(frozen=True)
 class CompareOptions:
-    methods: tuple[str, ...] = ()  # empty for the quick ones that suit the paradigm
+    methods: tuple[MethodChoice, ...] = ()  # empty for the quick ones that suit the paradigm
     paradigm: Paradigm | None = None  # None for what our recorder noted, or else inner speech
     split: Split | None = None  # None for the strictest that the data allow
     clean: str = ""

@@ -13,8 +13,8 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
 from bci_daemon.training.cleaning.cleaner import Cleaner
 from bci_daemon.training.methods.base import Method, Task
-from bci_daemon.training.methods.registry import default_names
-from bci_daemon.training.options import CompareOptions, TrainOptions
+from bci_daemon.training.methods.registry import cautions_on, default_names, name_of
+from bci_daemon.training.options import CompareOptions, MethodChoice, TrainOptions
 from bci_daemon.training.task import completed, plan_task
 from bci_daemon.training.validation.refitting import PreparedMethod
 from bci_daemon.training.validation.trials import (
@@ -26,7 +26,7 @@ from bci_daemon.training.validation.trials import (
 )
 from bci_daemon.training.validation.workers import Workers
 from bci_daemon.training.windows import Windows, design_signal
-from bci_daemon.vocabulary import REST, SELECT, command_for, word_for
+from bci_daemon.vocabulary import FEEDBACK, REST, SELECT, command_for, word_for
 
 # The windows' lengths added up. Overlap adds little, and every shuffle refits on all of them.
 _SECONDS_IN_ALL = 1160.0
@@ -34,7 +34,7 @@ _SECONDS_A_TRIAL = (4.0, 24.0)
 _LEAST_STEP = 4  # decisions from one window to the next
 _HOUSEKEEPING = re.compile(
     r"(bad|edge)([ _].*)?|boundary|new segment.*|wait|warm.?up|baseline|fixation|relax|"
-    r"concentration|start|end|pause",
+    rf"concentration|start|end|pause|{FEEDBACK}",
     re.IGNORECASE,
 )
 _MOST_WORDS = 40
@@ -72,7 +72,8 @@ def select_trials(recordings: Sequence[Recording], options: CompareOptions) -> S
     Any cue differs from rest, in attention and gaze, and a method that found only that would pass
     for one that reads words.
     """
-    asked = completed(TrainOptions(options.paradigm, flicker_hz=options.flicker_hz), recordings)
+    asked = TrainOptions(options.paradigm, flicker_hz=options.flicker_hz)
+    recordings, asked = completed(recordings, asked)
     found = find_trials(recordings, asked.words or _other_words(recordings))
     cued = list(dict.fromkeys(trial.recording for trial in found.items))
     task, _, warnings = plan_task(cued, found, asked)
@@ -81,7 +82,13 @@ def select_trials(recordings: Sequence[Recording], options: CompareOptions) -> S
     meanings = dict(zip(found.classes, found.commands, strict=True))
     names = sorted({trial.word for trial in words})
     names = names if len(names) > 1 else sorted([*names, REST])
-    task = replace(task, commands=tuple(meanings[name] for name in names))
+    task = replace(
+        task,
+        commands=tuple(meanings[name] for name in names),
+        names=tuple(
+            (name,) if meanings[name] == SELECT else (name, meanings[name]) for name in names
+        ),
+    )
     if REST not in names:
         about_cues = [warning for warning in found.warnings if "taken as rest" not in warning]
         return Selection(task, words, rest, about_cues + warnings)
@@ -117,35 +124,52 @@ def prepare(
     selection = select_trials(recordings, options)
     task, found = selection.task, selection.trials
     cleaner = Cleaner(options.clean, found)
-    names = options.methods or default_names(task.paradigm, bool(task.flicker_hz))
-    methods = {name: cleaner.method(name, task) for name in names}
+    choices = options.methods or default_names(task.paradigm, bool(task.flicker_hz))
+    methods = {name: cleaner.method(choice, task) for name, choice in _named(choices).items()}
 
     copies = find_copies(found, task.channels)
-    dropped = cleaner.dropped | copies
+    with_feedback = {at: "shown with feedback" for at, t in enumerate(found) if t.had_feedback}
+    dropped = with_feedback | cleaner.dropped | copies
     wanted = {index: trial for index, trial in enumerate(found) if index not in dropped}
     pieces = _cut_all(wanted, methods, options.signal, workers)
     spoiled = {
         i: piece for cut in pieces.values() for i, piece in cut.items() if isinstance(piece, str)
     }
     warnings = [*selection.warnings, *cleaner.notes, *warn_of_copies(found, copies)]
+    warnings += cautions_on(choices)
+    if with_feedback:
+        warnings.append(f"{len(with_feedback)} trials had feedback, and are left out.")
     if spoiled:
         why = commonest(spoiled.values())
         warnings.append(f"{len(spoiled)} of {len(found)} trials have no clean window: {why}.")
     dropped |= spoiled
     kept = [index for index in wanted if index not in spoiled]
-    if lost := sorted({trial.word for trial in found} - {found[index].word for index in kept}):
+    if lost := sorted(
+        {trial.own_word for trial in found} - {found[index].own_word for index in kept}
+    ):
         raise UserError(
             f"No trial of {', '.join(lost)} is left: {commonest(dropped.values())}",
             "`bci report` shows the signal's quality; --channels leaves a bad electrode out.",
         )
     prepared = []
-    for name, method in methods.items():
+    for name, choice in _named(choices).items():
         rows = [pieces[name][index] for index in kept]
         trial = np.repeat(np.arange(len(kept)), [len(row) for row in rows])
         prepared.append(
-            PreparedMethod(name, method, np.concatenate(rows), trial, np.array(kept)[trial])
+            PreparedMethod(
+                name, choice, methods[name], np.concatenate(rows), trial, np.array(kept)[trial]
+            )
         )
     return PreparedTrials(task, found, selection.rest, dropped, prepared, warnings)
+
+
+def _named(choices: Sequence[MethodChoice]) -> dict[str, MethodChoice]:
+    """Two estimators of one class are told apart by a number."""
+    named: dict[str, MethodChoice] = {}
+    for choice in choices:
+        name = name_of(choice)
+        named[f"{name} {len(named) + 1}" if name in named else name] = choice
+    return named
 
 
 def _cut_all(
@@ -155,7 +179,7 @@ def _cut_all(
     most_s = float(np.clip(_SECONDS_IN_ALL / max(1, len(trials)), *_SECONDS_A_TRIAL))
     alike: dict[object, dict[str, Method]] = {}
     for name, method in methods.items():
-        alike.setdefault(method.plan(), {})[name] = method
+        alike.setdefault((method.task, method.plan()), {})[name] = method
     by_recording: dict[Recording, dict[int, Trial]] = {}
     for index, trial in trials.items():
         by_recording.setdefault(trial.recording, {})[index] = trial

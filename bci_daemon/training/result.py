@@ -24,6 +24,8 @@ class TrainingResult:
     held_out: HeldOut
     warnings: tuple[str, ...]
     advice: tuple[Advice, ...]
+    tried: tuple[Card, ...] = ()  # if the scheme was chosen, the verdict on each; the best first
+    why_not_written: str | None = None  # for a user's own estimator that has no ONNX form
 
     @property
     def fit(self) -> bool:
@@ -46,6 +48,15 @@ class TrainingResult:
             f"Driving on those recordings with the {card.vote.kind} vote and a budget of "
             f"{card.vote.unwanted_per_min:g} a minute, it {describe(held_out.figures)}.",
         ]
+        if len(self.tried) > 1:
+            seconds = card.seconds_per_choice()
+            merit = (
+                f"the quickest, at about {seconds:.0f} s a choice" if self.fit else "nearest to fit"
+            )
+            sentences.append(
+                f"Of {len(self.tried)} schemes tried, {scheme_in_words(card)} was {merit}. "
+                "The p-value allows for that choice."
+            )
         if card.simulated:
             sentences.append("The EEG was simulated, so none of this holds for a real person.")
         return tuple(sentences)
@@ -63,8 +74,31 @@ class TrainingResult:
             "explanation": list(self.explanation),
             "warnings": list(self.warnings),
             "advice": [asdict(advice) for advice in self.advice],
-            "model": str(self.path),
+            "model": None if self.why_not_written else str(self.path),
+            "manner": self.card.manner,
+            "seconds_per_choice": self.card.seconds_per_choice(),
+            "scheme": _scheme(self.card) | {"tried": list(map(_scheme_and_figures, self.tried))},
         }
+
+
+def _scheme(card: Card) -> dict[str, Any]:
+    return {"words": list(card.switch_words or card.classes[1:]), "switch": card.is_switch}
+
+
+def _scheme_and_figures(card: Card) -> dict[str, Any]:
+    assert card.held_out
+    return _scheme(card) | {
+        "fit": card.fit,
+        "p_value": card.held_out.p_value,
+        "hit_percent": card.held_out.figures.hit_percent,
+        "seconds_per_choice": card.seconds_per_choice(),
+    }
+
+
+def scheme_in_words(card: Card) -> str:
+    if card.switch_words:
+        return f"a switch worked by {' or '.join(card.switch_words)}"
+    return f"a model of {', '.join(card.classes[1:])}"
 
 
 def describe(figures: Figures) -> str:

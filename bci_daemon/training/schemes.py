@@ -17,32 +17,48 @@ class Scheme:
     as_switch: bool
     classes: tuple[str, ...]
     commands: tuple[str, ...]
-    labels: Ints  # of each trial, as an index into `classes`; negative for one that is left out
+    learned: Ints  # each trial's label, an index into `classes`; negative for one that is left out
+    labels: Ints  # the same of the trials that are scored, which are those without feedback
     rivals: int  # how many schemes this one may be the luckiest of
 
     @property
     def flag(self) -> str:
         return "--switch" if self.as_switch else "--only"
 
+    @property
+    def names(self) -> tuple[tuple[str, ...], ...]:
+        """For each class, what a graph from elsewhere may call it."""
+        if self.as_switch:
+            return (REST,), (*self.words, SELECT)
+        return tuple(zip(self.classes, self.commands, strict=True))
 
-def make_scheme(trials: Trials, words: Sequence[str] = (), *, as_switch: bool = False) -> Scheme:
-    """Every word, unless some are named, by themselves or by their commands."""
+
+def make_scheme(
+    trials: Trials, words: Sequence[str] = (), *, as_switch: bool = False, chosen: bool = False
+) -> Scheme:
+    """Every word, unless some are named, by themselves or by their commands.
+
+    `chosen` says that even the whole vocabulary was picked for its results.
+    """
     recorded = trials.classes[1:]
     named = {find_word(trials, name) for name in words if word_for(name) != REST}
     kept = tuple(word for word in recorded if word in named or not named)
     classes = commands = (REST, *([SELECT] if as_switch else kept))
     if not as_switch:
         commands = tuple(trials.commands[trials.classes.index(word)] for word in classes)
-    new_label = [
-        0,
-        *(-1 if w not in kept else 1 if as_switch else classes.index(w) for w in recorded),
-    ]
-    labels = np.array(
-        [-1 if i in trials.dropped else new_label[k] for i, k in enumerate(trials.labels)]
-    )
+    label_of = {REST: 0} | {word: 1 if as_switch else classes.index(word) for word in kept}
+    learned = np.array([label_of.get(trial.word, -1) for trial in trials.items])
+    learned[list(trials.dropped)] = -1
+    labels = np.where([trial.had_feedback for trial in trials.items], -1, learned)
+    if unscored := [classes[label] for label in sorted(set(learned) - set(labels))]:
+        raise UserError(
+            f"Every trial of {', '.join(unscored)} had feedback, which shows in the EEG too",
+            "Add a block without feedback: the verdict rests on those.",
+        )
     # Whoever picks a smaller scheme has usually seen the results: any set of words, or all as one.
-    is_whole = kept == recorded and (not as_switch or len(kept) == 1)
-    return Scheme(kept, as_switch, classes, commands, labels, 1 if is_whole else 2 ** len(recorded))
+    is_whole = len(recorded) == 1 or (kept == recorded and not as_switch and not chosen)
+    rivals = 1 if is_whole else 2 ** len(recorded)
+    return Scheme(kept, as_switch, classes, commands, learned, labels, rivals)
 
 
 def find_word(trials: Trials, name: str) -> str:

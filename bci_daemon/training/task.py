@@ -1,6 +1,6 @@
 """Settles what is to be trained: paradigm, electrodes, rate and lights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import median_low
 from typing import Any
@@ -16,9 +16,9 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import flicker_flag
-from bci_daemon.training.options import TrainOptions
+from bci_daemon.training.options import BEST, TrainOptions
 from bci_daemon.training.validation.trials import Trial, Trials
-from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm, word_for
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, word_for
 
 _HIGHEST_RATE_HZ = 256.0  # nothing is decoded above 50 Hz, so faster streams are resampled
 _LIGHTS_HZ = (5.0, 45.0)
@@ -30,24 +30,40 @@ _LEAST_DEVIATIONS = 6.0
 _HARMONIC_WEIGHT = 0.8
 
 
-def completed(options: TrainOptions, recordings: Sequence[Recording]) -> TrainOptions:
-    """Fill in what our recorder noted."""
+def completed(
+    recordings: Sequence[Recording], options: TrainOptions
+) -> tuple[list[Recording], TrainOptions]:
+    """The recordings of the paradigm asked for, and the options with what our recorder noted."""
     if not recordings:
         raise UserError("There are no recordings to train on", "Make one with `bci calibrate`.")
-    if options.only and options.switch:
-        raise UserError("--only and --switch are two schemes", "Give one of them.")
-    noted = {str(r.metadata["paradigm"]) for r in recordings if r.metadata.get("paradigm")}
-    if len(noted) > 1 and not options.paradigm:
-        raise UserError(
-            f"The recordings are of several paradigms: {', '.join(sorted(noted))}",
-            "Give the recordings of one.",
-        )
-    return replace(
+    if options.scheme not in (None, BEST):
+        raise UserError(f"There is no scheme {options.scheme!r}", f"Write --scheme {BEST}.")
+    if sum(map(bool, (options.only, options.switch, options.scheme))) > 1:
+        raise UserError("--only, --switch and --scheme each name a scheme", "Give one of them.")
+    noted = {recording.paradigm for recording in recordings} - {""}
+    if len(noted) > 1:
+        if options.paradigm not in noted:
+            raise UserError(
+                f"The recordings are of several paradigms: {', '.join(sorted(noted))}",
+                "Pick one with --paradigm.",
+            )
+        recordings = [one for one in recordings if one.paradigm in ("", options.paradigm)]
+    paradigm = options.paradigm or next(iter(noted), DEFAULT_PARADIGM)
+    if paradigm not in tuple(Paradigm):
+        raise UserError(f"There is no paradigm {paradigm!r}", f"Choose from {', '.join(Paradigm)}.")
+    return list(recordings), replace(
         options,
-        paradigm=options.paradigm or next(iter(noted), DEFAULT_PARADIGM),
+        paradigm=paradigm,
         words=_noted(recordings, "words") | dict(options.words),
         flicker_hz=options.flicker_hz or _noted(recordings, "flicker_hz"),
     )
+
+
+def manner_of(trials: Iterable[Trial]) -> str:
+    """How the words were said: inner, spoken, visualised, several joined by +, or empty."""
+    by_recording = {(trial.recording, trial.condition) for trial in trials if trial.word != REST}
+    manners = {condition or recording.manner for recording, condition in by_recording}
+    return "+".join(sorted(manners - {""}))
 
 
 def _noted(recordings: Sequence[Recording], key: str) -> dict[str, Any]:
@@ -76,6 +92,9 @@ def plan_task(
         )
     if lacking := sorted({c for r in recordings for c in r.channels} - set(channels)):
         warnings.append(f"Not every recording has {', '.join(lacking)}, so the model does without.")
+    if (manner := manner_of(trials.items)) not in ("", "inner"):
+        pooled = manner.replace("+", " and ")
+        warnings.append(f"The words were {pooled}, so these figures are not those of inner speech.")
     flicker_hz = {}
     flickers = definition_of(paradigm).stimulus is Stimulus.FLICKER
     if flickers and options.flicker_hz:

@@ -1,5 +1,6 @@
 """From recordings to a model file and its verdict."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,17 +9,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_daemon.model_file import check_writable
+from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.recordings.people import note_model
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.training.advice import advise, richest_fit_scheme
+from bci_daemon.training.advice import advise
 from bci_daemon.training.candidates import Candidate, TrainingSet
-from bci_daemon.training.export import export, write_atomically
-from bci_daemon.training.methods.registry import default_names, is_network
+from bci_daemon.training.export import export
+from bci_daemon.training.methods.base import NoGraph
+from bci_daemon.training.methods.registry import cautions_on, default_names, is_network, name_of
 from bci_daemon.training.options import AUTO, Progress, TrainOptions, part_of, silent
+from bci_daemon.training.output import write_output
 from bci_daemon.training.result import TrainingResult
 from bci_daemon.training.schemes import Scheme, make_scheme
-from bci_daemon.training.task import completed, plan_task
-from bci_daemon.training.validation.trials import find_trials
+from bci_daemon.training.task import completed, manner_of, plan_task
+from bci_daemon.training.validation.trials import Trials, find_trials
 
 _PARITY_WINDOWS = 100
 _FAR_BELOW_CHANCE = (
@@ -36,47 +40,71 @@ def train_model(
     """Writes the model, fit or not."""
     path = Path(path)
     check_writable(path)
-    options = completed(options or TrainOptions(), recordings)
+    options = options or TrainOptions()
+    recordings, options = completed(recordings, options)
     # The matrices are small: more threads only spin.
     with threadpool_limits(1, "blas"):
         result, content = _train(recordings, path, options, progress)
-    write_atomically(content, path)
-    note_model(path, [recording.path for recording in recordings])
+    if content:
+        write_output(content, path)
+        note_model(path, [recording.path for recording in recordings])
     progress("done", 1.0)
     return result
 
 
 def _train(
     recordings: Sequence[Recording], path: Path, options: TrainOptions, progress: Progress
-) -> tuple[TrainingResult, bytes]:
+) -> tuple[TrainingResult, bytes | None]:
     trials = find_trials(recordings, options.words)
     task, flicker_hz, task_warnings = plan_task(recordings, trials, options)
     training_set = TrainingSet(recordings, trials, task, options)
-    scheme = make_scheme(
-        training_set.trials, options.switch or options.only, as_switch=bool(options.switch)
+    usual = default_names(task.paradigm, bool(task.flicker_hz))
+    method = usual[0] if options.method is None else options.method
+    is_auto = name_of(method) == AUTO
+    quick = usual[0] if is_auto or is_network(method) else method  # to try many schemes with
+
+    tried = training_set.try_schemes(quick, part_of(progress, 0, 0.4)) if options.scheme else []
+    words = options.switch or options.only
+    scheme = (
+        tried[0].scheme
+        if tried
+        else make_scheme(training_set.trials, words, as_switch=bool(options.switch))
     )
-    names = default_names(task.paradigm, bool(task.flicker_hz))
-    if options.method == AUTO:
-        candidate = training_set.try_best_of(names, scheme, part_of(progress, 0, 0.75))
+    validating = part_of(progress, 0.4 if tried else 0, 0.75)
+    if is_auto:
+        candidate = training_set.try_best_of(usual, scheme, validating)
     else:
-        candidate = training_set.try_method(
-            options.method or names[0], scheme, part_of(progress, 0, 0.75)
-        )
-    card = candidate.card.model_copy(update={"flicker_hz": _lights(flicker_hz, scheme)})
-    assert card.held_out
+        candidate = training_set.try_method(method, scheme, validating)
+    card = candidate.card.model_copy(
+        update={"flicker_hz": _lights(flicker_hz, scheme), **_how_cued(trials, scheme)}
+    )
+
     progress("writing the model", 0.75)
-    content = _export(replace(candidate, card=card))
+    content = why_not_written = None
+    try:
+        card, content = _export(replace(candidate, card=card))
+    except NoGraph as refusal:
+        why_not_written = f"skl2onnx cannot turn {card.method} into a graph ({refusal})"
 
     advice = []
     if not card.fit:
-        quick = names[0] if is_network(card.method) else card.method
-        smaller = richest_fit_scheme(training_set, quick, candidate, part_of(progress, 0.8, 1))
-        method_flag = "" if quick == names[0] else f" --method {quick}"
-        advice = list(advise(candidate, smaller, options.command_line + method_flag))
-    warnings = [*training_set.trials.warnings, *task_warnings]
+        others = (
+            ()
+            if tried
+            else training_set.try_smaller_schemes(quick, candidate, part_of(progress, 0.8, 1))
+        )
+        smaller = next((other for other in others if other.card.fit), None)
+        flag = "" if quick is usual[0] else f" --method {shlex.quote(name_of(quick))}"
+        advice = list(advise(candidate, smaller, options.command_line + flag))
+    warnings = [*training_set.trials.warnings, *task_warnings, *cautions_on([method])]
     if candidate.far_below_chance:
         warnings.append(_FAR_BELOW_CHANCE)
-    return TrainingResult(path, card, card.held_out, tuple(warnings), tuple(advice)), content
+    assert card.held_out
+    cards = tuple(other.card for other in tried)
+    result = TrainingResult(
+        path, card, card.held_out, tuple(warnings), tuple(advice), cards, why_not_written
+    )
+    return result, content
 
 
 def _lights(flicker_hz: dict[str, float], scheme: Scheme) -> dict[str, float]:
@@ -85,9 +113,21 @@ def _lights(flicker_hz: dict[str, float], scheme: Scheme) -> dict[str, float]:
     return {name: flicker_hz[word] for name, word in pairs if word in flicker_hz}
 
 
-def _export(candidate: Candidate) -> bytes:
-    examples, scheme = candidate.validation.examples, candidate.validation.scheme
-    fitted = examples.fit(scheme.labels)
+def _how_cued(trials: Trials, scheme: Scheme) -> dict[str, object]:
+    """What the card needs to remind the person of their words. The latest sitting counts."""
+    labels, tasks = {}, {}
+    for trial in (trial for trial in trials.items if trial.word in scheme.words):
+        command = trials.commands[trials.classes.index(trial.word)]
+        if trial.own_word != trial.word:
+            labels[trial.word] = trial.own_word
+        if task := (trial.recording.metadata.get("tasks") or {}).get(command):
+            tasks[trial.word] = str(task)
+    return {"manner": manner_of(trials.items), "labels": labels, "tasks": tasks}
+
+
+def _export(candidate: Candidate) -> tuple[Card, bytes]:
+    examples, scheme = candidate.validation.examples, candidate.scheme
+    fitted = examples.fit(scheme.learned)
     assert fitted
     usable = np.flatnonzero(examples.windows.usable)
     windows = examples.windows.take(usable[:: max(1, len(usable) // _PARITY_WINDOWS)])

@@ -8,10 +8,9 @@ from scipy.special import softmax
 from bci_daemon.pipeline.decoding.card import Card, DriftSpec, Figures, HeldOut
 from bci_daemon.pipeline.decoding.drift import Unclaimed
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.confidence import fit_confidence
 from bci_daemon.training.options import Progress
-from bci_daemon.training.rehearsal import Run, make_runs
 from bci_daemon.training.schemes import Scheme
+from bci_daemon.training.thresholds import DecodedRecording, decoded_recordings, fit_confidence
 from bci_daemon.training.validation.held_out import Examples, Mask
 from bci_daemon.training.validation.splits import BlockSplitter
 from bci_daemon.training.validation.statistics import (
@@ -38,7 +37,7 @@ class Validation:
         progress: Progress,
     ) -> None:
         self.examples, self.scheme, self.splitter = examples, scheme, splitter
-        scores = examples.held_out(scheme.labels, splitter, len(scheme.classes), progress)
+        scores = examples.held_out(scheme.learned, splitter, len(scheme.classes), progress)
         self.trial_scores = examples.by_trial(scores)
         rows = np.concatenate([examples.rows[i] for i in np.flatnonzero(scheme.labels >= 0)])
         labels = scheme.labels[examples.owner[rows]]
@@ -49,17 +48,15 @@ class Validation:
         self.card = blank.model_copy(
             update={
                 "method": examples.name,
-                "signal": examples.windows.spec,
-                "classes": scheme.classes,
-                "commands": scheme.commands,
+                "switch_words": scheme.words if scheme.as_switch else (),
                 "drift": None if examples.method.ignores_drift else drift,
             }
         )
 
-    def runs(self, among: Mask | None = None) -> list[Run]:
+    def decoded(self, among: Mask | None = None) -> list[DecodedRecording]:
         """The recordings with held-out probabilities; `among` masks the trials to keep."""
         labels = self.scheme.labels if among is None else np.where(among, self.scheme.labels, -1)
-        return make_runs(self.card, self.examples, labels, self._probabilities)
+        return decoded_recordings(self.card, self.examples, labels, self._probabilities)
 
 
 def _drift(log_odds: Floats, resting: Floats) -> DriftSpec | None:
@@ -106,7 +103,7 @@ def judge(validation: Validation, trial_scores: Floats, figures: Figures) -> Ver
 def _test(
     scores: Floats, labels: Ints, chosen: Mask, splitter: BlockSplitter
 ) -> tuple[float, bool]:
-    """The p-value, and whether the score lies far below"""
+    """The p-value, and whether the score lies far below chance."""
     labels = labels[chosen]
     if len(set(labels)) < 2:
         return 1.0, False

@@ -34,14 +34,14 @@ def design_signal(task: Task, plan: WindowPlan) -> SignalSpec:
     notches = [
         resonator(hz, _NOTCH_WIDTH_HZ, task.rate_hz, notch=True) for hz in _MAINS_HZ if hz < top_hz
     ]
+    cascades = plan.filters or [
+        (*notches, *_band(*band_hz, plan.order, task.rate_hz)) for band_hz in bands_hz
+    ]
     return SignalSpec(
         channels=task.channels,
         rate_hz=task.rate_hz,
         bands_hz=bands_hz,
-        filters=[
-            [*plan.prefilter, *notches, *_band(*band_hz, plan.order, task.rate_hz)]
-            for band_hz in bands_hz
-        ],
+        filters=[[*plan.prefilter, *cascade] for cascade in cascades],
         window_samples=round(plan.window_s * task.rate_hz),
     )
 

@@ -1,3 +1,4 @@
+import csv
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -34,7 +35,10 @@ def trials_of(*recordings):
 
 def test_the_command_gives_json_and_then_a_table_without_redoing_the_work(bci, tmp_path, recording):
     path = write_edf(recording, tmp_path / "run.edf")
-    first = bci("compare", path, "--methods", "Rhythm-Similarity, csp-lda", "--json")
+    table = tmp_path / "trials.csv"
+    first = bci(
+        "compare", path, "--methods", "Rhythm-Similarity, csp-lda", "--json", "--predictions", table
+    )
     rows = json.loads(first.stdout)
     assert [row["method"] for row in rows] == ["rhythm-similarity", "csp-lda"]
     for row in rows:
@@ -47,6 +51,18 @@ def test_the_command_gives_json_and_then_a_table_without_redoing_the_work(bci, t
         assert np.sum(row["confusion"], axis=1).tolist() == [8, 8, 8]
         assert row["recall"] == pytest.approx(np.trace(row["confusion"]) / 24)
         assert min(row["parameters"], row["multiply_accumulates"], row["ms_per_decision"]) > 0
+        assert sum(fold["trials"] for fold in row["by_fold"]) == 24
+        assert len(row["by_fold"]) == row["folds"]
+        assert row["by_person"][0]["balanced_accuracy"] == row["balanced_accuracy"]
+        own = [
+            r
+            for r in csv.DictReader(table.read_text().splitlines())
+            if r["method"] == row["method"]
+        ]
+        assert [(float(r["onset_s"]), r["cued"]) for r in own] == [
+            (e.onset_s, e.label) for e in recording.events
+        ]
+        assert sum(r["cued"] == r["predicted"] for r in own) == np.trace(row["confusion"])
     second = bci("compare", path, "--methods", "rhythm-similarity,csp-lda", "--jobs", 1)
     assert "Resumed" in second.stderr and "Resumed" not in first.stderr
     assert "2 of 2 methods beat chance" in second.stdout
@@ -57,6 +73,12 @@ def test_a_mistyped_method_is_refused_before_files_are_read(bci):
     result = bci("compare", "absent.edf", "--methods", "reimann")
     assert result.returncode == 1
     assert "Did you mean riemann?" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_predictions_never_replace_a_recording(bci, tmp_path):
+    (tmp_path / "take.csv").write_text("Fz,Cz\n1,2\n")
+    result = bci("compare", tmp_path, "--predictions", tmp_path / "take.csv")
+    assert result.returncode == 1 and "holds no predictions" in result.stderr
 
 
 def test_an_interrupted_comparison_resumes(recording, monkeypatch):

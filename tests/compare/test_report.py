@@ -1,8 +1,10 @@
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import sklearn
 from playwright.sync_api import sync_playwright
 
 from bci_daemon.training.compare import compare_methods
@@ -46,6 +48,7 @@ def test_the_page_is_whole_in_a_browser_and_words_stay_text(bci, tmp_path):
         assert "beats chance" in page.inner_text(".verdict")
         assert "<b>run.edf" in page.inner_text("#quality")
         assert set(page.locator("#spectra bdi").all_inner_texts()) == {*ODD_WORDS, "rest"}
+        assert "--methods rhythm-similarity --jobs 1" in page.inner_text("footer")
         assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)")
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -61,6 +64,15 @@ def test_a_recording_is_not_overwritten_by_the_page(bci, tmp_path):
 def page_of(tmp_path, recordings):
     write_report(recordings, ("inner",), QUICK, tmp_path / "page.html")
     return (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_the_page_gives_each_person_and_keeps_their_own_words(tmp_path):
+    rng, words = np.random.default_rng(0), ("up", "down")
+    people = [cued(rng, rounds(rng, 4, words=words), "run", CHANNELS[:2], person=p) for p in "ab"]
+    page = page_of(tmp_path, people)
+    assert re.search(r"<bdi>b</bdi></th><td>8</td><td>[\d.]+ %", page)
+    assert "<bdi>up</bdi>" in page and "forward" not in page
+    assert f"scikit-learn {sklearn.__version__}" in page
 
 
 def test_a_refused_comparison_leaves_the_other_parts(tmp_path):

@@ -152,6 +152,6 @@ def test_rest_is_compared_only_with_a_single_word(rng):
 
 def test_words_that_steer_nothing_are_compared_but_housekeeping_is_not(rng):
     recording = cued(rng, rounds(rng, 8, words=("Child", "wife", "WarmUp")))
-    assert splitter_of([recording]).design.words == ("child", "wife")
+    assert splitter_of([recording]).design.words == ("Child", "wife")
     with pytest.raises(UserError, match="no cues"):
         splitter_of([replace(recording, events=())])

@@ -115,11 +115,17 @@ def test_words_of_any_language_among_other_markers_and_without_rest(tmp_path):
     recording = replace(
         recording,
         events=(*recording.events, Event(9.0, 0.0, "key press")),
-        metadata={"paradigm": "motor-imagery", "words": {"Направо": "right"}},
+        metadata={
+            "paradigm": "motor-imagery",
+            "words": {"Направо": "right"},
+            "tasks": {"left": "sing"},
+        },
     )
     result = train_model([recording], tmp_path / "m.onnx")
     assert result.card.commands == ("rest", "left", "right")
     assert result.card.paradigm == "motor-imagery"
+    assert result.card.labels == {"left": "Izquierda", "направо": "Направо"}
+    assert result.card.tasks == {"left": "sing"}
     assert ["key press" in result.warnings[0], "taken as rest" in result.warnings[1]] == [True] * 2
     assert figures_of(result.path, short(7, 2)).hit_percent == 100
 

@@ -15,6 +15,8 @@ METADATA_KEY = "bci_card"
 VERSION = 1
 LEAST_HIT_PERCENT = 30.0
 
+_USUAL_CHOICES = 3  # at a fork: two ways on, and the way back
+_OFFER_MARGIN_S = 3.0  # to react to an offer, and to rest after a try
 
 _MOST_CHANNELS = 512
 _MOST_BANDS = 32
@@ -145,11 +147,19 @@ class Card(_Part):
     paradigm: Paradigm
     method: str = ""
     cleaning: str = ""
+    manner: str = ""  # whether the words were inner, spoken or visualised, if that is known
+    graph_sha256: str | None = (
+        None  # of the graph that earned the verdict; not in the first release
+    )
     signal: SignalSpec
     levels: Levels | None = None  # missing from the first release's cards
     # In the graph's order, lower case.
     classes: tuple[_Name, ...] = Field(min_length=2, max_length=_MOST_CLASSES)
     commands: tuple[str, ...]  # what each class means: a command, or rest
+    switch_words: tuple[_Name, ...] = ()  # the recorded words that were made one switch
+    # By class or switch word, what the person knows it as, where that is not its name.
+    labels: dict[_Name, str] = {}  # the word as it was cued
+    tasks: dict[_Name, str] = {}  # what they did in place of saying it
     flicker_hz: dict[_Name, Annotated[float, Field(gt=0, le=1000)]] = {}
     simulated: bool = False  # trained on simulated EEG
     drift: DriftSpec | None = None
@@ -163,6 +173,20 @@ class Card(_Part):
 
     def why_unfit(self, settings: VoteSettings) -> str | None:
         return self.flaw or self.vote.shortfall(settings)
+
+    def seconds_per_choice(self) -> float | None:
+        """A rough estimate for guided steering, to rank models by. None for one that never hits.
+
+        Words that are fewer than the choices are offered in turn, and a miss costs a whole round.
+        """
+        figures = self.vote.choose(VoteSettings())[2].figures
+        words = sum(command not in (REST, STOP) for command in self.commands)
+        if not (words and figures.hit_percent and figures.latency_s):
+            return None
+        offer_s = figures.latency_s + _OFFER_MARGIN_S
+        offers = max(1.0, _USUAL_CHOICES / words)
+        misses = 100 / figures.hit_percent - 1
+        return round(figures.latency_s + offer_s * ((offers - 1) / 2 + offers * misses), 1)
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -1,5 +1,6 @@
 """Runs a model file's graph."""
 
+import hashlib
 import json
 from collections.abc import Callable
 
@@ -17,6 +18,8 @@ from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST, Paradigm
 
 _CURE = "Copy it again, or train a new one."
+_GIVE_A_CARD = "A graph of your own gets its card from `bci train RECORDINGS --method GRAPH.onnx`."
+_COMPUTING_FIELDS = (7, 8, 25)  # of ONNX's ModelProto: graph, opset_import and functions
 
 
 def open_graph(content: bytes) -> onnxruntime.InferenceSession:
@@ -33,6 +36,30 @@ def run_graph(session: onnxruntime.InferenceSession, window: Floats) -> Floats:
     return session.run(None, {"window": np.ascontiguousarray(window[None])})[0][0]
 
 
+def graph_digest(content: bytes) -> str:
+    """SHA-256 of the parts of a valid ONNX file that compute, and so not of its card.
+
+    The daemon does not load the onnx package, so this walks the file's outermost fields itself.
+    """
+    digest, at = hashlib.sha256(), 0
+    while at < len(content):
+        key, at = _varint(content, at)
+        length, at = _varint(content, at)
+        if key & 7 == 2:  # bytes follow; ONNX's other fields are single numbers
+            if key >> 3 in _COMPUTING_FIELDS:
+                digest.update(memoryview(content)[at : at + length])
+            at += length
+    return digest.hexdigest()
+
+
+def _varint(content: bytes, at: int) -> tuple[int, int]:
+    """Protocol Buffers' number of seven bits a byte, and where the next thing starts."""
+    value = shift = 0
+    while content[at] & 0x80:
+        value, shift, at = value | (content[at] & 0x7F) << shift, shift + 7, at + 1
+    return value | content[at] << shift, at + 1
+
+
 class Model:
     levels: Levels | None = None  # of calibration's signal, if the file tells them
 
@@ -40,33 +67,56 @@ class Model:
         self.name = name
         try:
             self._session = open_graph(content)
-            fields = json.loads(self._session.get_modelmeta().custom_metadata_map[METADATA_KEY])
-            if fields["version"] <= VERSION:
-                self.card = Card.model_validate(fields)
-                self._check_shapes()
-                self.levels = self.card.levels or recover_levels(content, self.card)
-                return
+            self.card = self._read_card()
+            self._check_graph(content)
+            self.levels = self.card.levels or recover_levels(content, self.card)
+        except ConfigError:
+            raise
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, ("card", *first["loc"])))
             what = first["msg"].removeprefix("Value error, ")
-            raise ConfigError(f"{name} is damaged ({where:.200}: {what})", _CURE) from error
+            lacking = [str(e["loc"][-1]) for e in error.errors() if e["type"] == "missing"]
+            fault = (
+                f"its card lacks {', '.join(lacking):.200}" if lacking else f"{where:.200}: {what}"
+            )
+            raise ConfigError(f"{name} is damaged ({fault})", _CURE) from error
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise ConfigError(
                 f"{name} is damaged, or is not a model from `bci train`", _CURE
             ) from error
-        raise ConfigError(
-            f"{name} has a card of version {fields['version']}, and this bci reads up to {VERSION}",
-            "Upgrade bci, or train the model again with this one.",
-        )
 
-    def _check_shapes(self) -> None:
-        signal = self.card.signal
+    def _read_card(self) -> Card:
+        text = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
+        if text is None:
+            raise ConfigError(f"{self.name} is an ONNX graph without a card", _GIVE_A_CARD)
+        fields = json.loads(text)
+        if (version := fields.get("version", VERSION)) > VERSION:
+            raise ConfigError(
+                f"{self.name} has a card of version {version}, and this bci reads up to {VERSION}",
+                "Upgrade bci, or train the model again with this one.",
+            )
+        return Card.model_validate(fields)
+
+    def _check_graph(self, content: bytes) -> None:
+        if self.card.graph_sha256 not in (None, graph_digest(content)):
+            raise ConfigError(
+                f"{self.name} is damaged or altered: its card was written for another graph",
+                f"Copy it again. {_GIVE_A_CARD}",
+            )
+        signal, count = self.card.signal, len(self.card.classes)
         shape = [1, len(signal.filters), len(signal.channels), signal.window_samples]
-        (window,), (probabilities,) = self._session.get_inputs(), self._session.get_outputs()
-        widths = [size for size in probabilities.shape[-1:] if isinstance(size, int)]
-        if window.shape != shape or widths not in ([], [len(self.card.classes)]):
-            raise ValueError("the graph is not the one that the card describes")
+        inputs = {value.name: value.shape for value in self._session.get_inputs()}
+        widths = [value.shape[-1:] for value in self._session.get_outputs()]
+        if inputs != {"window": shape}:
+            lacking = f"one input called window, of shape {shape}"
+        elif len(widths) != 1 or any(isinstance(n, int) and n != count for n in widths[0]):
+            lacking = f"one output of {count} probabilities"
+        else:
+            return
+        raise ConfigError(
+            f"{self.name} is damaged: its card needs {lacking}, which its graph lacks", _GIVE_A_CARD
+        )
 
     def start(self) -> Callable[[Floats], Floats]:
         """Maps each clean window of one connection, in order, to its probabilities."""

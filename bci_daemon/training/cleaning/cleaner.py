@@ -24,7 +24,8 @@ from bci_daemon.training.cleaning.linear import design_filters, reference_matrix
 from bci_daemon.training.cleaning.recipe import Recipe, parse_recipe
 from bci_daemon.training.methods.base import Method, Task, WindowPlan
 from bci_daemon.training.methods.graph import Graph
-from bci_daemon.training.methods.registry import make_method
+from bci_daemon.training.methods.registry import make_method, name_of
+from bci_daemon.training.options import MethodChoice
 from bci_daemon.training.validation.trials import Trial, commonest
 
 _BATCH_WINDOWS = 256
@@ -91,8 +92,10 @@ class Cleaned(Method):
             window = graph.op("MatMul", self.matrix_.astype(np.float32), window)
         return self.method_.to_graph(graph, window)
 
-    def cost(self) -> tuple[int, int]:
-        parameters, products = self.method_.cost()
+    def cost(self) -> tuple[int, int] | None:
+        if (own := self.method_.cost()) is None:
+            return None
+        parameters, products = own
         mixed_samples = self._mixes() * len(self.plan().bands_hz) * self.window_samples
         size = self.matrix_.size
         return parameters + bool(self.ica) * size, products + mixed_samples * size
@@ -111,14 +114,14 @@ class Cleaner:
         self._witnesses = self._ica_witnesses()
         self.dropped = self._reject()
 
-    def method(self, name: str, task: Task, seed: int = 0) -> Method:
+    def method(self, choice: MethodChoice, task: Task, seed: int = 0) -> Method:
         if self._recipe == Recipe():
-            return make_method(name, task, seed)
+            return make_method(choice, task, seed)
         if self._rate_hz and self._rate_hz < task.rate_hz:
             task = replace(task, rate_hz=self._rate_hz)
-        method = make_method(name, task, seed)
-        self._check_bands(name, method)
-        return Cleaned(method, self._recipe, self._ica(task.channels))
+        method = make_method(choice, task, seed)
+        self._check_bands(name_of(choice), method)
+        return Cleaned(method, self._recipe, self._ica(method.task.channels))
 
     def _check_bands(self, name: str, method: Method) -> None:
         low_hz = min(low for low, _ in method.plan().bands_hz)

@@ -1,6 +1,7 @@
 """The contract that every method keeps, and the window and bands that several of them share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -31,6 +32,7 @@ class Task:
     channels: tuple[str, ...]
     flicker_hz: tuple[float, ...] = ()
     commands: tuple[str, ...] = ()  # what each label means, where the caller says
+    names: tuple[tuple[str, ...], ...] = ()  # likewise, the words that each label goes by
 
     @property
     def definition(self) -> Definition:
@@ -46,11 +48,16 @@ class WindowPlan:
     prefilter: tuple[tuple[float, ...], ...] = ()  # second-order sections, ahead of every band
     order: int = 3  # of each band's Butterworth filter
     least_share: float = 1.0  # how much of a window must lie inside a trial to be an example of it
+    filters: tuple[tuple[Sequence[float], ...], ...] = ()  # each band's cascade, if it is given
 
     @property
     def lead_s(self) -> float:
         """From a cue to the end of the first window that shows it."""
         return _REACTION_S + self.least_share * self.window_s
+
+
+class NoGraph(Exception):
+    """A user's own estimator cannot be written as ONNX, for the reason given."""
 
 
 class Method(ClassifierMixin, BaseEstimator, ABC):
@@ -88,8 +95,8 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         """Add nodes from float32 (1, bands, channels, samples) to float32 (1, classes)."""
 
     @abstractmethod
-    def cost(self) -> tuple[int, int]:
-        """Learned parameters, and multiply-accumulates per decision, once fitted."""
+    def cost(self) -> tuple[int, int] | None:
+        """Learned parameters, and multiply-accumulates per decision, once fitted and if known."""
 
     def fit(self, windows: Floats, labels: Ints, trials: Ints | None = None) -> Self:
         return self.fit_prepared(self.prepare(windows), np.asarray(labels), trials)

@@ -128,11 +128,14 @@ class Converted:
         return self.estimator.predict_proba(features.astype(self.precision))
 
     def to_graph(self, graph: Graph, features: str) -> str:
+        return self.add_nodes(graph, features, (self.estimator.n_features_in_,))
+
+    def add_nodes(self, graph: Graph, features: str, shape: tuple[int, ...]) -> str:
         from skl2onnx import to_onnx  # a second to import, which validation need not pay
 
         model = to_onnx(
             self.estimator,
-            np.zeros((1, self.estimator.n_features_in_), self.precision),
+            np.zeros((1, *shape), self.precision),
             options={id(self.estimator): {"zipmap": False}},
             target_opset={"": OPSET, "ai.onnx.ml": ML_OPSET},
         )

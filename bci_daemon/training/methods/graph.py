@@ -22,6 +22,14 @@ class Graph:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[TensorProto] = []
         self._serial = count()
+        self._host = helper.make_model(
+            onnx.GraphProto(),
+            opset_imports=[
+                helper.make_opsetid("", OPSET),
+                helper.make_opsetid("ai.onnx.ml", ML_OPSET),
+            ],
+            ir_version=IR_VERSION,
+        )
 
     def fresh_name(self, stem: str) -> str:
         return f"{stem}_{next(self._serial)}"
@@ -55,9 +63,17 @@ class Graph:
         """Feed `value` to a model that has one input, and take its `output`."""
         prefix = self.fresh_name("part") + "_"
         part = compose.add_prefix_graph(model.graph, prefix)
-        self.nodes += [helper.make_node("Identity", [value], [part.input[0].name]), *part.node]
+        self.nodes += [
+            helper.make_node("Identity", [value], [real_inputs(part)[0].name]),
+            *part.node,
+        ]
         self.constants += part.initializer
         return prefix + output
+
+    def adopt(self, model: onnx.ModelProto, value: str, output: str) -> str:
+        """Like `include` for a model of any opset, which the whole graph then keeps to."""
+        self._host = model
+        return self.include(model, value, output)
 
     def finish(
         self, inputs: Mapping[str, Sequence[int]], outputs: Mapping[str, str]
@@ -71,5 +87,16 @@ class Graph:
             [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in outputs],
             self.constants,
         )
-        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
-        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
+        host = self._host
+        return helper.make_model(
+            graph,
+            opset_imports=host.opset_import,
+            functions=host.functions,
+            ir_version=max(IR_VERSION, host.ir_version),
+        )
+
+
+def real_inputs(graph: onnx.GraphProto) -> list[onnx.ValueInfoProto]:
+    """Older exporters list a graph's constants among its inputs."""
+    constants = {constant.name for constant in graph.initializer}
+    return [value for value in graph.input if value.name not in constants]

@@ -69,8 +69,11 @@ class FeatureMethod(Method):
                 features = stages[-1](features)
             self.stages_.append(stages)
             learned.append(features)
-        self.head_ = learn_classifier(self.classifier, np.hstack(learned), labels, self.seed)
+        self.head_ = self.learn_head(np.hstack(learned), labels)
         return self
+
+    def learn_head(self, features: Floats, labels: Ints) -> list[Stage]:
+        return learn_classifier(self.classifier, features, labels, self.seed)
 
     def _split(self, prepared: Floats) -> list[Floats]:
         return np.split(np.asarray(prepared, np.float64), self.edges_, axis=1)
@@ -87,7 +90,7 @@ class FeatureMethod(Method):
         ]
         return graph.single(_through_graph(self.head_, graph, graph.op("Concat", *parts, axis=1)))
 
-    def cost(self) -> tuple[int, int]:
+    def cost(self) -> tuple[int, int] | None:
         costs = [stage.cost() for stages in (*self.stages_, self.head_) for stage in stages]
         costs += [(0, measure.products()) for measure, _ in self.branches()]
         parameters, products = np.sum(costs, axis=0)

@@ -1,14 +1,18 @@
 """Every method by name. A method's module is imported only when it is asked for."""
 
-from collections.abc import Collection, Mapping
+import re
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import Stimulus, definition_of, definitions
+from bci_daemon.training.options import Estimator, MethodChoice, OnnxGraph
 from bci_daemon.vocabulary import Paradigm
 
 if TYPE_CHECKING:
@@ -77,12 +81,38 @@ def flicker_flag() -> str:
     return next(f"--paradigm {d.name}" for d in definitions() if d.stimulus is Stimulus.FLICKER)
 
 
-def is_network(name: str) -> bool:
-    return _parse(name)[0].module.startswith("networks.")
+def is_own(choice: MethodChoice) -> bool:
+    """Whether it is a user's own model, and none of those named here."""
+    if not isinstance(choice, str) or choice.casefold().endswith(".onnx"):
+        return True
+    is_ours = choice.partition(":")[0].strip().casefold() in _METHODS
+    return not is_ours and bool(re.fullmatch(r"\w+([.:]\w+)+", choice.strip()))
+
+
+def name_of(choice: MethodChoice) -> str:
+    if not is_own(choice):
+        return str(choice).strip().casefold()
+    if isinstance(choice, str):
+        return choice.strip()
+    if isinstance(choice, OnnxGraph):
+        return str(choice.path)
+    return "+".join(type(step).__name__ for _, step in getattr(choice, "steps", [("", choice)]))
+
+
+def is_network(choice: MethodChoice) -> bool:
+    return not is_own(choice) and _parse(str(choice))[0].module.startswith("networks.")
+
+
+def cautions_on(choices: Iterable[MethodChoice]) -> Iterator[str]:
+    for name in map(name_of, choices):
+        if name.casefold().endswith(".onnx"):
+            yield f"The figures for {name} hold only if it was not trained on these recordings."
 
 
 def check_name(name: str) -> None:
     """Refuse a method that cannot be made, without the cost of making it."""
+    if is_own(name) and not name.casefold().endswith(".onnx"):
+        _imported(name)
     if is_network(name) and find_spec("torch") is None:
         raise UserError(
             f"The method {name} is a neural network and needs PyTorch, which is not installed",
@@ -91,13 +121,46 @@ def check_name(name: str) -> None:
         )
 
 
-def make_method(name: str, task: "Task", seed: int = 0) -> "Method":
+def make_method(choice: MethodChoice, task: "Task", seed: int = 0) -> "Method":
     """An unfitted method. Options follow the name after colons: features:csp+wavelets:forest."""
-    check_name(name)
-    entry, options = _parse(name)
+    if is_own(choice):
+        from bci_daemon.training.methods.own import estimator_method, graph_method
+
+        if isinstance(choice, str):
+            choice = OnnxGraph(choice) if choice.casefold().endswith(".onnx") else _imported(choice)
+        if isinstance(choice, OnnxGraph):
+            return graph_method(choice, task)
+        return estimator_method(_checked(choice, name_of(choice)), task)
+    check_name(str(choice))
+    entry, options = _parse(str(choice))
     estimator = getattr(import_module(f"{__package__}.{entry.module}"), entry.estimator)
     method = estimator(task=task, **entry.settings, **options)
     return method.set_params(seed=seed) if "seed" in method.get_params() else method
+
+
+def _imported(path: str) -> Estimator:
+    """The path names an estimator, its class, or a function that makes it."""
+    if "" not in sys.path:  # the `bci` command, unlike `python`, does not look in this folder
+        sys.path.append("")
+    try:
+        found = resolve_name(path.strip())
+        if isinstance(found, type) or (callable(found) and not hasattr(found, "fit")):
+            found = found()
+    except Exception as error:  # the user's own code may raise anything
+        raise UserError(
+            f"Cannot make the estimator {path}: {type(error).__name__}: {error}",
+            "Write it as sklearn.svm.SVC, or as mine:model for `model` in mine.py in this folder.",
+        ) from error
+    return _checked(found, path)
+
+
+def _checked(found: Any, name: str) -> Estimator:
+    if lacking := [need for need in ("get_params", "fit", "predict") if not hasattr(found, need)]:
+        raise UserError(
+            f"{name} is no scikit-learn classifier: it lacks {' and '.join(lacking)}",
+            "Give a classifier, or a pipeline that ends in one.",
+        )
+    return found
 
 
 def _parse(name: str) -> tuple[_Entry, dict[str, object]]:

@@ -29,10 +29,10 @@ _LEAST_TRIALS = 3
 class Figures:
     def __init__(self, epochs: Sequence[Epoch], channels: Sequence[str]) -> None:
         self._epochs, self._channels = epochs, channels
-        words = sorted({epoch.trial.word for epoch in epochs} - {REST})
+        words = sorted({epoch.trial.own_word for epoch in epochs if epoch.trial.word != REST})
         palette = drawing.COLOURS
-        self.colours = {word: palette[at % len(palette)] for at, word in enumerate(words)}
-        self.colours[REST] = drawing.GREY
+        self.colours = {epoch.trial.own_word: drawing.GREY for epoch in epochs}
+        self.colours |= {word: palette[at % len(palette)] for at, word in enumerate(words)}
         self._rows = list(range(0, len(channels), -(-len(channels) // _MOST_CHANNELS)))
 
     def _legend(self, words: dict[str, list[Epoch]]) -> list[tuple[str, str, int]]:

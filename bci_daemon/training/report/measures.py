@@ -88,9 +88,9 @@ def _wave(around_uv: Floats, rate_hz: float) -> Floats | None:
 def grouped(epochs: Iterable[Epoch]) -> dict[str, dict[str, list[Epoch]]]:
     """By condition, then by word."""
     groups: dict[str, dict[str, list[Epoch]]] = {}
-    for epoch in sorted(epochs, key=lambda epoch: (epoch.trial.word == REST, epoch.trial.word)):
+    for epoch in sorted(epochs, key=lambda epoch: (epoch.trial.word == REST, epoch.trial.own_word)):
         words = groups.setdefault(epoch.trial.condition, {})
-        words.setdefault(epoch.trial.word, []).append(epoch)
+        words.setdefault(epoch.trial.own_word, []).append(epoch)
     return dict(sorted(groups.items()))
 
 

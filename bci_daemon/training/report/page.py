@@ -1,11 +1,12 @@
 """Gathers the parts of the report and writes the page. A part that fails says why, in its place."""
 
 import os
+import platform
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -17,13 +18,17 @@ from bci_daemon.config.schema import SignalSettings
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.compare import compare_prepared, percent
+from bci_daemon.training.methods.registry import is_network
 from bci_daemon.training.options import CompareOptions, Progress, silent
+from bci_daemon.training.output import write_output
 from bci_daemon.training.preparation import PreparedTrials, prepare, select_trials
 from bci_daemon.training.report import quality
 from bci_daemon.training.report.figures import Figures
 from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
 from bci_daemon.training.validation.trials import Trial
 from bci_daemon.training.validation.workers import Workers
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "onnxruntime")
 
 Value = TypeVar("Value")
 Next = TypeVar("Next")
@@ -55,6 +60,7 @@ def write_report(
     options: CompareOptions,
     out: Path,
     progress: Progress = silent,
+    command_line: str = "",
 ) -> list[str]:
     """Only trials of `conditions` are compared. Returns the warnings that the page opens with."""
     workers = Workers(options.jobs, progress)
@@ -86,8 +92,10 @@ def write_report(
         electrodes=quality.by_electrode([part.value for part in surveys if part.value]),
         warnings=warnings,
         options=options,
+        command_line=command_line,
+        versions=_versions(options),
     )
-    _save(page, out)
+    write_output(page.encode(errors="replace"), out)
     return warnings + [f"No comparison: {comparison.why_not}"] * (comparison.value is None)
 
 
@@ -121,13 +129,13 @@ def _figures(
 
 
 def _trial_counts(prepared: PreparedTrials) -> dict[str, Any]:
-    kept = Counter(trial.word for trial in prepared.kept)
+    kept = Counter(trial.own_word for trial in prepared.kept)
     reasons: dict[str, Counter[str]] = {}
     for index, reason in prepared.dropped.items():
-        reasons.setdefault(prepared.found[index].word, Counter())[reason] += 1
+        reasons.setdefault(prepared.found[index].own_word, Counter())[reason] += 1
     rows = [
         (word, found, kept[word], reasons.get(word, Counter()).most_common())
-        for word, found in sorted(Counter(trial.word for trial in prepared.found).items())
+        for word, found in sorted(Counter(trial.own_word for trial in prepared.found).items())
     ]
     return {"rows": rows, "rest": len(prepared.rest)}
 
@@ -136,6 +144,13 @@ def _short_names(recordings: Sequence[Recording]) -> list[str]:
     paths = [recording.path.absolute() for recording in recordings]
     shared = os.path.commonpath([path.parent for path in paths])
     return [str(path.relative_to(shared)) for path in paths]
+
+
+def _versions(options: CompareOptions) -> dict[str, str]:
+    """Of all that a figure could change with."""
+    libraries = [*_LIBRARIES, *["torch"] * any(map(is_network, options.methods))]
+    ours = {"bci": __version__, "Python": platform.python_version()}
+    return ours | {name: version(name) for name in libraries}
 
 
 def _with_code(text: str) -> Markup:
@@ -152,19 +167,5 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"percent": percent, "with_code": _with_code}
-    constants = {"version": __version__, "bands": BANDS_HZ, "reliance_columns": COLUMNS}
+    constants = {"bands": BANDS_HZ, "reliance_columns": COLUMNS}
     return environment.get_template("page.html", globals=constants)
-
-
-def _save(page: str, out: Path) -> None:
-    """Whole or not at all, and readable by its owner only, like the recordings it shows."""
-    try:
-        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".report-") as folder:
-            partial = Path(folder, "page")
-            partial.touch(0o600)
-            partial.write_text(page, encoding="utf-8", errors="replace")
-            partial.replace(out)
-    except OSError as error:
-        raise UserError(
-            f"{out} cannot be written: {error.strerror}", "Give --out another place."
-        ) from error

@@ -43,7 +43,8 @@ def find_blocks(labels: Ints, groups: Ints) -> Ints:
 class Design:
     """Each array has one entry a trial. Within a person, numbers rise with time."""
 
-    words: tuple[str, ...]
+    classes: tuple[str, ...]
+    words: tuple[str, ...]  # the same, as the recordings spell them
     people: tuple[str, ...]
     labels: Ints
     person: Ints
@@ -149,8 +150,8 @@ def _order_of_recordings(trials: Sequence[Trial], labels: Ints, pool: Ints) -> t
 
 def describe_design(trials: Sequence[Trial]) -> Design:
     """`trials` are in the order of their recordings, and within each in the order of time."""
-    words = tuple(sorted({trial.word for trial in trials}))
-    labels = np.array([words.index(trial.word) for trial in trials])
+    classes, words = zip(*sorted({(t.word, t.own_word) for t in trials}), strict=True)
+    labels = np.array([classes.index(trial.word) for trial in trials])
     people = tuple(dict.fromkeys(trial.recording.person for trial in trials))
     person = np.array([people.index(trial.recording.person) for trial in trials])
     sitting = _numbered((trial.recording.person, trial.recording.sitting) for trial in trials)
@@ -176,7 +177,9 @@ def describe_design(trials: Sequence[Trial]) -> Design:
         # Takes in an unknown order cannot be said to follow each other, so each is its own group.
         groups = np.where(timed[firsts], run[firsts], -1 - firsts)
         block = find_blocks(labels[firsts] + 1, groups)[block]
-    return Design(words, people, labels, person, sitting, run, block, of_takes, timed, blocked)
+    return Design(
+        classes, words, people, labels, person, sitting, run, block, of_takes, timed, blocked
+    )
 
 
 def untimed_takes_drift(trials: Sequence[Trial], design: Design, channels: Sequence[str]) -> bool:

@@ -89,10 +89,11 @@ class Examples:
             length = self.windows.spec.window_samples
             after = np.searchsorted(unseen_ends, ends - length, "right")
             rows = rows[after == np.searchsorted(unseen_ends, ends + length, "left")]
-        known, compact = np.unique(labels[self.owner[rows]], return_inverse=True)
+        trials = self.owner[rows]
+        known = np.unique(labels[trials])
         if len(known) < 2:
             return None
-        method = clone(self.method).fit_prepared(self._prepared(rows), compact, self.owner[rows])
+        method = clone(self.method).fit_prepared(self._prepared(rows), labels[trials], trials)
         return Fitted(method, known)
 
     def predict(self, fitted: Fitted | None, rows: Ints, n_classes: int) -> Floats:

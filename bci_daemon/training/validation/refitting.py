@@ -3,15 +3,17 @@
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from uuid import uuid4
 
 import numpy as np
 from sklearn.base import clone
 
 from bci_daemon.pipeline.decoding.model import open_graph, run_graph
 from bci_daemon.stream import Floats, Ints
-from bci_daemon.training.methods.base import Method
+from bci_daemon.training.methods.base import Method, NoGraph
 from bci_daemon.training.methods.graph import Graph
-from bci_daemon.training.methods.registry import is_network
+from bci_daemon.training.methods.registry import is_network, is_own
+from bci_daemon.training.options import MethodChoice
 from bci_daemon.training.validation.splits import DesignSplitter, Fold
 from bci_daemon.training.validation.statistics import (
     balanced_accuracy,
@@ -31,6 +33,7 @@ class PreparedMethod:
     """A method with its windows, as far as they can be prepared without learning."""
 
     name: str
+    choice: MethodChoice
     estimator: Method
     prepared: Floats
     trial: Ints  # for each window, its trial among those kept
@@ -56,7 +59,10 @@ def _milliseconds(fitted: Method) -> float:
     """One decision of the exported graph, on one thread, as the daemon runs it."""
     shape = (1, len(fitted.plan().bands_hz), len(fitted.task.channels), fitted.window_samples)
     graph = Graph()
-    model = graph.finish({"window": shape}, {"probabilities": fitted.to_graph(graph, "window")})
+    try:
+        model = graph.finish({"window": shape}, {"probabilities": fitted.to_graph(graph, "window")})
+    except NoGraph:
+        return np.nan
     session = open_graph(model.SerializeToString())
     window = np.random.default_rng(0).normal(0, 10, shape[1:]).astype(np.float32)
     stamps_s = [time.perf_counter()]
@@ -69,7 +75,7 @@ def _milliseconds(fitted: Method) -> float:
 def _test_fold(method: PreparedMethod, labels: Ints, fold: Fold, with_cost: bool) -> Arrays:
     train, test = fold
     fitted = _fit(method, labels, train)
-    cost = [*fitted.cost(), _milliseconds(fitted)] if with_cost else []
+    cost = [*(fitted.cost() or (np.nan, np.nan)), _milliseconds(fitted)] if with_cost else []
     return {"probabilities": _predict(fitted, method, test), "cost": np.array(cost, float)}
 
 
@@ -97,14 +103,21 @@ class CrossValidation:
         self._methods, self._splitter, self._workers = methods, splitter, workers
         design = splitter.design
         layout = (design.labels, design.person, design.run, design.block, splitter.part)
+        # A user's own code may have changed since the last run, so its work is never reused.
         self._keys = {
             e.name: key_for(
-                e.name, e.estimator.task, clean, e.prepared, e.trial, splitter.by, layout
+                uuid4() if is_own(e.choice) else e.name,
+                e.estimator.task,
+                clean,
+                e.prepared,
+                e.trial,
+                splitter.by,
+                layout,
             )
             for e in methods
         }
         self.probabilities: dict[str, Floats] = {}  # (trials, words)
-        self.costs: dict[str, Floats] = {}  # parameters, multiply-accumulates, milliseconds
+        self.costs: dict[str, Floats] = {}  # parameters, multiply-accumulates, ms; NaN if unknown
         for method in methods:
             results = self._test(method, splitter.split(), "held-out", f"Testing {method.name}")
             self.costs[method.name] = results[0]["cost"]
@@ -127,7 +140,7 @@ class CrossValidation:
     def p_value(self, method: PreparedMethod) -> tuple[float, int]:
         """With the number of shuffles behind it."""
         stage = f"Shuffling labels for {method.name}"
-        if is_network(method.name):  # too slow to refit hundreds of times
+        if is_network(method.choice):  # too slow to refit hundreds of times
             folds = self._splitter.forward_folds()
             predicted = [r["probabilities"] for r in self._test(method, folds, "forward", stage)]
             shuffles = self._splitter.shuffles(_FORWARD_SHUFFLES, seed=0)

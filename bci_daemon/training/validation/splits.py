@@ -56,10 +56,14 @@ class Splitter(BaseCrossValidator):
 class BlockSplitter(Splitter):
     """For training: leaves out each person, or else stretches of time made of whole blocks.
 
-    Label 0 is rest, and a trial with a negative label is left out.
+    Label 0 is rest. A trial with a negative label is never tested, nor learned from unless it is
+    among the `extra` ones.
     """
 
-    def __init__(self, labels: Ints, people: Sequence[str], most_folds: int) -> None:
+    def __init__(
+        self, labels: Ints, people: Sequence[str], most_folds: int, extra: Sequence[int] = ()
+    ) -> None:
+        self._extra = np.array(extra, int)
         kept = labels >= 0
         present = set(labels[kept].tolist())
         person = np.unique(people, return_inverse=True)[1]
@@ -76,6 +80,11 @@ class BlockSplitter(Splitter):
         super().__init__(
             np.where(kept, person, -1) if self.by_person else self._stretches(labels, most_folds)
         )
+
+    def split(self, X: object = None, y: object = None, groups: object = None) -> Iterator[Fold]:
+        for train, test in super().split():
+            is_left_out = self.by_person & (self.person[self._extra] == self.person[test[0]])
+            yield np.union1d(train, self._extra[~is_left_out]), test
 
     @property
     def in_words(self) -> str:

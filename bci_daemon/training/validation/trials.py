@@ -12,7 +12,7 @@ from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import COMMANDS, REST, word_for
+from bci_daemon.vocabulary import COMMANDS, FEEDBACK, REST, word_for
 
 _MARKER_S = 4.0  # the longest that a cue without a duration is taken to last
 _LONGEST_REST_S = 12.0  # longer rest is cut into trials of about half this
@@ -37,6 +37,12 @@ class Trial:
     end_s: float
     word: str
     condition: str = ""  # the word's manner: inner, spoken or visualised
+    spelling: str = ""  # the word as the recordings have it, such as "up" for forward
+    had_feedback: bool = False  # a moving bar shows in the EEG too, so this trial proves nothing
+
+    @property
+    def own_word(self) -> str:
+        return self.spelling or self.word
 
     @property
     def span(self) -> slice:
@@ -74,7 +80,7 @@ def find_trials(recordings: Sequence[Recording], words: Mapping[str, str] | None
         event.label
         for recording in recordings
         for event in recording.events
-        if word_for(event.label) not in (*meanings, *_PAUSES)
+        if word_for(event.label) not in (*meanings, *_PAUSES, FEEDBACK)
     )
     if not heard - {REST}:
         raise _no_cues(recordings, others, only_rest=bool(heard))
@@ -89,13 +95,31 @@ def find_trials(recordings: Sequence[Recording], words: Mapping[str, str] | None
         if any(cue.label == REST for found in cues for cue in found):
             warnings.append("No event is named rest, so the time between cues was taken as rest.")
     classes = (REST, *(word for word in meanings if word in heard - {REST}))
+    spellings = _spellings(recordings)
     items = tuple(
-        Trial(recording, onset_s, end_s, cue.label, cue.condition)
+        Trial(recording, *piece, cue.label, cue.condition, spellings.get(cue.label, ""), feedback)
         for recording, found in zip(recordings, cues, strict=True)
-        for cue in found
-        for onset_s, end_s in _pieces(cue)
+        for cue, feedback in zip(found, _had_feedback(recording, found), strict=True)
+        for piece in _pieces(cue)
     )
     return Trials(classes, tuple(meanings[word] for word in classes), items, tuple(warnings))
+
+
+def _spellings(recordings: Sequence[Recording]) -> dict[str, str]:
+    """The commonest label of each word."""
+    labels = Counter(event.label for recording in recordings for event in recording.events)
+    return {word_for(label): label for label, _ in reversed(labels.most_common())}
+
+
+def _had_feedback(recording: Recording, cues: Sequence[Event]) -> list[bool]:
+    """For each cue. The rest after a word goes with that word."""
+    bars = [event for event in recording.events if event.label == FEEDBACK]
+    found: list[bool] = []
+    for at, cue in enumerate(cues):
+        middle_s = cue.onset_s + cue.duration_s / 2
+        follows = at > 0 and found[-1] and cue.label == REST != cues[at - 1].label
+        found.append(follows or any(0 <= middle_s - b.onset_s <= b.duration_s for b in bars))
+    return found
 
 
 def _meanings(words: Mapping[str, str]) -> dict[str, str]:

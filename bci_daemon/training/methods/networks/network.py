@@ -23,7 +23,7 @@ from bci_daemon.training.methods.networks.layers import (
     array,
     count_products,
 )
-from bci_daemon.training.terminal import STDERR
+from bci_daemon.training.output import STDERR
 
 PATIENCE = 5
 
