@@ -66,7 +66,8 @@ class _Sonars:
         self._heard: dict[str, tuple[float | None, float]] = {}  # the range, and when
 
     def ping(self, side: str, pose: Pose, maze: Maze | None, now_s: float) -> None:
-        echo_m = maze and maze.echo_m(pose.place, pose.heading_rad + SONAR_BEARINGS_RAD[side])
+        direction_rad = pose.heading_rad + SONAR_BEARINGS_RAD[side]
+        echo_m = maze.echo_m(pose.place, direction_rad) if maze else None
         range_m = None if echo_m is None else self._measured_m(echo_m - RADIUS_M)
         if side == "front":
             if range_m is not None:

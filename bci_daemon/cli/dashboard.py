@@ -59,16 +59,13 @@ class Dashboard:
     async def _draw(self, daemon: Daemon) -> NoReturn:
         offer = None
         with Live(console=self._terminal, auto_refresh=False) as live:
-            try:
-                while True:
-                    live.update(self._picture(daemon), refresh=True)
-                    # Someone who steers by closing their eyes cannot see the next offer.
-                    last_offer, offer = offer, daemon.snapshot.decision.offer
-                    if offer not in (None, last_offer) and daemon.settings.source.device != "sim":
-                        self._terminal.bell()
-                    await asyncio.sleep(_REDRAW_S)
-            finally:
-                live.update(self._picture(daemon))
+            while True:
+                live.update(self._picture(daemon), refresh=True)
+                # Someone who steers by closing their eyes cannot see the next offer.
+                last_offer, offer = offer, daemon.snapshot.decision.offer
+                if offer not in (None, last_offer) and daemon.settings.source.device != "sim":
+                    self._terminal.bell()
+                await asyncio.sleep(_REDRAW_S)
 
     def _picture(self, daemon: Daemon) -> RenderableType:
         snapshot, attempt, car = daemon.snapshot, self._course.attempt, daemon.car
@@ -115,8 +112,6 @@ def _state(snapshot: Snapshot) -> Text:
         ("parked" if decision.parked else decision.command, "bold"),
         *((("   on offer ", "dim"), (decision.offer, "bold")) if decision.offer else ()),
         f"   {printable(str(snapshot.reason or ''))}",
-        no_wrap=True,
-        overflow="ellipsis",
     )
 
 

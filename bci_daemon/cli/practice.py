@@ -9,15 +9,18 @@ import typer
 
 from bci_daemon.cli.options import ConfigFlag, ModelFlag, SourceFlag
 from bci_daemon.errors import UserError
-from bci_daemon.text import printable
+from bci_daemon.service.status_text import gate_line
 from bci_daemon.vocabulary import MOVES
 
 if TYPE_CHECKING:
     from bci_daemon.config.schema import Settings
     from bci_daemon.pipeline.decoding.model import Model
-    from bci_daemon.service.daemon import Companion, Daemon
+    from bci_daemon.practice.course import Course
+    from bci_daemon.practice.driver import SimulatedDriver
+    from bci_daemon.service.daemon import Daemon
 
 _LOOK_S = 0.1
+_LINGER_S = 0.5  # so that the finish is drawn
 _UNATTENDED_LIMIT_S = 600
 
 
@@ -66,10 +69,13 @@ def practice(
 async def _run(settings: "Settings", model: "Model", latch_folder: Path, *, sonars: bool) -> None:
     from bci_daemon.car.maze import MAZE
     from bci_daemon.car.simulated import SimulatedCar
+    from bci_daemon.cli.dashboard import Dashboard
+    from bci_daemon.cli.keys import keys_to
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
     from bci_daemon.pipeline.control.pilot import Pilot
-    from bci_daemon.practice.course import check_steerable
+    from bci_daemon.practice.course import Course, check_steerable
+    from bci_daemon.practice.driver import SimulatedDriver
     from bci_daemon.service.daemon import Daemon
     from bci_daemon.service.process import end_on_signals
 
@@ -79,46 +85,53 @@ async def _run(settings: "Settings", model: "Model", latch_folder: Path, *, sona
     if settings.steering.mode != "guided":
         check_steerable(set(Pilot.for_model(model, settings).commands))
     end_on_signals(daemon)
-    await _practise(daemon, ConsoleService().run)
-
-
-async def _practise(daemon: "Daemon", speak: "Companion") -> None:
-    """Until the last flag, or the key q."""
-    import asyncio
-
-    from bci_daemon.cli.dashboard import Dashboard
-    from bci_daemon.cli.keys import keys_to
-    from bci_daemon.practice.course import Course
-    from bci_daemon.practice.driver import SimulatedDriver
-
-    simulated = daemon.settings.source.device == "sim"
     course, driver = Course(daemon), SimulatedDriver(daemon)
     daemon.add_listener(driver)
+    session = _Session(daemon, course, driver)
+    dashboard = Dashboard("bci practice: a simulated car", course, session.footer)
+    with keys_to(session.pressed):
+        await daemon.run(
+            session.until_finished,
+            dashboard.or_lines(session.news, sys.stderr),
+            ConsoleService().run,  # for its speaker
+        )
+    print(course.summary + " The EEG was simulated." * session.simulated)
 
-    def pressed(key: str) -> None:
-        if key == "q":
-            daemon.shut_down()
-        elif key == "r":
-            driver.rest()
-            course.start()
-        elif simulated and key in MOVES and (word := driver.word_for(key)):
-            driver.think(word)
 
-    def news() -> str:
-        state, attempt = daemon.snapshot, course.attempt
-        gate = ": ".join(str(part) for part in (state.decision.gate, state.reason) if part)
-        return f"{printable(gate)}; car: {state.decision.command}; {attempt and attempt.counts}"
+class _Session:
+    """The keys, and the words beside the map."""
 
-    async def until_finished(daemon: "Daemon") -> None:
-        if simulated and not sys.stdin.isatty():  # nobody is at the keys
+    def __init__(self, daemon: "Daemon", course: "Course", driver: "SimulatedDriver") -> None:
+        self.simulated = daemon.settings.source.device == "sim"
+        self._daemon, self._course, self._driver = daemon, course, driver
+
+    async def until_finished(self, daemon: "Daemon") -> None:
+        import asyncio
+
+        if self.simulated and not sys.stdin.isatty():  # nobody is at the keys
             with suppress(TimeoutError):
-                await asyncio.wait_for(driver.drive_to(), _UNATTENDED_LIMIT_S)
-            return
-        while not (course.attempt and course.attempt.finished):
-            await asyncio.sleep(_LOOK_S)
+                await asyncio.wait_for(self._driver.drive_to(), _UNATTENDED_LIMIT_S)
+        else:
+            while not (self._course.attempt and self._course.attempt.finished):
+                await asyncio.sleep(_LOOK_S)
+        await asyncio.sleep(_LINGER_S)
 
-    keys = f"{'arrows think   ' * simulated}r restart   q quit"
-    dashboard = Dashboard("bci practice: a simulated car", course, lambda: keys)
-    with keys_to(pressed):
-        await daemon.run(until_finished, speak, dashboard.or_lines(news, sys.stderr))
-    print(course.summary + " The EEG was simulated." * simulated)
+    def pressed(self, key: str) -> None:
+        if key == "q":
+            self._daemon.shut_down()
+        elif key == "a":
+            self._daemon.answer_call()
+        elif key == "r":
+            self._driver.rest()
+            self._course.start()
+        elif self.simulated and key in MOVES and (word := self._driver.word_for(key)):
+            self._driver.think(word)
+
+    def footer(self) -> str:
+        if self._daemon.snapshot.call:
+            return "CALLING FOR HELP   a answers"
+        return f"{'arrows think   ' * self.simulated}r restart   q quit"
+
+    def news(self) -> str:
+        status, attempt = self._daemon.status(), self._course.attempt
+        return f"{gate_line(status)}; car: {status['command']}; {attempt and attempt.counts}"

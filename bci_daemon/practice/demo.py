@@ -14,7 +14,7 @@ from bci_daemon.vocabulary import REST, STOP
 
 _LOOK_S = 0.1
 _GIVE_UP_S = 8.0  # on one word of a route
-_PAUSE_S = 1.5  # between two words
+_PAUSE_S = 1.5  # after a word, and at the end
 _PARKED_S = 3.0
 
 
@@ -44,6 +44,7 @@ class MazeScript:
             self.caption, self._woke = "Driving to the last flag", True
             await driver.drive_to(MAZE.flags[-1])
             self.caption = "Arrived"
+            await asyncio.sleep(_PAUSE_S)
         except asyncio.CancelledError:
             self.caption = "The script has stopped"
             raise

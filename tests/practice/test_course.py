@@ -96,6 +96,8 @@ def test_arrow_keys_make_the_simulated_person_think():
         terminal.expect("\x1b[1;32marmed")
         terminal.type("\x1b[D")
         terminal.expect("car \x1b[0m\x1b[1mleft")
+        terminal.type("r")
+        terminal.expect("m0.0 s, 0 of 3 flags")
         terminal.type("q")
         terminal.expect("Left: ")
         assert terminal.status() == 0
