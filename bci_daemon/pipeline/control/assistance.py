@@ -37,6 +37,7 @@ _SIDE_GAP_M = 0.2  # the least that is kept from a single wall
 _SCRAPING_M = 0.05
 _WALL_WITHIN_M = 0.58  # anything farther is a way
 _NARROWEST_WAY_M = 0.35
+_OFF_CENTRE_M = 0.06
 _BEAM_SLOPE = math.tan(math.radians(15))
 _WALLS_REMEMBERED_M = 0.7
 
@@ -191,7 +192,7 @@ class Assistance:
             self._side_gap_m = None
         # The car may have been stopped short of the turning, or have passed a narrow door.
         opening = self._openings.get(round(move.turn_deg / 90))
-        if opening and abs(opening.middle_m - self._path_m) > _SHORTEST_RUN_M:
+        if opening and abs(opening.middle_m - self._path_m) > _OFF_CENTRE_M:
             yield from self._shift(opening.middle_m - self._path_m)
             yield _IDLING
         yield from self._turn_by(math.radians(move.turn_deg))

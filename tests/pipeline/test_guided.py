@@ -1,0 +1,442 @@
+"""The menu, parking and waking, from ready-made probabilities to the pipeline's decisions."""
+
+import copy
+import random
+from itertools import combinations, groupby
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bci_daemon.config.schema import Settings
+from bci_daemon.pipeline.control.gate import Event, Origin
+from bci_daemon.pipeline.control.menu import ITEM_NAMES, Skill, Words
+from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.reasons import Kind, Reason
+from bci_daemon.stream import Echo, Ranges
+from tests.support.toy import INFO, toy_model
+
+MODEL = toy_model()
+SWITCH, TWO, THREE = ("select",), ("left", "right"), ("forward", "left", "right")
+VOCABULARIES = [
+    SWITCH,
+    ("left",),
+    ("select", "stop"),
+    TWO,
+    ("left", "backward"),
+    THREE,
+    (*THREE, "backward"),
+    (*THREE, "backward", "select"),
+    (*THREE, "backward", "stop"),
+]
+BLINK, CLENCH = "blink", "clench"
+
+
+class Person:
+    """Their words show 0.5 s after they begin, and stay for as long after they end."""
+
+    def __init__(self, words=THREE, ways=THREE, *, eyes=False, vote="evidence", **steering):
+        self.classes, self.ways = ("rest", *words), ways
+        model = copy.copy(MODEL)
+        paradigm = "eyes-closed" if eyes else MODEL.card.paradigm
+        changes = {"classes": self.classes, "commands": self.classes, "paradigm": paradigm}
+        model.card = MODEL.card.model_copy(update=changes)
+        steering = {"mode": "guided", **steering}
+        self.pipeline = Pipeline.for_replay(
+            model, Settings(steering=steering, vote={"kind": vote}), INFO
+        )
+        self.decisions = []
+        self._showing = ["rest"] * 5
+        self.think("rest", 1)
+
+    @property
+    def now(self):
+        return self.decisions[-1]
+
+    @property
+    def prompts(self):
+        return {item.name: item.think for item in self.now.menu.items}
+
+    @property
+    def chosen(self):
+        return [decision.chosen for decision in self.decisions if decision.chosen]
+
+    def think(self, word, seconds=0.1, sureness=0.999):
+        for _ in range(round(seconds * 10)):
+            t_s = len(self.decisions) / 10
+            if word in (BLINK, CLENCH):
+                reading = Reading(
+                    t_s, None, trouble=Reason(Kind.CLENCH) if word == CLENCH else None
+                )
+            else:
+                self._showing.append(word)
+                shown = np.array(self.classes) == self._showing.pop(0)
+                odds = np.where(shown, sureness, (1 - sureness) / (len(self.classes) - 1))
+                reading = Reading(t_s, None, probabilities=odds)
+            self.pipeline.sense(self._ranges())
+            self.decisions.append(self.pipeline.decide(reading))
+        return self.decisions[-round(seconds * 10) :]
+
+    def _ranges(self):
+        if self.ways is None:
+            return None
+        wobble_m = len(self.decisions) % 2 / 1000
+        echoes = [Echo(None if way in self.ways else 0.3 + wobble_m) for way in THREE]
+        return Ranges(*echoes)
+
+    def wait_for(self, name):
+        """Rests until there is a word for it."""
+        for _ in range(600):
+            if word := self.prompts.get(name):
+                return word
+            self.think("rest")
+        raise AssertionError(f"{name} is never offered")
+
+    def answer(self, name):
+        """One thought: from half a second after the prompt until it is heard."""
+        word = self.wait_for(name)
+        self.think("rest", 0.5)
+        while self.now.intent == "rest":
+            self.think(word)
+        while self.now.intent != "rest":
+            self.think("rest")
+
+    def ask_for(self, name):
+        """Returns how many thoughts it took."""
+        before = len(self.chosen)
+        for thoughts in range(1, 6):
+            self.answer(name)
+            self.think("rest", 0.2)
+            if name in self.chosen[before:]:
+                return thoughts
+        raise AssertionError(f"{name} was not chosen, but {self.chosen[before:]}")
+
+
+def moved(decisions):
+    return [command for command, _ in groupby(d.command for d in decisions) if command != "stop"]
+
+
+def still(decisions):
+    return all(decision.wheels == (0, 0) for decision in decisions)
+
+
+def in_a_corridor(words=THREE, **options):
+    """Under way, with nothing ahead to end the move soon."""
+    person = Person(words, ["forward"], **options)
+    person.ask_for("forward")
+    person.think("rest", 1)
+    assert any(person.now.wheels)
+    return person
+
+
+def parked(words=THREE, **options):
+    person = Person(words, **options)
+    person.ask_for("park")
+    assert person.now.parked
+    return person
+
+
+# The menu
+
+
+@pytest.mark.parametrize("words", VOCABULARIES, ids="-".join)
+def test_any_vocabulary_gets_everything_at_any_place(words):
+    for ways in (ways for count in range(4) for ways in combinations(THREE, count)):
+        names = [item.name for item in Person(words, ways).now.menu.items]
+        assert set(names) == {*ways, "turn_around", "more", "help", "park", "backward"}
+        assert set(names) <= set(ITEM_NAMES)
+        for name in names if len(ways) in (1, 3) else ways:
+            person = Person(words, ways)
+            thoughts = person.ask_for(name)
+            assert person.chosen == (["more", name] if thoughts == 2 else [name])
+            assert thoughts == 1 or name in ("help", "park", "backward")
+
+
+@pytest.mark.parametrize(
+    ("words", "ways", "prompts"),
+    [
+        (THREE, THREE, {"forward": "forward", "left": "left", "right": "right"}),
+        (TWO, TWO, {"left": "left", "right": "right"}),
+        (TWO, ["forward", "left"], {"forward": "right", "left": "left"}),
+        (TWO, THREE, {"forward": "left", "left": None, "right": "right"}),
+        (SWITCH, THREE, {"forward": "select", "left": None, "right": None}),
+        ((*THREE, "backward", "select"), THREE, {"turn_around": "backward", "more": "select"}),
+        (THREE, TWO, {"more": "forward", "turn_around": None}),
+    ],
+)
+def test_words_keep_their_meanings_and_the_likeliest_choice_comes_first(words, ways, prompts):
+    assert prompts.items() <= Person(words, ways).prompts.items()
+
+
+def test_the_persons_best_words_are_used_and_one_that_mostly_fails_is_not():
+    skill = Skill(2.0, recalls={"forward": 0.3, "left": 0.6, "right": 0.9})
+    meanings = {word: word for word in ("rest", *THREE)}
+    assert list(Words.choose(meanings, skill).meanings) == ["right", "left"]
+    assert Words.choose({"left": "left"}, Skill(2.0, recalls={"left": 0.1})).best == "left"
+
+
+def test_the_menu_names_the_word_to_think_and_not_its_meaning():
+    person = Person(TWO, ["forward"])
+    assert person.prompts["forward"] == "left"
+    settings = Settings(steering={"mode": "guided", "words": {"right": "forward", "up": "rest"}})
+    person.pipeline, person.classes = Pipeline.for_replay(MODEL, settings, INFO), MODEL.card.classes
+    person.think("rest", 1)
+    assert person.prompts["forward"] == "right"
+
+
+def test_a_word_for_a_blocked_way_moves_nothing():
+    person = Person(THREE, ["forward"])
+    assert still(person.think("rest", 1) + person.think("left", 30))
+
+
+@pytest.mark.parametrize("began_s", np.arange(0, 2.9, 0.3))
+def test_a_switch_never_takes_the_offer_after_the_one_that_it_answered(began_s):
+    person = Person(SWITCH, TWO)
+    while person.now.menu.offer != "right":
+        person.think("rest")
+    for _ in range(round(began_s * 10)):
+        person.think("rest")
+    in_time = person.prompts["right"]
+    person.think("select", 2)
+    assert person.chosen == ["right"] or (person.chosen == [] and not in_time)
+
+
+def test_more_evidence_is_asked_where_the_ways_part():
+    def heard_after_s(ways):
+        person = Person(TWO, ways)
+        person.think("rest", 1)
+        return [d.chosen for d in person.think("left", 8, sureness=0.7)].index("left") / 10
+
+    assert heard_after_s(["left"]) < heard_after_s(TWO)
+
+
+def test_a_way_that_closes_leaves_the_menu_but_a_passer_by_changes_nothing():
+    person = Person(THREE, TWO)
+    person.ways = ["left"]
+    person.think("rest", 0.3)
+    assert "right" in person.prompts
+    person.think("rest", 0.4)
+    assert "right" not in person.prompts
+
+
+def test_more_closes_by_itself():
+    person = Person(SWITCH, ["forward"])
+    person.ask_for("more")
+    assert person.wait_for("forward")
+    assert person.chosen == ["more"]
+
+
+# Starting and stopping
+
+
+@pytest.mark.parametrize("vote", ["evidence", "majority"])
+def test_one_unbroken_word_buys_one_move(vote):
+    person = Person(ways=None, vote=vote)
+    assert moved(person.think("rest", 1) + person.think("forward", 30)) == ["forward"]
+
+
+def test_undecided_is_not_the_rest_between_two_words():
+    person = Person(TWO, None)
+    person.think("rest", 1)
+    person.think("right", 3)
+    person.think("left", 5, sureness=0.4)
+    person.think("right", 3)
+    assert person.chosen == ["right"]
+
+
+def test_nothing_is_chosen_in_a_blink():
+    person = Person(eyes=True, words=SWITCH)
+    person.think("rest", 1)
+    person.think("select", 2)
+    assert still(person.think(BLINK, 1.4))
+
+
+@pytest.mark.parametrize("words", [SWITCH, TWO, (*THREE, "stop")], ids="-".join)
+def test_a_word_stops_the_move_and_starts_no_other(words):
+    person = in_a_corridor(words)
+    assert list(person.prompts) == ["stop"]
+    decisions = person.think(person.prompts["stop"], 10)
+    assert still(decisions[12:])
+    assert person.chosen == ["forward", "stop"]
+
+
+def test_the_word_stop_needs_no_rest_before_it():
+    person = Person((*THREE, "stop"), ["forward"], vote="majority")
+    person.think("rest", 1)
+    assert any(person.think("forward", 2)[-1].wheels)
+    assert person.think("stop", 1.5)[-1].wheels == (0, 0)
+
+
+@pytest.mark.parametrize("before_end_s", [0.1, 0.3, 0.5, 0.7])
+def test_a_word_meant_to_stop_a_move_that_then_ends_starts_no_other(before_end_s):
+    rehearsal = in_a_corridor(SWITCH)
+    left_s = sum(any(d.wheels) for d in rehearsal.think("rest", 15)) / 10
+    person = in_a_corridor(SWITCH)
+    person.think("rest", left_s - before_end_s)
+    assert person.prompts == {"stop": None}
+    person.think("select", 5)
+    assert moved(person.decisions) == ["forward"]
+
+
+def test_trouble_ends_the_move_at_once_and_for_good():
+    person = in_a_corridor()
+    assert still(person.think(CLENCH) + person.think("rest", 10))
+
+
+def test_a_move_goes_on_through_blinks_but_not_while_no_word_could_stop_it():
+    person = in_a_corridor()
+    for _ in range(3):
+        assert all(any(d.wheels) for d in person.think(BLINK, 0.8) + person.think("rest", 0.4))
+    assert [any(d.wheels) for d in person.think(BLINK, 2)] == [True] * 15 + [False] * 5
+    assert still(person.think("rest", 5))
+
+
+def test_sonars_that_are_no_longer_reported_end_the_move():
+    person = in_a_corridor()
+    person.pipeline.sense = lambda _: None
+    assert still(person.think("rest", 2)[7:])
+
+
+# Parking
+
+
+def test_the_car_parks_when_unused_and_each_choice_puts_that_off():
+    person = Person(park_after_s=20)
+    person.think("rest", 15)
+    person.ask_for("forward")
+    assert not person.think("rest", 19)[-1].parked
+    assert person.think("rest", 8)[-1].reason == "parked after a while unused"
+
+
+def test_falling_asleep_parks_and_moves_nothing():
+    person = Person(SWITCH, eyes=True)
+    person.think("rest", 1)
+    assert person.think("select", 3)[-1].menu.held == "forward"
+    assert person.think("select", 7)[-1].parked
+    person.think("select", 60)
+    assert person.think("rest", 10)[-1].reason == "parked after a long closure of the eyes"
+    assert still(person.decisions)
+
+
+def test_a_choice_with_closed_eyes_is_carried_out_when_they_open():
+    person = Person(SWITCH, eyes=True)
+    assert still(person.think("rest", 1) + person.think("select", 4))
+    assert moved(person.think("rest", 2)) == ["forward"]
+
+
+@pytest.mark.parametrize(("mode", "parks"), [("guided", True), ("step", False)])
+def test_lasting_trouble_parks_where_the_person_can_wake_the_car(mode, parks):
+    person = Person(mode=mode)
+    assert not person.think(CLENCH, 19.5)[-1].parked
+    assert person.think(CLENCH, 1)[-1].parked == parks
+
+
+@pytest.mark.parametrize("words", VOCABULARIES, ids="-".join)
+def test_four_thoughts_in_time_wake_the_car_or_call_for_help(words):
+    person = parked(words)
+    assert list(person.prompts) == ["wake", "help"]
+    assert person.ask_for("help") == 4
+    assert person.now.parked
+    assert person.ask_for("wake") == 4
+    assert not person.now.parked
+    assert still(person.decisions)
+    person.ask_for("forward")
+
+
+def test_a_missed_prompt_or_a_word_out_of_turn_loses_a_step():
+    person = parked()
+    for _ in range(2):
+        person.answer("wake")
+    assert person.think("rest", 5)[-1].menu.steps_done == 1
+    person.answer("wake")
+    assert person.now.menu.steps_done == 2
+    person.wait_for("wake")
+    assert person.think("left", 2)[-1].menu.steps_done == 1
+
+
+def test_stray_thoughts_and_staring_wake_nothing():
+    person, rng = parked(SWITCH), random.Random(0)
+    person.think("select", 60)
+    for _ in range(40):
+        person.think("rest", 1 + rng.expovariate(1 / 30))
+        person.think("select", 3)
+    assert person.chosen == ["more", "park"]
+    assert still(person.decisions)
+
+
+@pytest.mark.parametrize("cause", [Event.DISARM, Event.STOP, Origin.CAR])
+def test_help_can_be_asked_for_while_the_car_may_not_move(cause):
+    person = Person()
+    if cause is Origin.CAR:
+        person.pipeline.set_trouble(cause, Reason(Kind.NO_CAR, "unplugged"))
+    else:
+        person.pipeline.gate.operate(cause, "test")
+    person.think("rest", 1)
+    assert list(person.prompts) == ["help"]
+    assert person.ask_for("help") == 4
+    assert still(person.decisions)
+
+
+def test_words_that_calibration_cues_call_nobody():
+    person = Person()
+    person.pipeline.gate.operate(Event.DISARM, "test")
+    person.pipeline.set_trouble(Origin.CALIBRATION, Reason(Kind.CALIBRATING))
+    assert not any(item.think for d in person.think("rest", 5) for item in d.menu.items)
+
+
+# Properties
+
+each_life = given(
+    st.sampled_from([SWITCH, TWO, THREE]),
+    st.booleans(),
+    st.lists(
+        st.tuples(
+            st.sampled_from(["rest", "rest", 0, 0, -1, -1, BLINK, CLENCH]),
+            st.sampled_from([0.1, 0.7, 2, 4, 22]),
+            st.sampled_from([None, (), ("forward",), TWO, THREE]),
+        ),
+        max_size=14,
+    ),
+)
+
+
+def live(words, eyes, life):
+    person = Person(words, eyes=eyes and words == SWITCH)
+    for what, seconds, person.ways in life:
+        person.think(what if isinstance(what, str) else words[what], seconds)
+    return person
+
+
+@settings(max_examples=40)
+@each_life
+def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, life):
+    rested, heard, moving_ticks = False, False, 0
+    for decision in live(words, eyes, life).decisions:
+        if decision.reason_kind in ("clench", "parked"):
+            rested = heard = False
+            assert decision.wheels == (0, 0)
+        heard |= rested and decision.intent != "rest"
+        if any(decision.wheels) and not moving_ticks:
+            assert heard
+            assert decision.chosen
+            rested = heard = False
+        rested |= not decision.reason and decision.intent == "rest"
+        moving_ticks = moving_ticks + 1 if any(decision.wheels) else 0
+        assert moving_ticks <= 150
+        assert decision.menu.items
+
+
+@settings(max_examples=25)
+@each_life
+def test_whatever_came_before_the_person_can_drive_on(words, eyes, life):
+    person = live(words, eyes, life)
+    person.ways = THREE
+    person.think("rest", 16)
+    if person.now.parked:
+        person.ask_for("wake")
+    before = len(person.decisions)
+    person.think(CLENCH)
+    person.ask_for("forward")
+    assert moved(person.decisions[before:]) == ["forward"]
