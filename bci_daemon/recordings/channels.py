@@ -124,7 +124,8 @@ def lay_out(
 ) -> Layout:
     """Choose what to load. `kinds` are types from a sidecar, by name; they overrule the file's."""
     check_channels(path, len(channels))
-    roles = [_role(channel, (kinds or {}).get(channel.name, channel.kind)) for channel in channels]
+    typed = {name.casefold(): kind for name, kind in (kinds or {}).items()}
+    roles = [_role(one, typed.get(one.name.casefold(), one.kind)) for one in channels]
     names = [_tidy(channel.name) for channel in channels]
     eeg, unknown, auxiliary = (
         [row for row, found in enumerate(roles) if found is role]
@@ -136,6 +137,8 @@ def lay_out(
         for row, position in zip(eeg, UNICORN_CHANNELS, strict=True):
             names[row] = position
     warnings = []
+    if absent := sorted(set(typed) - {one.name.casefold() for one in channels} - {""}):
+        warnings.append(f"its list of channels names some that it lacks: {', '.join(absent[:20])}")
     if options.channels:
         offered = eeg + unknown + auxiliary
         picked = pick_channels(options.channels, [names[row] for row in offered], str(path))

@@ -87,7 +87,8 @@ class Draft:
                 lost += 1
                 continue
             onset_s = min(start, len(times_s) - 1) / self.rate_hz
-            events.append(Event(onset_s, max(stop - start, 0) / self.rate_hz, event.label))
+            duration_s = max(stop - start, 0) / self.rate_hz
+            events.append(replace(event, onset_s=onset_s, duration_s=duration_s))
         if lost:
             self.warnings.append(f"left out {counted(lost, 'event')} at times without samples")
         return events
@@ -230,7 +231,7 @@ def _within_recording(draft: Draft, events: Iterable[Event]) -> list[Event]:
     kept, lost = [], 0
     for event in events:
         end_s = event.onset_s + event.duration_s
-        if end_s < 0 or event.onset_s >= draft.duration_s:
+        if not (end_s >= max(event.onset_s, 0) and event.onset_s < draft.duration_s):  # or NaN
             lost += 1
         elif event.onset_s < 0 or end_s > draft.duration_s + 1e-6:
             onset_s = max(event.onset_s, 0.0)

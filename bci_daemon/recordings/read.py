@@ -177,13 +177,15 @@ def _draft(path: Path, options: ReadOptions) -> Draft:
     reader = import_module(f"bci_daemon.recordings.formats.{name}")
     draft: Draft = reader.read(path, options, sidecars.channel_kinds(path))
     limits.check_rate(draft.rate_hz)
+    noted = sidecars.noted_by_export(path)
+    draft.simulated |= noted.pop("simulated", False) is True or "_acq-simulated_" in path.name
+    draft.metadata = draft.metadata or noted
     if not draft.layout.n_eeg:
         if options.needs_eeg:
             raise NotEegError(
                 f"{path} has no EEG channel", "Give raw EEG, or name its channels with --columns."
             )
         draft.warnings.append("it has no EEG channel")
-    draft.simulated |= "_acq-simulated_" in path.name
     return draft
 
 

@@ -1,17 +1,20 @@
-"""Files beside a recording: the events and channels of BIDS, and EmotivPRO's markers."""
+"""Files beside a recording: the events, channels and notes of BIDS, and EmotivPRO's markers."""
 
+import json
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.draft import Draft
 from bci_daemon.recordings.formats.text import TextTable
-from bci_daemon.recordings.limits import check_events
+from bci_daemon.recordings.limits import MAX_HEADER_BYTES, check_events, check_file
+from bci_daemon.recordings.options import CONDITIONS
 from bci_daemon.recordings.recording import Event
 from bci_daemon.text import counted
 from bci_daemon.vocabulary import command_for
@@ -37,6 +40,22 @@ def channel_kinds(path: Path) -> dict[str, str]:
     }
 
 
+def noted_by_export(path: Path) -> dict[str, Any]:
+    """What `bci export` kept of a sitting's metadata, such as its paradigm and manner."""
+    sidecar = path.with_suffix(".json")
+    if "_eeg." not in path.name or not sidecar.exists():
+        return {}
+    check_file(sidecar, MAX_HEADER_BYTES)
+    content = sidecar.read_bytes()
+    if b'"bci"' not in content:  # other programs' sidecars need not even be sound
+        return {}
+    try:
+        noted = json.loads(content).get("bci")
+    except (ValueError, AttributeError):
+        raise UserError(f"{sidecar} is damaged", "Export the recording again.") from None
+    return noted if isinstance(noted, dict) else {}
+
+
 def events_beside(path: Path, draft: Draft) -> list[Event]:
     """The events in the recording's sidecar, on the samples' clock; none if it has none."""
     sidecar = _events_file(path)
@@ -45,6 +64,8 @@ def events_beside(path: Path, draft: Draft) -> list[Event]:
     table = TextTable(sidecar)
     parsed = [_event(table, line, row) for line, row in _records(table, _ONSETS)]
     events = [event for event in parsed if event]
+    if draft.metadata.get("manner"):  # it is picked as a whole sitting, not event by event
+        events = [replace(event, condition="") for event in events]
     if skipped := len(parsed) - len(events):
         draft.warnings.append(
             f"left out {counted(skipped, 'row')} of {sidecar.name} without a time or a label"
@@ -55,7 +76,10 @@ def events_beside(path: Path, draft: Draft) -> list[Event]:
         draft.warnings.append(
             f"the times in {sidecar.name} fit only as milliseconds, and are so read"
         )
-        events = [Event(one.onset_s / 1000, one.duration_s / 1000, one.label) for one in events]
+        events = [
+            replace(one, onset_s=one.onset_s / 1000, duration_s=one.duration_s / 1000)
+            for one in events
+        ]
         if aligned := _on_triggers(events, draft.events):
             if abs(shift_s := aligned[0].onset_s - events[0].onset_s) > _ALIGNED_WITHIN_S:
                 draft.warnings.append(
@@ -125,7 +149,9 @@ def _event(table: TextTable, line: int, row: dict[str, str]) -> Event | None:
     label = next((label for label in labels if command_for(label)), labels[0])
     if label.startswith("'") and label[1:].startswith(FORMULA_STARTS):
         label = label[1:]
-    return Event(onset_s, duration_s if 0 < duration_s < math.inf else 0.0, label)
+    condition = row.get("condition", "").casefold()
+    duration_s = duration_s if 0 < duration_s < math.inf else 0.0
+    return Event(onset_s, duration_s, label, condition if condition in CONDITIONS else "")
 
 
 def _in_milliseconds(events: list[Event], draft: Draft) -> bool:

@@ -6,6 +6,7 @@ import pytest
 
 from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.export import write_bids
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recordings
 from bci_daemon.recordings.recorder import Recorder
@@ -55,6 +56,13 @@ def test_the_paradigm_picks_sittings():
     folder = folder_of(*MANNERS, ("ssvep", "inner"), ("eyes-closed", "inner"))
     (kept,) = ReadingFlags(paradigm="ssvep").read([folder])
     assert (kept.paradigm, kept.manner) == ("ssvep", "")
+
+
+def test_the_manner_outlasts_an_export(tmp_path):
+    sittings = ReadingFlags().read([folder_of(*MANNERS, ("ssvep", ""))], mixes_manners=True)
+    write_bids(sittings, tmp_path / "bids")
+    found = ReadingFlags(condition="all").read([tmp_path / "bids"])
+    assert [(one.paradigm, one.manner) for one in found] == [*MANNERS, ("ssvep", "")]
 
 
 def test_inspect_shows_every_sitting_with_its_paradigm_and_manner(bci):

@@ -1,5 +1,6 @@
 """Files in the layouts of other people's programs. Each guess is checked against the rest."""
 
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -284,3 +285,25 @@ def test_a_numbered_channel_that_only_counts_is_no_eeg_but_a_flat_one_may_be(tmp
     columns = {"t": INDICES / 250, "ch1": EEG[0], "ch2": ZEROS, "ch3": INDICES / 250}
     found = read_recording(write_table(tmp_path / "a.csv", columns | {"ch4": INDICES % 256}))
     assert found.channels == ("ch1", "ch2") and warns(found, "flags: ch3, ch4")
+
+
+def test_emotivpros_marker_stream_starts_with_a_time(tmp_path):
+    path = write_lab_xdf(noise_recording(events=[]), tmp_path / "a.xdf")
+    names = ("MarkerTime", "MarkerValue", "CurrentTime")
+    header = (
+        "<info><name>m</name><type>Markers</type><channel_count>3</channel_count><nominal_srate>0"
+        "</nominal_srate><channel_format>double64</channel_format><desc><channels>"
+        + "".join(f"<channel><label>{name}</label></channel>" for name in names)
+        + "</channels></desc></info>"
+    )
+    marker = struct.pack("<BBB4d", 1, 1, 8, 502, 1.7e9, 22, 1.7e9)
+    with path.open("ab") as file:
+        for tag, content in ((2, header.encode()), (3, marker)):
+            file.write(struct.pack("<BIHI", 4, len(content) + 6, tag, 9) + content)
+    assert cues_of(read_recording(path)) == [(2, 0, "22")]
+
+
+def test_a_list_of_channels_that_disagrees_with_the_file_is_pointed_out(tmp_path):
+    write_table(tmp_path / "a_channels.tsv", {"name": ["c3", "Fp9"], "type": ["EOG", "EEG"]})
+    found = read_recording(write_plain_edf(tmp_path / "a_eeg.edf", CENTRAL, 128))
+    assert found.channels == ("Cz", "C4") and warns(found, "some that it lacks: fp9")

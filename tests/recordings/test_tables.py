@@ -37,6 +37,7 @@ SAVED_AS = {
     "row of dashes": lambda text: text.replace("\n", "\n-,-,-,-,-\n", 1),
     "row of totals": lambda text: text + "Total,1.5,2.5,3.5,\n",
     "one label in capitals": lambda text: text.replace("left\n2.0", "LEFT\n2.0"),
+    "full-width signs": lambda text: text.replace("1.", "１．").replace("left", "ｌｅｆｔ"),
     "minus signs": lambda text: text.replace("-", "−"),
 }
 

@@ -38,9 +38,8 @@ from bci_daemon.vocabulary import command_for
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _USUAL_RATES_HZ = (20, 20_000)  # a thousand apart, so that one unit of time fits
 _NO_LABEL = ("n/a", "na", "nan", "none", "null", "[]", "-", "?")
-_EVENT_COLUMNS = ("eventid", "eventdate", "eventduration")
-_NEAR_ROW_S = 60.0
-_SLACK_SAMPLES = 0.9
+_NEAR_ROW_S = 60.0  # a listed time farther from its row is on another clock
+_SLACK_SAMPLES = 0.9  # for times that were rounded
 _DAY_S = 86_400
 
 
@@ -58,8 +57,7 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
         layout = replace(layout, units=tuple(unit or "?" for unit in layout.units))
     clock, flags = layout.having(Role.TIME)[:1], layout.having(*FLAG_ROLES)
     epoch = [at for at in [head.column("epoch")] if at is not None and clock]
-    listed = [at for at in map(head.column, _EVENT_COLUMNS) if at is not None]
-    listed = listed if len(listed) == len(_EVENT_COLUMNS) else []
+    listed = _listing_columns(head)
     texts = sorted({*layout.having(*TRIGGER_ROLES), *listed})
     body = read_body(table, head, layout.rows, clock + flags + epoch, texts)
 
@@ -93,6 +91,12 @@ def _device(head: Head, layout: Layout) -> Device | None:
     return head.device
 
 
+def _listing_columns(head: Head) -> list[int]:
+    """Where OpenViBE lists events: their codes, their times and perhaps their lengths."""
+    code, date, length = map(head.column, ("eventid", "eventdate", "eventduration"))
+    return [] if None in (code, date) else [at for at in (code, date, length) if at is not None]
+
+
 def _in_seconds(stamps: Floats, column: Channel, options: ReadOptions) -> Floats | None:
     """From the first sample. None if the column is no clock, or its unit cannot be told."""
     known = np.flatnonzero(np.isfinite(stamps))
@@ -107,8 +111,10 @@ def _in_seconds(stamps: Floats, column: Channel, options: ReadOptions) -> Floats
         return None
     if suffix := re.search(r"(?i)[\W_]([mun]?s)$", f"{column.name} {column.unit}".strip()):
         return times * _SECONDS_IN[suffix[1].lower()]
-    for seconds in _SECONDS_IN.values():  # a date leaves no doubt, however slow the rate
-        if timing.is_unix_time(first * seconds) and 0.1 < per_unit / seconds < _USUAL_RATES_HZ[1]:
+    for seconds in _SECONDS_IN.values():  # these two leave no doubt, however slow the rate
+        rate_hz = per_unit / seconds
+        is_date = timing.is_unix_time(first * seconds) and 0.1 < rate_hz < _USUAL_RATES_HZ[1]
+        if is_date or math.isclose(rate_hz, options.rate_hz or 0, rel_tol=0.05):
             return times * seconds
     if timing.counts_up(times):  # samples, or milliseconds at 1000 Hz
         return times / options.rate_hz if options.rate_hz else None
@@ -194,11 +200,11 @@ def _add_listed_events(
     timed = []
     for index in np.flatnonzero(is_filled[body.texts[columns[0]]]).tolist():
         lists = (body.vocabulary[body.texts[at][index]].split(":") for at in columns)
-        for label, date, length in zip_longest(*lists, fillvalue=""):
+        for label, date, *rest in zip_longest(*lists, fillvalue=""):
             label = _label(table, Channel(""), label)
             if label in ("", "0"):
                 continue
-            date_s, length_s = table.number(date), table.number(length) or 0.0
+            date_s, length_s = table.number(date), table.number("".join(rest)) or 0.0
             length_s = length_s if 0 < length_s < math.inf else 0.0
             onset_s = math.inf if date_s is None else date_s - first_stamp_s
             if draft.times_s is not None and abs(onset_s - draft.times_s[index]) < _NEAR_ROW_S:

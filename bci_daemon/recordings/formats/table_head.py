@@ -43,10 +43,10 @@ class Head:
     channels: list[Channel]
     first_line: int  # of samples
     fewest_cells: int  # that a whole row has: up to its last column of numbers
-    stated_rate_hz: float | None = None
+    title: str  # all that stands above the samples
     stated_length: int | None = None
+    stated_rate_hz: float | None = None
     device: Device | None = None  # if the columns were named by a guess
-    title: str = ""
 
     @property
     def is_emotiv(self) -> bool:
@@ -78,8 +78,8 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
     n_numbers = int(np.flatnonzero(np.isnan(numbers).mean(axis=0) < 0.1).max(initial=-1)) + 1
     if _has_row_names(named, numbers):
         named = [Channel(""), *named]
-    head = Head(named, samples[0].line, n_numbers, None, int(length[1]) if length else None)
-    head = replace(head, title=title, stated_rate_hz=_stated_rate(head, title, numbers))
+    head = Head(named, samples[0].line, n_numbers, title, int(length[1]) if length else None)
+    head = replace(head, stated_rate_hz=_stated_rate(head, numbers))
     if options.column_names:
         # One more column than the heading has may begin far down.
         most = max(width, len(named) + (len(options.column_names) == len(named) + 1))
@@ -97,9 +97,9 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
     return replace(head, fewest_cells=min(n_numbers, len(named) or width))
 
 
-def _stated_rate(head: Head, title: str, numbers: Floats) -> float | None:
+def _stated_rate(head: Head, numbers: Floats) -> float | None:
     """From a title line, the heading of the time, or a column that holds it in its first row."""
-    if found := _RATE_IN_HEADING.search(title) or _RATE.search(title):
+    if found := _RATE_IN_HEADING.search(head.title) or _RATE.search(head.title):
         return float(found[1])
     for name in ("samplingrate", "samplerate"):
         if (at := head.column(name)) is not None and at < len(numbers[0]) and numbers[0, at] > 0:

@@ -29,6 +29,7 @@ _SAMPLED_ROWS = 200
 _LONGEST_NUMBER = 64
 _GROUPING = re.compile(r"[\s'’]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
+_FULL_WIDTH = {sign + 0xFEE0: sign for sign in range(0x21, 0x7F) if chr(sign) not in _SEPARATORS}
 
 
 class Row(NamedTuple):
@@ -98,7 +99,7 @@ class TextTable:
         except UnicodeEncodeError:
             self.is_legacy_encoded = True
             line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-        return unicodedata.normalize("NFC", line.translate(_INVISIBLE))
+        return unicodedata.normalize("NFC", line.translate(_INVISIBLE).translate(_FULL_WIDTH))
 
 
 def _encoding(path: Path) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import UnionType
 from typing import Any, BinaryIO
 from xml.etree.ElementTree import Element, fromstring
 
@@ -38,6 +39,12 @@ from bci_daemon.recordings.xdf_writing import FORMAT_VERSION, MAGIC, Stream, Tag
 from bci_daemon.stream import Floats
 
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
+_ABOUT: dict[str, type | UnionType] = {
+    "person": str,
+    "simulated": bool,
+    "rail_uv": float | int | None,
+    "metadata": dict,
+}
 _FIRST_SAMPLES = 200  # enough to know a device by
 
 # It remarks on harmless things, and the damage that matters is reported here.
@@ -165,9 +172,7 @@ def _open_beginning(path: Path, size_bytes: int) -> Iterator[BinaryIO]:
 
 def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     contents = _survey(path)
-    about = json.loads(contents.header.findtext("bci") or "{}")
-    if about.get("version", 0) > FORMAT_VERSION:
-        raise UserError(f"{path} was written by a newer bci", "Upgrade bci.")
+    about = _about(path, contents)
     chosen, warnings = _choose_stream(path, contents)
     channels = named_by_user(path, _channels(path, contents, chosen), options)
     stated_hz = _stated_rate_hz(contents.streams[chosen])
@@ -193,8 +198,24 @@ def read(path: Path, options: ReadOptions, kinds: Mapping[str, str]) -> Draft:
     else:
         draft.times_s = times_s - times_s[0]
         draft.add_sides(dict(zip(sides, columns[len(layout.rows) :], strict=True)), options)
-        draft.events += draft.placed(_markers(streams, times_s[0]))
+        draft.events += draft.placed(_markers(contents, streams, times_s[0]))
     return draft
+
+
+def _about(path: Path, contents: Survey) -> dict[str, Any]:
+    """What our recorder put in the header; nothing for another program's file."""
+    about = json.loads(contents.header.findtext("bci") or "{}")
+    if about == {}:
+        return {}
+    version = about.get("version") if isinstance(about, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise UserError(f"{path} was written by a newer bci", "Upgrade bci.")
+    is_sound = version and all(
+        isinstance(about.get(key, ...), kind) for key, kind in _ABOUT.items()
+    )
+    if not (is_sound and set(Stream) <= set(contents.streams)):
+        raise ValueError("the recorder's header is incomplete")
+    return about
 
 
 def _rate(stated_hz: float | None, times_s: Floats) -> tuple[float, list[str]]:
@@ -320,14 +341,23 @@ def _load(
     return loaded
 
 
-def _markers(streams: dict[int, Any], start_s: float) -> list[Event]:
+def _label_column(info: Element) -> int:
+    """The first, unless another is named as the label: EmotivPRO's markers start with a time."""
+    labels = [one.findtext("label", "") for one in info.findall("desc/channels/channel")]
+    roles = list(map(role_by_name, labels[: _width(info)]))
+    return roles.index(Role.MARKER) if Role.MARKER in roles else 0
+
+
+def _markers(contents: Survey, streams: dict[int, Any], start_s: float) -> list[Event]:
     """A stream with a rate is a trigger channel, which repeats its value until the next."""
     events: list[Event] = []
-    for stream in streams.values():
-        has_rate, before = float(stream["info"]["nominal_srate"][0]) > 0, None
-        for time_s, (first, *_) in zip(stream["time_stamps"], stream["time_series"], strict=True):
-            label = first if isinstance(first, str) else f"{first:.10g}"
-            is_repeat = has_rate and label == before and not isinstance(first, str)
+    for number, stream in streams.items():
+        has_rate, before = _stated_rate_hz(contents.streams[number]) > 0, None
+        at = _label_column(contents.streams[number])
+        for time_s, sample in zip(stream["time_stamps"], stream["time_series"], strict=True):
+            is_text = isinstance(sample[at], str)
+            label = sample[at] if is_text else f"{sample[at]:.10g}"
+            is_repeat = has_rate and label == before and not is_text
             if label not in ("", "0") and not is_repeat and np.isfinite(time_s):
                 events.append(Event(time_s - start_s, 0.0, label))
                 limits.check_events(len(events))
@@ -343,10 +373,11 @@ def _add_our_streams(draft: Draft, about: dict[str, Any], streams: dict[int, Any
     withdrawn = set()
     for time_s, (text,) in zip(log["time_stamps"], log["time_series"], strict=True):
         note = json.loads(text)
-        if note["kind"] == "gap":
+        kind = note.get("kind") if isinstance(note, dict) else None
+        if kind == "gap" and 0 < time_s < draft.duration_s:
             draft.breaks.add(round(time_s * draft.rate_hz))
-        elif note["kind"] == "withdrawn":
-            withdrawn.add(note["onset_s"])
+        elif kind == "withdrawn":
+            withdrawn.add(note.get("onset_s"))
     for onset_s, (label, duration) in zip(cues["time_stamps"], cues["time_series"], strict=True):
         if onset_s not in withdrawn:
             draft.events.append(Event(float(onset_s), float(duration), label))
