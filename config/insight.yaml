@@ -20,6 +20,3 @@ calibration:
 
 signal:
   min_contact_percent: 90  # Emotiv's own contact figure must be above this
-
-steering:
-  mode: guided  # the person chooses from a menu; `step` and `hold` steer directly
