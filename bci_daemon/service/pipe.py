@@ -99,8 +99,8 @@ class _Session:
             self._pipeline.sense(Ranges(**{name: Echo(m) for name, m in ranges_m.items()}))
         samples_uv = np.array(line.samples_uv, dtype=float)
         self._samples_seen += samples_uv.shape[1]
-        if samples_uv.size:
-            self._decisions.extend(self._pipeline.push(Chunk(samples_uv)))
+        decisions = self._pipeline.push(Chunk(samples_uv)) if samples_uv.size else []
+        self._decisions.extend(decisions)
         newest, pilot = self._decisions[-1], self._pipeline.pilot
         return {
             "t": round(self._samples_seen / self._header.rate_hz, 4),
@@ -110,7 +110,7 @@ class _Session:
             "intent": (pilot and pilot.word) or REST,
             "wheels": self._wheels(),
             "menu": [_item_json(item) for item in newest.menu.items],
-            "chosen": newest.chosen,
+            "chosen": next((d.chosen for d in reversed(decisions) if d.chosen), None),
         }
 
     def _wheels(self) -> tuple[float, float]:
