@@ -11,6 +11,7 @@ from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
+from bci_daemon.text import counted
 from bci_daemon.vocabulary import REST, SELECT, STOP
 
 _FLAG_RADIUS_M = 0.2  # as it is drawn; the car reaches a flag by entering its cell
@@ -31,7 +32,7 @@ class Attempt:
 
     @property
     def counts(self) -> str:
-        collisions = f"{self.collisions} collision{'' if self.collisions == 1 else 's'}"
+        collisions = counted(self.collisions, "collision")
         return f"{self.flags_reached} of {len(MAZE.flags)} flags, {collisions}"
 
     @property

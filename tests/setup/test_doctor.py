@@ -1,4 +1,4 @@
-"""The config, the model and the headset. The car has test_wheels.py."""
+"""The config, the model and the headset. The car has test_car_checks.py."""
 
 import grp
 import json
