@@ -23,6 +23,14 @@ _FIRMWARE_TESTS = [
 # File: its tests, and the CPU seconds after which a mutant counts as hung.
 TARGETS = {
     "bci_daemon/pipeline/control/gate.py": (["tests/pipeline/test_gate.py"], 15),
+    **{
+        f"bci_daemon/pipeline/control/{name}.py": ([f"tests/pipeline/test_{tests}.py"], 60)
+        for tests, names in [
+            ("guided", ["guided", "waking", "menu"]),
+            ("assistance", ["assistance", "surroundings"]),
+        ]
+        for name in names
+    },
     "bci_daemon/car/frames.py": (["tests/car/test_frames.py"], 15),
     "bci_daemon/car/conversation.py": (["tests/car/test_conversation.py"], 60),
     **{

@@ -3,6 +3,8 @@
 import ast
 import copy
 import re
+import tomllib
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -12,8 +14,18 @@ class Mutant(NamedTuple):
     source: str
 
 
+# For these files, whose arithmetic is mostly tuning, each safety rule is taken out by name.
+NAMED_RULES = tomllib.loads(Path(__file__).with_name("rules.toml").read_text())
+
+
 def mutants_of(path):
     source = path.read_text()
+    if path.name in NAMED_RULES:
+        for rule, (old, new) in NAMED_RULES[path.name].items():
+            assert source.count(old) == 1, f"rules.toml is out of date: {rule}"
+            line = source.count("\n", 0, source.index(old)) + 1
+            yield Mutant(line, rule, source.replace(old, new))
+        return
     edits = _python_edits(source) if path.suffix == ".py" else _cpp_edits(source)
     for start, end, new in sorted(set(edits)):
         before = source[source.rfind("\n", 0, start) + 1 : start]
