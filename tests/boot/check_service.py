@@ -31,28 +31,12 @@ def unit(machine, name):
     return machine.run(f"systemctl show bci --value --property {name}", "ben").strip()
 
 
-def status(machine):
-    return json.loads(machine.run("bci status --json", "ben"))
-
-
-def until_told(machine, text):
-    eventually(lambda: text in unit(machine, "StatusText"))
-
-
 def drive(machine, board):
-    """Rest, then think, until the motor pins are on; then rest until they are off."""
+    """The person wakes the car if need be, turns it left, and rests."""
     before = len(board.history)
-
-    def has_moved():
-        machine.think("rest")
-        until_told(machine, "armed")
-        machine.run("sleep 3")
-        machine.think("left")
-        machine.run("sleep 3")
-        return any(change.left or change.right for change in board.history[before:])
-
-    eventually(has_moved)
-    machine.think("rest")
+    machine.want("left")
+    eventually(lambda: any(change.left < 0 < change.right for change in board.history[before:]))
+    machine.want(None)
     eventually(lambda: board.wheels == (0, 0))
 
 
@@ -67,13 +51,13 @@ def test_init_finds_the_car_and_the_service_installs(machine):
     machine.run("echo 'ana ALL=(ALL) NOPASSWD: ALL' > /etc/sudoers.d/ana")
     machine.write("/home/ana/toy.onnx", toy_model_bytes())
     machine.plug_in_car()
-    eventually(lambda: machine.attempt("ls /dev/serial/by-id/*")[0] == 0)
+    eventually(lambda: machine.attempt("sleep 1; ls /dev/serial/by-id/*")[0] == 0)
     assert "/dev/serial/by-id/" in machine.run(
         "/opt/bci/bin/bci init --source unicorn:/run/unicorn", "ana"
     )
     machine.run("sudo /opt/bci/bin/bci service install --helper ben", "ana")
     machine.run(f"cp {CONFIG} /root/installed.yaml")
-    assert status(machine)["model"]["fit"]
+    assert json.loads(machine.run("bci status --json", "ben"))["model"]["fit"]
     assert "ID_MM_DEVICE_IGNORE=1" in machine.run("udevadm info /dev/serial/by-id/*")
 
 
@@ -83,12 +67,12 @@ def test_a_helper_stores_a_stop_while_the_service_is_down_and_it_outlasts_a_rebo
     machine.unplug_car()
     machine.reboot()
     assert unit(machine, "ActiveState") == "active"
-    assert status(machine)["gate"] == "stopped"
+    assert machine.status()["gate"] == "stopped"
     machine.run("bci reset", "ben")
 
 
 def test_the_service_waits_for_its_devices_and_then_drives_the_firmware(machine, board):
-    before = status(machine)
+    before = machine.status()
     assert not (before["headset"]["connected"] or before["car"]["connected"])
     machine.plug_in_car()
     machine.switch_headset(on=True)
@@ -105,8 +89,8 @@ def test_a_helper_reads_the_warnings_in_the_journal(machine):
 
 def test_it_survives_the_cars_port_being_unplugged(machine, board):
     machine.unplug_car()
-    until_told(machine, "holding")
-    assert not status(machine)["car"]["connected"]
+    eventually(lambda: not machine.status()["car"]["connected"])
+    assert "holding" in unit(machine, "StatusText")
     machine.plug_in_car()
     drive(machine, board)
     assert unit(machine, "NRestarts") == "0"
@@ -114,6 +98,7 @@ def test_it_survives_the_cars_port_being_unplugged(machine, board):
 
 def test_the_watchdog_ends_a_freeze_and_the_person_drives_on_without_a_helper(machine, board):
     machine.run(f"kill -STOP {unit(machine, 'MainPID')}")
+    machine.run("sleep 12")
     eventually(lambda: unit(machine, "NRestarts") == "1")
     assert "Watchdog timeout" in machine.run("journalctl --unit bci --lines 100", "ben")
     drive(machine, board)
@@ -127,23 +112,24 @@ def test_a_reload_of_a_bad_config_fails_and_leaves_the_daemon_running(machine):
     edit_config(machine)
     machine.run("systemctl reload bci")
     assert unit(machine, "MainPID") == process
-    assert not status(machine)["warnings"]
+    assert not machine.status()["warnings"]
 
 
 def test_a_helper_hears_a_call_for_help(machine):
     ring = "[sh, -c, 'echo $BCI_CALL_TEXT > /var/lib/bci/rung']"
-    edit_config(machine, f"help: {{trouble_after_s: 10, command: {ring}}}\n")
+    edit_config(machine, f"help: {{command: {ring}}}\n")
     machine.run("bci reload", "ben")
-    until_told(machine, "armed")
     machine.run("nohup bci events > events 2>&1 &", "ben")
-    eventually(lambda: machine.attempt("grep -c status events", "ben")[0] == 0)
-    machine.switch_headset(on=False)
-    until_told(machine, "CALL FOR HELP")
-    assert status(machine)["call"]
+    eventually(lambda: "status" in machine.run("sleep 1; cat events", "ben"))
+    machine.want("help")
+    eventually(lambda: machine.status()["call"])
+    machine.want(None)
+    assert "asks for help" in machine.run("bci status", "ben")
+    assert "CALL FOR HELP" in unit(machine, "StatusText")
     eventually(lambda: '"event": "call"' in machine.run("cat events", "ben"))
-    eventually(lambda: "has been held" in machine.attempt("cat /var/lib/bci/rung")[1])
+    eventually(lambda: "asks for help" in machine.attempt("cat /var/lib/bci/rung")[1])
     machine.run("bci answer", "ben")
-    assert not status(machine)["call"]
+    assert not machine.status()["call"]
 
 
 def test_a_model_in_a_home_is_not_called_missing_and_the_doctor_sees_the_service_down(machine):
@@ -156,9 +142,10 @@ def test_a_model_in_a_home_is_not_called_missing_and_the_doctor_sees_the_service
 
 
 def test_a_helper_calibrates_and_chooses_a_person(machine):
+    machine.switch_headset(on=False)
     machine.write(CONFIG, b"source: sim\ncar: sim\n")
     machine.run("systemctl start bci")
     flags = "--person p01 --consent --paradigm eyes-closed --trials 4"
     machine.run(f"bci calibrate {flags}", "ben")
-    assert status(machine)["model"]["path"].startswith("/var/lib/bci/people/p01/")
+    assert machine.status()["model"]["path"].startswith("/var/lib/bci/people/p01/")
     assert machine.attempt("ls /var/lib/bci/people", "nobody")[0] != 0

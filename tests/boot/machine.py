@@ -9,8 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-from tests.support.toy import ROWS
-
 PATIENCE_S = 900  # an emulated processor is slow
 
 
@@ -76,7 +74,7 @@ class Machine:
     def attempt(self, command, user="root"):
         """The exit status and the output."""
         reply = self._ask(command=command, user=user)
-        print(f"{user}$ {command}\n{reply['output']}", end="")
+        print(f"{user}$ {command[:200]}\n{reply['output']}", end="")
         return reply["status"], reply["output"]
 
     def run(self, command, user="root"):
@@ -100,8 +98,13 @@ class Machine:
     def switch_headset(self, *, on):
         self._ask(headset_on=on)
 
-    def think(self, word):
-        self._ask(tone_on_row=ROWS.get(word))
+    def status(self):
+        """The daemon's, or nothing. Starting `bci status` would take many seconds here."""
+        return self._ask(status=True)
+
+    def want(self, item):
+        """Has the simulated person go for this item of the menu, or rest if it is None."""
+        self._ask(wanted=item)
 
     def _ask(self, **request):
         self._guest.sendall(json.dumps(request).encode() + b"\n")
@@ -118,5 +121,5 @@ def eventually(condition):
     deadline_s = time.monotonic() + PATIENCE_S
     while not (result := condition()):
         assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(1)
+        time.sleep(2)
     return result

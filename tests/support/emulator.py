@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 _TICK_S = 0.02
+ROWS = {"left": 1, "right": 3, "forward": 2}  # where the toy model listens for each word
 
 
 def looping(samples_uv):
@@ -28,18 +29,16 @@ class ToyPerson:
         self._rate_hz = rate_hz
         self._rng = np.random.default_rng(0)
         self._position = 0
-        self.row = None
+        self._row = None
 
     def think(self, label):
-        from tests.support.toy import ROWS  # slow to import
-
-        self.row = ROWS.get(label)
+        self._row = ROWS.get(label)
 
     def __call__(self, n_samples):
         samples_uv = self._rng.normal(0, 8, (n_samples, 8)).T
         time_s = (self._position + np.arange(n_samples)) / self._rate_hz
         self._position += n_samples
-        if (row := self.row) is not None:
+        if (row := self._row) is not None:
             samples_uv[row] += 20 * np.sin(2 * np.pi * 20 * time_s)
         return samples_uv
 

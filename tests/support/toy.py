@@ -19,11 +19,11 @@ from bci_daemon.pipeline.decoding.card import (
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.stream import StreamInfo
 from bci_daemon.training.methods.graph import Graph
+from tests.support.emulator import ROWS
 
 RATE_HZ = 250.0
 INFO = StreamInfo("toy", RATE_HZ, UNICORN_CHANNELS)
 CLASSES = ("rest", "left", "right", "forward")
-ROWS = {"left": 1, "right": 3, "forward": 2}
 
 
 def toy_model_bytes(*, fit=True, commands=CLASSES):
