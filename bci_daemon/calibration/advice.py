@@ -45,7 +45,7 @@ def choices_like(sitting: SittingPlan) -> dict[str, Any]:
 
 def usual_choices(paradigm: str) -> dict[str, Any]:
     preset = definition_of(paradigm).recommended_preset
-    return {"paradigm": paradigm, "preset": preset, "feedback": False}
+    return {"paradigm": str(paradigm), "preset": preset, "feedback": False}
 
 
 def from_training(advice: Advice, plan: Plan, sitting: SittingPlan) -> Advice:

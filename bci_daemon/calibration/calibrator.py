@@ -93,13 +93,13 @@ class Calibrator:
             if not self._task.cancelling():
                 self._task.cancel()
             await asyncio.wait([self._task])
-            self.job = None
 
     def view(self) -> View:
         view = {"stage": self._stage(), "revision": self._revision}
         if (job := self.job) is None:
             return view
-        trouble = job.listener.trouble if job.listener else self._daemon.snapshot.headset.trouble
+        headset = self._daemon.snapshot.headset
+        trouble = job.listener.trouble if job.listener else headset.trouble
         return view | {
             "presenter": self._presenter,
             "plan": job.plan.summary(job.current),
@@ -107,6 +107,7 @@ class Calibrator:
             "failure": self._failure and {"cause": self._failure.cause, "cure": self._failure.cure},
             "trouble": trouble and str(trouble),
             "cure": trouble and trouble.kind.cure,
+            "signal_advice": headset.quality.advice,
             "bad_electrodes": job.bad_electrodes() if isinstance(job, Teaching) else [],
             "note": self.sitting.note if self.sitting else "",
             "news": list(job.news()),
@@ -153,6 +154,9 @@ class Calibrator:
         log.info("calibration began", person=person and person.name, goal=job.plan.goal)
         try:
             await job.run()
+        except asyncio.CancelledError:
+            self.job = None  # at once, or a page would see an end with neither result nor failure
+            raise
         except UserError as error:
             self._failure = error
             log.warning("calibration failed", reason=str(error))

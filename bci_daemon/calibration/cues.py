@@ -1,10 +1,11 @@
 """What a person is asked to do in a sitting. Sittings with the same cues add up to one model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from bci_daemon.calibration.flicker import USUAL_REFRESH_HZ, check_display, suitable_hz
-from bci_daemon.config.schema import CalibrationSettings, Language, Manner
+from bci_daemon.config.schema import CalibrationSettings, Language
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import Definition, Stimulus, definition_of, definitions
 from bci_daemon.pipeline.decoding.card import Card
@@ -14,13 +15,14 @@ from bci_daemon.vocabulary import REST, SELECT, WORDS, command_for
 LADDER = ("forward", "left", "right", "backward")
 USUAL_TASK = "say"
 
+_Value = TypeVar("_Value")
 _PRESET_LANGUAGES: dict[str, Language] = {"areeg": "ar", "nieto": "es"}
 
 
 @dataclass(frozen=True)
 class CueSet:
     paradigm: Definition
-    manner: Manner
+    manner: str
     words: dict[str, str]  # command: what is shown for it
     flicker_hz: dict[str, float]  # by command
     tasks: dict[str, str]  # by command, for the words that are not simply said
@@ -77,18 +79,21 @@ def choose_cues(
     return CueSet(paradigm, manner, words, flicker_hz, _tasks(settings, paradigm, words))
 
 
-def cues_for_model(card: Card, settings: CalibrationSettings) -> CueSet:
+def cues_for_model(card: Card) -> CueSet:
     """The cues that a model has learned."""
     paradigm = definition_of(card.paradigm)
     pairs = zip(card.commands, card.classes, strict=True)
-    classes = {command: name for command, name in pairs if command != REST}
-    words = {command: paradigm.only_cue or name for command, name in classes.items()}
-    flicker_hz = {
-        command: card.flicker_hz[name]
-        for command, name in classes.items()
-        if name in card.flicker_hz
-    }
-    return CueSet(paradigm, "inner", words, flicker_hz, _tasks(settings, paradigm, words))
+    names = {command: name for command, name in pairs if command != REST}
+    if card.switch_words and not paradigm.has_lights:  # of its lights, a switch keeps only one
+        names = {command_for(name) or SELECT: name for name in card.switch_words}
+
+    def by_command(by_name: Mapping[str, _Value]) -> dict[str, _Value]:
+        return {command: by_name[name] for command, name in names.items() if name in by_name}
+
+    words = names | by_command(card.labels)
+    if paradigm.only_cue:
+        words = dict.fromkeys(names, paradigm.only_cue)
+    return CueSet(paradigm, card.manner, words, by_command(card.flicker_hz), by_command(card.tasks))
 
 
 def _tasks(

@@ -100,7 +100,7 @@ class Job(ABC):
         listener = SittingListener(
             self._daemon,
             stream,
-            block.segments,
+            block,
             recorder=recorder,
             card=card,
             screen=self._screens,

@@ -2,13 +2,13 @@
 
 import asyncio
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
 from bci_daemon.calibration.scoring import Guess, meaning
 from bci_daemon.calibration.sitting import Sitting, Stage
-from bci_daemon.calibration.timetable import Segment
+from bci_daemon.calibration.timetable import Block
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
@@ -19,10 +19,9 @@ from bci_daemon.recordings.recording import Event
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.stream import Chunk, StreamInfo
+from bci_daemon.vocabulary import FEEDBACK
 
 _CHUNKS_KEPT = 20
-# Samples that come late must not drive a car, but they are as good to learn from as any.
-_ONLY_LATE = (Kind.STALE, Kind.TIMING)
 # An electrode stays bad if it has had a fault for this share of this long.
 _BAD_SHARE, _BAD_FOR_S = 1 / 3, 15.0
 _BAR_STEP = 0.25  # of the way to each new probability, which steadies the bar
@@ -35,20 +34,23 @@ class SittingListener(Listener):
         self,
         daemon: Daemon,
         stream: StreamInfo,
-        segments: Sequence[Segment],
+        block: Block,
         *,
         recorder: Recorder | None,
         card: Card | None,
         screen: int,
         changed: Callable[[], None],
     ) -> None:
-        self.sitting = Sitting(segments, self, Random(), delay_s=stream.delay_s, screen=screen)
+        self.sitting = Sitting(
+            block.segments, self, Random(), delay_s=stream.delay_s, screen=screen
+        )
         self.trouble: Reason | None = None
         self.headset_changed = False
         self.bar = 0.0  # how strongly the model hears the cued command, from 0 to 1
         self.cues: dict[float, Event] = {}  # by onset
         self.guesses: list[Guess] = []
         self._daemon = daemon
+        self._has_feedback = block.feedback
         self._stream = stream
         self._recorder = recorder
         recorded = recorder.channels if recorder else ()
@@ -79,6 +81,8 @@ class SittingListener(Listener):
             self.cues[onset_s] = Event(onset_s, duration_s, command)
         if self._recorder:
             self._recorder.cue(label, onset_s, duration_s)
+            if self._has_feedback:  # training learns from these cues, and never scores them
+                self._recorder.cue(FEEDBACK, onset_s, duration_s)
 
     def withdraw_cue(self, onset_s: float) -> None:
         self.cues.pop(onset_s, None)
@@ -111,9 +115,10 @@ class SittingListener(Listener):
         self._leads_s.append(self.time_s - (self._daemon.clock() - chunk.age_s))
 
     def decided(self, decision: Decision, reading: Reading) -> None:
-        trouble = self._daemon.snapshot.headset.trouble
-        # The snapshot tells of the newest reading, and a long chunk gives several at once.
-        self.trouble = reading.trouble or (None if _is_only_late(trouble) else trouble)
+        # Samples that come late must not drive a car, but they are as good to learn from as any.
+        # So of all that the daemon knows beyond the reading, only a wrong rate matters.
+        overall = self._daemon.snapshot.headset.trouble
+        self.trouble = overall if overall and overall.kind is Kind.WRONG_RATE else reading.trouble
         self._faulty.append(tuple(reading.quality.faults))
         if self.trouble and self.trouble.kind is Kind.GAP:
             self._note_gap()
@@ -132,7 +137,7 @@ class SittingListener(Listener):
 
     def _note_guess(self, card: Card, decision: Decision, reading: Reading) -> None:
         probabilities, sitting = reading.probabilities, self.sitting
-        self.guesses.append(Guess(self.time_s, probabilities, meaning(card, decision.intent)))
+        self.guesses.append(Guess(self.time_s, probabilities, decision.intent))
         if not (sitting.phase and sitting.phase.action):
             self.bar = 0.0
         elif probabilities is not None and sitting.command in card.commands:
@@ -143,7 +148,3 @@ class SittingListener(Listener):
         self._leads_s.clear()
         if self._recorder:
             self._recorder.gap()
-
-
-def _is_only_late(trouble: Reason | None) -> bool:
-    return trouble is not None and trouble.kind in _ONLY_LATE

@@ -253,8 +253,7 @@ class _Planner:
     def check(self, card: Card | None) -> SittingPlan:
         if card is None:
             raise UserError("There is no model to check", "Calibrate first, or give --model.")
-        settings = self._with_own_tasks(self.chosen)
-        cues = cues_for_model(card, settings)
+        settings, cues = self.chosen, cues_for_model(card)
         if cues.flicker_hz and self._request.refresh_hz and not settings.leds:
             flicker.check_display(cues.flicker_hz, self._request.refresh_hz)
         block = plan_check(cues, Random())

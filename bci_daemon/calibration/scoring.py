@@ -12,7 +12,7 @@ import numpy as np
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.recordings.recording import Event
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST, word_for
+from bci_daemon.vocabulary import REST, SELECT, word_for
 
 _SPAN_AFTER_S = 2.0  # a vote this long after a cue's end still answers it
 _LEAST_PROBABILITY = 1e-6
@@ -27,12 +27,13 @@ class Guess:
 
     t_s: float
     probabilities: Floats | None
-    command: str | None  # the vote's, or rest
+    command: str  # the vote's, or rest
 
 
 def meaning(card: Card, label: str) -> str | None:
-    """The command, or rest, that a cue's label or a vote's word stands for under this model."""
-    return dict(zip(card.classes, card.commands, strict=True)).get(word_for(label))
+    """The command, or rest, that a cue's label stands for under this model."""
+    meanings = dict(zip(card.classes, card.commands, strict=True))
+    return (meanings | dict.fromkeys(card.switch_words, SELECT)).get(word_for(label))
 
 
 def balanced_accuracy(
@@ -40,6 +41,7 @@ def balanced_accuracy(
 ) -> tuple[float, float] | None:
     """With what guessing gives; None if too little was cued. Cues are labelled with commands."""
     right = defaultdict(list)
+    cued = sorted({card.commands.index(cue.label) for cue in cues})
     for cue in cues:
         # Earlier windows still hold what came before the cue.
         start_s, end_s = cue.onset_s + card.signal.window_s, cue.onset_s + cue.duration_s
@@ -50,10 +52,10 @@ def balanced_accuracy(
         ]
         if seen:
             evidence = np.log(np.maximum(seen, _LEAST_PROBABILITY)).sum(axis=0)
-            right[cue.label].append(card.commands[int(evidence.argmax())] == cue.label)
+            right[cue.label].append(card.commands[cued[evidence[cued].argmax()]] == cue.label)
     if len(right) < 2:
         return None
-    return fmean(map(fmean, right.values())), 1 / len(set(card.commands))
+    return fmean(map(fmean, right.values())), 1 / len(cued)
 
 
 @dataclass(frozen=True, slots=True)

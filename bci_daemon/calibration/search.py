@@ -10,9 +10,6 @@ from bci_daemon.calibration.teaching import Teaching
 from bci_daemon.calibration.timetable import with_briefing
 from bci_daemon.errors import UserError
 from bci_daemon.service.daemon import Daemon
-from bci_daemon.vocabulary import MOVES
-
-_REST_S = 2.0  # between two attempts
 
 
 class Search(Teaching):
@@ -79,14 +76,9 @@ class Search(Teaching):
 
 def _rank(result: Result) -> tuple[bool, float]:
     """Lower is better."""
-    return (False, _choice_s(result)) if result["fit"] else (True, -(result["hit_percent"] or 0))
-
-
-def _choice_s(result: Result) -> float:
-    """Roughly: a miss costs another try, and with few words a choice waits for its offer."""
-    waits = len(MOVES) / min(len(result["commands"]) - 1, len(MOVES))
-    attempt_s = result["latency_s"] + _REST_S
-    return float((1 + waits) / 2 * attempt_s * 100 / result["hit_percent"])
+    if result["fit"]:
+        return False, result["seconds_per_choice"]
+    return True, -(result["hit_percent"] or 0)
 
 
 def _figures(result: Result) -> str:
@@ -96,4 +88,4 @@ def _figures(result: Result) -> str:
     )
     if not result["fit"]:
         return f"not fit; it {figures}"
-    return f"fit; it {figures}, and a choice should take about {_choice_s(result):.0f} s"
+    return f"fit; it {figures}, and a choice should take about {result['seconds_per_choice']:.0f} s"

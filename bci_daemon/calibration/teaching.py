@@ -23,7 +23,6 @@ from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.model import Model
-from bci_daemon.recordings.people import Purpose
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.daemon import Daemon
 
@@ -45,7 +44,6 @@ class Teaching(Job):
         self._kept = self._spoiled = self._blocks_done = 0
         self._note = ""  # why the last trials were interrupted
         self._scores: list[BlockScore] = []
-        self._with_feedback: list[Path] = []
         self._unfinished = sitting.earlier
         self._name = sitting.earlier.sitting if sitting.earlier else secrets.token_hex(4)
 
@@ -86,7 +84,9 @@ class Teaching(Job):
         sitting = replace(self.current, blocks=(), earlier=None)
         plan = replace(self.plan, goal="train", sittings=(sitting,))
         job = Teaching(self._daemon, plan, self._changed)
-        job._again = Path(self.result["recording"]), steps[index]["retrain"]
+        options = steps[index]["retrain"]
+        scheme = {} if _is_scheme(options) else self._scheme()
+        job._again = Path(self.result["recording"]), options | scheme
         return job
 
     async def _sit_and_train(self) -> Result:
@@ -109,7 +109,8 @@ class Teaching(Job):
 
     def _scheme(self) -> dict[str, Any]:
         """The ladder's rung is a scheme already, and only guided steering can use any scheme."""
-        return {}
+        is_guided = self._daemon.settings.steering.mode == "guided"
+        return {"scheme": "best"} if is_guided and not self.current.rung else {}
 
     async def _practice_model(self) -> Model | None:
         """In a feedback sitting, a model of every block so far. It never drives."""
@@ -119,7 +120,7 @@ class Teaching(Job):
         path = self._person.folder / "practice.onnx"
         options = {"channels": self._electrodes()} if self._left_out else {}
         try:
-            await self._train([*alike, *self._with_feedback], path, options)
+            await self._train(list(alike), path, options)
             return await asyncio.to_thread(load_model, path)
         finally:
             path.unlink(missing_ok=True)
@@ -130,11 +131,12 @@ class Teaching(Job):
     async def _record(self, block: Block, model: Model | None) -> None:
         self._headset = stream = await self._stream()
         self._daemon.borrow_decoder(model, self._electrodes() if self._left_out else ())
-        purpose: Purpose = "feedback" if block.feedback else "calibration"
         facts = {"preset": self.current.settings.preset, "sitting": self._name}
-        metadata = self.current.cues.metadata() | facts | {"feedback": block.feedback}
+        metadata = self.current.cues.metadata() | facts
         recorded = replace(stream, channels=self._electrodes())
-        recorder = await asyncio.to_thread(Recorder, self._person, recorded, purpose, metadata)
+        recorder = await asyncio.to_thread(
+            Recorder, self._person, recorded, "calibration", metadata
+        )
         kept_before = self._kept
         noted, card = 0, model.card if model else None
         try:
@@ -155,13 +157,12 @@ class Teaching(Job):
             self._blocks_left.clear()
         if listener.sitting.kept:
             self._blocks_done += 1
-            self._with_feedback += [recorder.path] * block.feedback
             if card:
                 await self._score(block, listener, card, recorder.path)
 
     async def _note_trials(self, block: Block, recorder: Recorder, kept: int, noted: int) -> int:
         """Keep the note for after a restart up to date. Gives how many of the block's it has."""
-        if block.feedback or kept == noted:
+        if kept == noted:
             return noted
         sitting, earlier = self.current, self._unfinished
         plain = (each.segments for each in sitting.blocks if not each.feedback)
@@ -172,7 +173,7 @@ class Teaching(Job):
             recording=recorder.path.name,
             simulated=self.plan.simulated,
             planned=earlier.planned if earlier else sum(map(trials_in, plain)),
-            kept=(earlier.kept if earlier else 0) + kept - noted,
+            kept=(earlier.kept if earlier else 0) + (0 if block.feedback else kept - noted),
         )
         await asyncio.to_thread(self._unfinished.store, self._person)
         return kept
@@ -204,7 +205,6 @@ class Teaching(Job):
             self._is_training = False
 
     async def _final_model(self, newest: Path, options: dict[str, Any]) -> Result:
-        """Only from blocks without feedback, so that it cannot have learned the moving bar."""
         plan, sitting = self.plan, self.current
         alike = await asyncio.to_thread(alike_recordings, self._person, newest)
         out = plan.out or await asyncio.to_thread(self._new_model_path, newest)
@@ -220,10 +220,12 @@ class Teaching(Job):
             "advice": [advice.from_training(each, plan, sitting) for each in result["advice"]],
         }
         if self._scores:
-            result["explanation"].append("Only the blocks without feedback went into this model.")
+            result["explanation"].append(
+                "The verdict comes from the blocks without feedback alone."
+            )
         if self._left_out:
             result["explanation"].append(f"It does without {', '.join(self._left_out)}.")
-        if sitting.rung and not {"only", "switch"} & set(options):
+        if sitting.rung and not _is_scheme(options):
             result["advice"].insert(0, await asyncio.to_thread(self._climb, sitting.rung, result))
         return result
 
@@ -257,6 +259,10 @@ class Teaching(Job):
         except UserError as error:
             return str(error)
         return None
+
+
+def _is_scheme(options: dict[str, Any]) -> bool:
+    return "only" in options or "switch" in options
 
 
 def _close(recorder: Recorder, *, keep: bool) -> None:

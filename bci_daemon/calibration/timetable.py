@@ -23,7 +23,7 @@ _LONG_REST_S = 20.0
 _TRIALS_PER_LONG_REST = 12
 _FEEDBACK_ORDER = (False, True, True, False)  # which blocks of a feedback sitting show the bar
 _FEWEST_IN_BLOCK = 4  # trials of each word; the first block alone must train a model
-_CHECK_TRIALS = 6  # in all, which takes about a minute
+CHECK_TRIALS = 6  # in all, which takes about a minute
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +80,7 @@ def plan_blocks(settings: CalibrationSettings, cues: CueSet, rng: Random) -> tup
 
 def plan_check(cues: CueSet, rng: Random) -> Block:
     """A minute of the paradigm's usual trials."""
-    commands = _shuffled(cues, _CHECK_TRIALS, rng)[:_CHECK_TRIALS]
+    commands = _shuffled(cues, CHECK_TRIALS, rng)[:CHECK_TRIALS]
     trials = (Segment(each, _trial(CalibrationSettings(), cues, each, rng)) for each in commands)
     return Block((Segment(None, (rest(_FIRST_REST_S),)), *trials))
 

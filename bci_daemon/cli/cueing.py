@@ -220,7 +220,11 @@ def standstill(view: View) -> list[str]:
         return ["Training", *lines, "This takes up to a minute."]
     if view["stage"] == "paused":
         return ["Paused", *lines, "Press p to go on."]
-    lines += [_sentence(view["trouble"] or "the signal is good"), view["cure"] or ""]
+    lines += [
+        _sentence(view["trouble"] or "the signal is good"),
+        view["cure"],
+        view["signal_advice"],
+    ]
     if bad := ", ".join(view["bad_electrodes"]):
         lines.append(f"If that does not help, press w to go on without {bad}.")
     return ["Checking the signal", *filter(None, lines)]

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from bci_daemon.folders import is_hidden_from_us
-from bci_daemon.vocabulary import REST, Paradigm, command_for
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, command_for
 
 
 class Section(BaseModel):
@@ -439,7 +439,7 @@ _LONGEST_WORD = 40
 class CalibrationSettings(Section):
     """What a person is cued to do."""
 
-    paradigm: Paradigm = Paradigm.INNER_SPEECH
+    paradigm: Paradigm = DEFAULT_PARADIGM
     """How the person gives commands."""
 
     preset: Preset = "default"

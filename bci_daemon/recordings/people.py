@@ -27,8 +27,7 @@ _CONSENT_FILE = "consent.json"
 _LIGHTS_FILE = "lights-accepted.json"
 _MODELS_FILE = "models-elsewhere.json"
 
-# Blocks with feedback lie apart, so that training on `calibration` never learns the moving bar.
-Purpose = Literal["calibration", "feedback", "drive"]
+Purpose = Literal["calibration", "drive"]
 
 
 @dataclass(frozen=True, slots=True)

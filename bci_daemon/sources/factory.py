@@ -7,7 +7,7 @@ from bci_daemon.config.schema import FORMS, SourceSettings, split_device
 from bci_daemon.electrodes import UNICORN_CHANNELS, UNICORN_RATE_HZ
 from bci_daemon.errors import ConfigError
 from bci_daemon.sources.base import Source
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
 
 def make_source(
@@ -51,7 +51,7 @@ def make_source(
             from bci_daemon.sources.simulated import SimulatedSource
 
             person = SimulatedPerson(
-                paradigm or Paradigm.INNER_SPEECH,
+                paradigm or DEFAULT_PARADIGM,
                 channels=channels or UNICORN_CHANNELS,
                 rate_hz=rate_hz or UNICORN_RATE_HZ,
                 flicker_hz=flicker_hz,

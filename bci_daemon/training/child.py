@@ -20,7 +20,7 @@ def main() -> None:
     request = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
-        print(json.dumps(_train(**request)))
+        print(json.dumps(train(**request)))
     except UserError as error:
         sys.exit(" ".join(str(error).split()))
 
@@ -32,7 +32,7 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-def _train(
+def train(
     recordings: list[str], out: str, settings: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
     # These take seconds to import, and the parent is watched meanwhile.

@@ -85,6 +85,7 @@ def test_cues_lie_on_the_samples_that_answer_them_even_after_a_spoiled_trial():
         assert min(during, late) > 12 > max(before, after)
 
 
+@pytest.mark.usefixtures("trains_here")
 def test_a_poor_model_does_not_replace_a_fit_one_unasked():
     with Console(toy_model()) as console:
         console.source.person.strength = 0

@@ -133,7 +133,8 @@ function standstillScene(state) {
   drawHead($("stage-head"), judgeElectrodes(state).conditions);
   return {
     text: "Checking the signal",
-    hint: hint(sentence(trouble || "the signal is good"), trouble ? sentence(cure) : `Next: ${plan.briefing}`),
+    hint: hint(sentence(trouble || "the signal is good"), trouble ? sentence(cure) : `Next: ${plan.briefing}`,
+      sentence(view.signal_advice ?? "")),
     head: true,
     answers: bad.length ? [[`Go on without ${bad.join(", ")}`, () => give("leave-out")]] : [],
     buttons: [BUTTONS.pause, ...endings(view)],
