@@ -67,9 +67,10 @@ def test_an_xdf_chunk_of_3_gb(xdf, tag):
     [
         (8, struct.pack("<BI", 4, 10**8) + bytes(40)),
         (7, struct.pack("<BBBBI", 1, 1, 0, 4, HUGE)),
+        (8, struct.pack("<BBB", 1, 1, 8) + bytes(32)),
         (9, struct.pack("<BB", 1, 0)),
     ],
-    ids=["samples", "a marker's text", "no such stream"],
+    ids=["samples", "a marker's text", "a timestamp", "no such stream"],
 )
 def test_an_xdf_chunk_that_claims_more_than_it_holds_ends_the_file(xdf, stream, claim):
     xdf.write_bytes(xdf.read_bytes() + struct.pack("<BIHI", 4, len(claim) + 6, 3, stream) + claim)

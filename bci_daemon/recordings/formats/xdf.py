@@ -136,8 +136,13 @@ def _samples_fit(file: BinaryIO, info: Element, n_samples: int, end: int) -> boo
     """Whether so many samples fill the chunk. Each has one byte, and perhaps a stamp of eight."""
     width, kind = _width(info), info.findtext("channel_format", "")
     if kind != "string":
-        stamp_bytes = end - file.tell() - n_samples * (1 + width * _VALUE_BYTES[kind])
-        return 0 <= stamp_bytes <= 8 * n_samples and width > 0
+        body, at = file.read(max(end - file.tell(), 0)), 0
+        sample_bytes = 1 + width * _VALUE_BYTES[kind]
+        if width < 1 or n_samples * sample_bytes > len(body):
+            return False
+        for _ in range(n_samples):
+            at += sample_bytes + (8 if at >= len(body) or body[at] else 0)
+        return at == len(body)
     limits.check_events(n_samples * max(width, 1))
     for _ in range(n_samples):
         file.seek(8 if file.read(1) != b"\0" else 0, io.SEEK_CUR)
