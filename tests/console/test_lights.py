@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from bci_daemon.recordings.people import Person
 from bci_daemon.service.control_client import ask
-from tests.support.browser import press
+from tests.support.browser import PHONE, new_page, press
 from tests.support.console import SLOW_FLICKER_HZ, Console, flicker_model
 from tests.support.daemon import wait_for
 from tests.support.page_client import PageClient
@@ -23,6 +23,12 @@ HOLD_FRAMES = """() => {
 AFTER_TIMING = """async () => {
   for (let frame = 0; frame < 70; frame++) await new Promise(requestAnimationFrame);
 }"""
+
+
+@pytest.fixture
+def page(browser):
+    with new_page(browser, PHONE) as opened:  # few pixels, since they are all drawn in software
+        yield opened
 
 
 @pytest.fixture
@@ -202,3 +208,14 @@ def test_the_first_escape_on_the_drivers_screen_disarms_so_that_the_lights_stay_
     press_key("Escape")
     expect(glowing(page)).to_have_count(0)
     console.until("disarmed", "from the console")
+
+
+def test_the_drivers_lights_come_back_by_themselves_after_a_restart(page):
+    with Console(flicker_model()) as first:  # with nobody named, the model's acceptance is stored
+        open_drivers_screen(page, first)
+    expect(glowing(page)).to_have_count(0)
+    arming = {"auto_arm": True, "auto_arm_after_s": 1}
+    with Console(flicker_model(), console={"port": first.port}, safety=arming) as second:
+        expect(glowing(page)).to_have_count(2)
+        second.source.flat = {"C3"}
+        expect(glowing(page)).to_have_count(0)

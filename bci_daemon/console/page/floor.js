@@ -14,6 +14,7 @@ const RIM = 10;
 const BEAM_DEGREES = { front: 0, left: -90, right: 90 };
 const HALF_BEAM_RAD = Math.PI / 12;
 const LONGEST_BEAM = 85;
+const BEAM_LABEL_AT = 66;
 const NEAR = 15;
 const STANDING = { x_m: 0, y_m: 0, heading_rad: 0 };
 
@@ -99,7 +100,7 @@ function beam(side, rangeM, labelled) {
   const length = Math.min(range, LONGEST_BEAM);
   const [along, across] = [RIM + length * Math.cos(HALF_BEAM_RAD), length * Math.sin(HALF_BEAM_RAD)];
   const arc = `${along} ${-across}A${length} ${length} 0 0 1 ${along} ${across}`;
-  const upright = `translate(${RIM + Math.min(length + 18, 62)}) rotate(${90 - BEAM_DEGREES[side]})`;
+  const upright = `translate(${RIM + BEAM_LABEL_AT}) rotate(${90 - BEAM_DEGREES[side]})`;
   return svg("g", { class: range < NEAR ? "beam near" : "beam", transform: `rotate(${BEAM_DEGREES[side]})` },
     svg("path", { class: "cone", d: `M${RIM} 0L${arc}Z` }),
     range <= LONGEST_BEAM && svg("path", { class: "echo", d: `M${arc}` }),

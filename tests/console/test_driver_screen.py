@@ -1,0 +1,116 @@
+"""The driver's screen in Chromium."""
+
+from playwright.sync_api import expect
+
+from bci_daemon.assets import asset_path
+from bci_daemon.console.driver_view import phrase_table
+from bci_daemon.model_file import load_model
+from bci_daemon.service.control_client import ask
+from tests.support.browser import LAPTOP, NOTE_SOUNDS, PHONE, TABLET, press
+from tests.support.console import Console
+from tests.support.daemon import wait_for
+from tests.support.page_client import PageClient
+
+CALL_HZ = 988
+
+
+def guided(**settings):
+    model = load_model(asset_path("models/demo.onnx"))
+    return Console(model, maze=True, steering={"mode": "guided"}, **settings)
+
+
+def test_a_person_drives_the_maze_parks_outlasts_a_restart_wakes_and_calls_without_a_click(page):
+    page.context.add_init_script(NOTE_SOUNDS)
+    helper, headline = page.context.new_page(), page.locator("#headline")
+    with guided() as first:
+        page.goto(f"{first.url}#drive")
+        page.get_by_role("link", name="Driver's screen").click()
+        expect(headline).to_have_text("Driving is off")
+        press(page, "Touch once for sound and full screen")
+        helper.goto(f"{first.url}#drive")
+        expect(helper.locator("#reason")).to_contain_text("eady to be armed")
+        press(helper, "Arm")
+
+        expect(headline).to_have_text("Choose")
+        expect(page.locator("[data-name=forward] .cue")).to_contain_text("forward")
+        expect(page.locator(".beam")).to_have_count(3)
+        first.pursue(lambda driver: driver.drive_to())
+        expect(helper.locator("#map-title")).to_have_text("Course finished")
+        expect(page.locator(".flag:not(.reached)")).to_have_count(0)
+        first.pursue(lambda driver: driver.choose("park"))
+        expect(headline).to_have_text("Parked")
+        expect(helper.locator("#gate")).to_have_text("parked")
+        first.pursue(lambda driver: driver.choose("wake"))
+        expect(headline).to_have_text("Choose")
+        first.pursue(lambda driver: driver.choose("park"))
+        expect(headline).to_have_text("Parked")
+    expect(headline).to_have_text("This screen has lost the computer")
+
+    arming = {"auto_arm": True, "auto_arm_after_s": 1}
+    with guided(console={"port": first.port}, safety=arming) as second:
+        expect(headline).to_have_text("Parked")
+        page.evaluate("pitches.length = 0")
+        second.pursue(lambda driver: driver.choose("help"))
+        for each in (page, helper):
+            expect(each.locator("#call")).to_contain_text("Help is needed")
+            wait_for(lambda each=each: each.evaluate("pitches").count(CALL_HZ) >= 6)
+        assert "Help is needed" in page.evaluate("said")
+        press(helper, "I am coming")
+        expect(page.locator("#call")).to_be_hidden()
+        wait_for(lambda: "A helper has heard your call" in page.evaluate("said"))
+        assert ask("status")["call"] is None
+
+
+# Draws each state, and names whatever text lies outside its tile or the window.
+CUT_OFF = """async ([usual, changes]) => {
+  const { daemon } = await import("./daemon.js");
+  const isCutOff = (text) => {
+    if (!text.checkVisibility() || !text.textContent) return false;
+    const range = new Range();
+    range.selectNodeContents(text);
+    const [box, line] = [text.getBoundingClientRect(), range.getBoundingClientRect()];
+    const room = text.closest(".tile, main, body").getBoundingClientRect();
+    return box.top < room.top - 1 || box.bottom > room.bottom + 1
+      || line.left < room.left || line.right > room.right;
+  };
+  return changes.flatMap((change) => {
+    daemon.dispatchEvent(new CustomEvent("state", { detail: { ...usual, ...change } }));
+    const texts = [...document.querySelectorAll("h1, p, strong, .cue, button")];
+    return texts.filter(isCutOff).map((text) => text.textContent);
+  });
+}"""
+
+
+def crowded_states():
+    """Every headline alone, above a menu and above a pattern; and every cue on every tile."""
+
+    def tile(name, cue):
+        return {"name": name, "word": "w", "cue": [cue, "izquierda"], "leads_to": []}
+
+    def showing(headline, names, cue="cue.eyes", steps=0):
+        tiles = [tile(name, cue) for name in names]
+        view = {"headline": headline, "tiles": tiles, "steps_done": 0, "steps_needed": steps}
+        return {"driver": view, "call": {"cause": "battery"}}
+
+    menu = ("forward", "left", "right", "turn_around", "backward", "help", "park", "more")
+    for key in phrase_table():
+        if key.startswith("cue."):
+            yield showing("choose.word", menu, key)
+            yield showing("reason.parked", ("wake", "help"), key, steps=4)
+        elif key.startswith(("reason.", "choose.")) and isinstance(phrase_table()[key], dict):
+            yield from (showing(key, ()), showing(key, menu), showing(key, ["help"], steps=4))
+
+
+def test_everything_fits_a_phone_a_tablet_and_a_laptop_in_every_language(page):
+    with Console(console={"language": "ar"}) as console:
+        with PageClient(console.url) as client:
+            states = [client.until(), list(crowded_states())]
+        page.goto(f"{console.url}driver")
+        expect(page.locator("#stop")).to_have_text("قف")
+        expect(page.locator("html")).to_have_attribute("dir", "rtl")
+    for language in ("ar", "es", "en"):
+        page.select_option("#language", language)
+        for size in (PHONE, {"width": 667, "height": 375}, TABLET, LAPTOP):
+            page.set_viewport_size(size)
+            assert set(page.evaluate(CUT_OFF, states)) == set(), (language, size)
+        expect(page.locator("html")).to_have_attribute("lang", language)
