@@ -16,6 +16,7 @@ from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.stream import Chunk
+from bci_daemon.vocabulary import Paradigm
 from tests.support.daemon import PATIENCE_S, wait_for
 from tests.support.toy import toy_model
 
@@ -25,7 +26,8 @@ SLOW_FLICKER_HZ = {"left": 6, "right": 7}  # which even a loaded machine's frame
 def flicker_model():
     """It asks for lights. The simulated person never makes it hear a word."""
     model = toy_model()
-    model.card = model.card.model_copy(update={"paradigm": "ssvep", "flicker_hz": SLOW_FLICKER_HZ})
+    lights = {"paradigm": Paradigm.SSVEP, "flicker_hz": SLOW_FLICKER_HZ}
+    model.card = model.card.model_copy(update=lights)
     return model
 
 
