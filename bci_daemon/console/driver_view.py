@@ -10,6 +10,7 @@ from bci_daemon.config.schema import Settings
 from bci_daemon.paradigms import Definition, definition_of
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.control.menu import Menu, MenuItem
+from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.service.snapshot import Snapshot
 from bci_daemon.vocabulary import COMMANDS, MOVES, SELECT, STOP, WORDS
 
@@ -74,7 +75,7 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
     tiles = []
     for item in shown:
         word = item.think if owners[item.think] == item.name else None
-        cue = _cue(word, manner, settings) if word else None
+        cue = cue_for(word, card, settings) if word else None
         flicker_hz = card.flicker_hz.get(word) if card and word else None
         behind = tuple(other.name for other in menu.items if other.via == item.name)
         tiles.append(Tile(item.name, word, cue, flicker_hz, behind))
@@ -124,13 +125,23 @@ def _manner(paradigm: Definition) -> str:
     return "word" if paradigm.uses_words else "imagine"
 
 
-def _cue(word: str, manner: str, settings: Settings) -> Phrase:
-    """A word is shown as it was in calibration, since its translation is another thought."""
-    calibration = settings.calibration
-    if manner in ("look", "eyes"):
+def cue_for(word: str, card: Card | None, settings: Settings) -> Phrase:
+    """What the person did for this word in calibration. A translation would be another thought."""
+    if card is None:  # the headset sends commands of its own
+        return Phrase("cue.word", word)
+    paradigm = definition_of(card.paradigm)
+    if (manner := _manner(paradigm)) in ("look", "eyes"):
         return Phrase(f"cue.{manner}")
-    if manner == "imagine" and word in COMMANDS:
-        return Phrase(f"cue.imagine.{word}")
-    own = {command: text for text, command in calibration.words.items()}
-    known = WORDS.get(calibration.language or "en", {}) | own
-    return Phrase("cue.word", known.get(word, word))
+    if card.switch_words:
+        word = card.switch_words[0]
+    label = card.labels.get(word, word)
+    if task := card.tasks.get(word):
+        return (
+            Phrase(f"cue.task.{task}", label) if task in paradigm.tasks else Phrase("cue.own", task)
+        )
+    if manner == "imagine":
+        return Phrase(f"cue.imagine.{label}") if label in COMMANDS else Phrase("cue.own", label)
+    if card.levels is None and not card.labels:  # from the first release, which stored no labels
+        own = {command: text for text, command in settings.calibration.words.items()}
+        label = (WORDS.get(settings.calibration.language or "en", {}) | own).get(word, word)
+    return Phrase("cue.word", label)

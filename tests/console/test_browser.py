@@ -143,7 +143,7 @@ def test_scanning_offers_are_shown_and_sounded(page):
     ) as console:
         page.goto(f"{console.url}#drive")
         expect(page.locator("#silent")).to_be_visible()
-        press(page, "Sound the offers here")
+        press(page, "Offers: sound off")
         expect(page.locator("#silent")).to_be_hidden()
         for offer in ("← left", "→ right"):
             expect(page.locator("#offers [aria-current=true]")).to_have_text(offer)

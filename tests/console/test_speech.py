@@ -7,15 +7,16 @@ from contextlib import asynccontextmanager
 import pytest
 
 from bci_daemon.calibration.flicker import WARNING
-from bci_daemon.config.schema import Language
+from bci_daemon.config.schema import Language, Settings
 from bci_daemon.console import driver_view as views
-from bci_daemon.console.driver_view import Phrase, driver_view, phrase_table
+from bci_daemon.console.driver_view import Phrase, cue_for, driver_view, phrase_table
 from bci_daemon.console.speaker import Narrator
+from bci_daemon.paradigms import definitions
 from bci_daemon.pipeline.control.gate import Origin
 from bci_daemon.pipeline.control.menu import ITEM_NAMES
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service.calls import Caller
-from bci_daemon.vocabulary import COMMANDS
+from bci_daemon.vocabulary import COMMANDS, Paradigm
 from tests.support.console import Console
 from tests.support.daemon import wait_for
 from tests.support.maze import in_the_maze
@@ -31,6 +32,7 @@ def test_every_reason_item_call_and_cue_has_words():
         *(f"item.{name}" for name in ITEM_NAMES),
         *(f"call.{cause}" for cause in Caller),
         *(f"cue.imagine.{command}" for command in COMMANDS),
+        *(f"cue.task.{task}" for paradigm in definitions() for task in paradigm.tasks),
     }
     for script in views._TABLE.parent.glob("*"):
         needed |= set(re.findall(r'"(screen\.\w+)"', script.read_text()))
@@ -49,6 +51,26 @@ def test_every_phrase_is_whole_in_every_language():
 
 def test_the_pages_give_the_same_warning_as_the_terminal():
     assert Phrase("warning.text").text("en") == WARNING
+
+
+@pytest.mark.parametrize(
+    ("facts", "shown"),
+    [
+        ({"paradigm": Paradigm.INNER_SPEECH, "labels": {"left": "شمال"}}, "piensa «شمال»"),
+        ({"paradigm": Paradigm.INNER_SPEECH, "levels": "known"}, "piensa «left»"),
+        ({"paradigm": Paradigm.INNER_SPEECH, "levels": None}, "piensa «links»"),
+        ({"paradigm": Paradigm.INNER_SPEECH, "tasks": {"left": "sing"}}, "canta «left»"),
+        ({"paradigm": Paradigm.INNER_SPEECH, "tasks": {"left": "Count sheep"}}, "Count sheep"),
+        ({}, "puño izquierdo"),
+        ({"labels": {"left": "feet"}}, "feet"),
+        ({"switch_words": ("right", "left")}, "puño derecho"),
+        ({"paradigm": Paradigm.EYES_CLOSED}, "cierra los ojos"),
+    ],
+)
+def test_the_cue_is_what_the_person_did_in_calibration(facts, shown):
+    card = toy_model().card.model_copy(update=facts)
+    settings = Settings(calibration={"words": {"links": "left"}})
+    assert cue_for("left", card, settings).text("es") == shown
 
 
 def virtual_time(test):

@@ -36,12 +36,11 @@ def main():
         page.goto(f"{console.url}#drive")
         page.click("#drive-reason")
         console.pursue(lambda driver: driver.drive_to(MAZE.flags[0]))
-        expect(page.locator("#offers")).to_contain_text("more")
+        expect(page.locator("#offers")).to_contain_text("more by")
         save(page, "console.png")
         page.click("#driver-screen")
         page.click("#headline")
         expect(page.locator("#touch")).to_be_hidden()
-        expect(page.locator(".tile[aria-current=true]")).to_be_visible()
         save(page, "driver.png")
 
 

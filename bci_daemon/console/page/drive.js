@@ -99,7 +99,7 @@ function drawMenu({ driver: { tiles, offer } }) {
   setText($("offer"), offer ? phrase(`item.${offer}`) : "");
   const sounding = soundWanted && maySound();
   $("sound").ariaPressed = String(sounding);
-  setText($("sound"), sounding ? "Offers are sounded here" : "Sound the offers here");
+  setText($("sound"), sounding ? "Offers: sound on" : "Offers: sound off");
 }
 
 function drawThoughts({ thinking, meanings }) {
