@@ -99,6 +99,16 @@ class Kind(Enum):
     )
     REPEATED = ("the headset repeats old samples", "Switch the headset off and on.")
 
+    # The flashing keys
+    NO_SCREEN = (
+        "no screen is flashing the keys",
+        "Open the driver's screen from the console, and start the flashing there.",
+    )
+    FROZEN_SCREEN = (
+        "the keys have stopped flashing",
+        "Bring the driver's screen to the front, keep it awake, and start the flashing again.",
+    )
+
     # The electrodes
     POOR_CONTACT = (
         "contact is {too low}",

@@ -1,4 +1,4 @@
-"""What a headset, and a car with sonars, hand to the pipeline."""
+"""What a headset, a screen with flashing keys, and a car with sonars hand to the pipeline."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +49,14 @@ class HeadsetCommand:
     age_s: float = 0.0
     battery_percent: float | None = None
     contact_percent: float | None = None
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Flash:
+    """A key lit up. It is a stimulus, so the decoder may know of it, as it never may of a cue."""
+
+    t_s: float  # on the samples' clock: the samples so far, over the rate
+    key: str
 
 
 @dataclass(frozen=True, slots=True)

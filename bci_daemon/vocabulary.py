@@ -20,6 +20,10 @@ _SYNONYMS = {"up": "forward", "down": "backward"} | {
     word: command for words in WORDS.values() for command, word in words.items()
 }
 
+# Where keys flash, the menu's items have one each. Parked, the key for `park` is also for waking.
+KEYS = (*MOVES, "turn_around", STOP, "park", "help")
+FLASH = "flash/"  # in a recording, this and a key's name label the moment that it lit up
+
 
 class Paradigm(StrEnum):
     """Only the names. What each one means is in `paradigms/`."""
@@ -28,6 +32,7 @@ class Paradigm(StrEnum):
     MOTOR_IMAGERY = "motor-imagery"
     SSVEP = "ssvep"
     EYES_CLOSED = "eyes-closed"
+    P300 = "p300"
 
 
 DEFAULT_PARADIGM = Paradigm.INNER_SPEECH

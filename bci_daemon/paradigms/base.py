@@ -53,10 +53,12 @@ class Definition:
 
     # Decoding
     methods: tuple[str, ...] = GENERAL_METHODS  # the quick ones that suit it, the default first
-    bands_hz: tuple[Band, ...]  # none lies below 4 Hz, where the gaze that a cue draws shows
+    # The gaze that a cue draws shows below 4 Hz, so only a response to flashes is read there.
+    bands_hz: tuple[Band, ...]
     lowest_hz: float = 5.0  # for published methods; slow waves show gaze and eyelids
     mirrored: bool = False  # left and right look alike, on opposite sides of the head
     by_gaze: bool = False  # the vote's rule for commands that begin and end as fast as a glance
+    unwanted_per_min: float = 1.0  # the budget that training uses unless it is given one
 
     @property
     def has_lights(self) -> bool:

@@ -1,6 +1,7 @@
 """The one object that replay, evaluation and the daemon all run."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from bci_daemon.config.schema import Settings
@@ -19,7 +20,7 @@ from bci_daemon.pipeline.decoding.decoders import (
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, SILENT_S
 from bci_daemon.reasons import Kind, Reason
-from bci_daemon.stream import Chunk, HeadsetCommand, Ranges, StreamInfo
+from bci_daemon.stream import Chunk, Flash, HeadsetCommand, Ranges, StreamInfo
 from bci_daemon.vocabulary import REST, STOP
 
 GIVE_UP_S = 3.0  # on a stream that stays silent or behind
@@ -126,6 +127,15 @@ class Pipeline:
     def sense(self, ranges: Ranges | None) -> None:
         """What the car's sonars hear, before each `push`. None is a car without any."""
         self._ranges = ranges or Ranges()
+
+    def flashed(self, flashes: Iterable[Flash]) -> None:
+        """When keys lit up. One that is told after the samples of its response is no evidence."""
+        if isinstance(self.decoder, EegDecoder):
+            self.decoder.flashed(flashes)
+
+    def sample_time_s(self, at_s: float) -> float | None:
+        """A time on the caller's clock, on the samples'. None until samples flow, and at a gap."""
+        return self.decoder.sample_time_s(at_s) if isinstance(self.decoder, EegDecoder) else None
 
     @property
     def reason(self) -> Reason | None:

@@ -13,7 +13,8 @@ import numpy as np
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import xdf_writing as xdf
 from bci_daemon.recordings.people import Person, Purpose
-from bci_daemon.stream import Chunk, Floats, Ints, StreamInfo
+from bci_daemon.stream import Chunk, Flash, Floats, Ints, StreamInfo
+from bci_daemon.vocabulary import FLASH
 
 _WRITE_EVERY_S = 0.25
 _QUEUE_LIMIT = 20_000  # entries: over a minute, even if samples come one at a time
@@ -100,6 +101,10 @@ class Recorder:
 
     def cue(self, label: str, onset_s: float, duration_s: float) -> None:
         self._put(_Cue(label, onset_s, duration_s))
+
+    def flash(self, flash: Flash) -> None:
+        """Its time is on this recording's clock. It is read back as an event `flash/KEY`."""
+        self._put(_Cue(f"{FLASH}{flash.key}", flash.t_s, 0.0))
 
     def withdraw_cue(self, onset_s: float) -> None:
         """The cue given with this onset was spoiled, and will not be read back."""

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bci_daemon.paradigms import definition_of
-from bci_daemon.stream import Floats, StreamInfo
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.stream import Flash, Floats, StreamInfo
+from bci_daemon.vocabulary import FLASH, Paradigm, word_for
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +60,16 @@ class Recording:
     def info(self) -> StreamInfo:
         return StreamInfo(
             self.path.name, self.rate_hz, self.channels, self.rail_uv, simulated=self.simulated
+        )
+
+    @property
+    def flashes(self) -> list[Flash]:
+        """The events that are stimuli, such as `flash/left`, in order."""
+        labels = ((event.onset_s, event.label.strip().casefold()) for event in self.events)
+        return sorted(
+            Flash(t_s, word_for(label.removeprefix(FLASH)))
+            for t_s, label in labels
+            if label.startswith(FLASH)
         )
 
     def stretches(self) -> Iterator[tuple[int, int]]:

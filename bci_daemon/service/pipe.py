@@ -15,7 +15,7 @@ from bci_daemon.pipeline.control.menu import MenuItem
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
-from bci_daemon.stream import Chunk, Echo, Ranges, StreamInfo
+from bci_daemon.stream import Chunk, Echo, Flash, Ranges, StreamInfo
 from bci_daemon.vocabulary import REST
 
 LONGEST_LINE_BYTES = 16_000_000
@@ -97,6 +97,7 @@ class _Session:
         if self._header.sonars:
             ranges_m = line.ranges_m or {}
             self._pipeline.sense(Ranges(**{name: Echo(m) for name, m in ranges_m.items()}))
+        self._pipeline.flashed(Flash(t_s, key) for t_s, key in line.flashes)
         samples_uv = np.array(line.samples_uv, dtype=float)
         self._samples_seen += samples_uv.shape[1]
         decisions = self._pipeline.push(Chunk(samples_uv)) if samples_uv.size else []

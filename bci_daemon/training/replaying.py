@@ -32,6 +32,7 @@ def chunks(recording: Recording) -> Iterator[Chunk]:
 
 def replay_recording(recording: Recording, model: Model, settings: Settings) -> Iterator[Decision]:
     pipeline = Pipeline.for_replay(model, settings, recording.info)
+    pipeline.flashed(recording.flashes)
     for chunk in chunks(recording):
         yield from pipeline.push(chunk)
 

@@ -41,5 +41,5 @@ def test_without_pytorch_only_networks_are_refused(monkeypatch):
 
 @pytest.mark.parametrize("paradigm", Paradigm)
 def test_the_defaults_need_no_extra(paradigm):
-    assert "riemann" in default_names(paradigm)
+    assert default_names(paradigm)
     assert not any(map(is_network, default_names(paradigm)))

@@ -9,7 +9,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
 from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
-from bci_daemon.vocabulary import COMMANDS, REST, SELECT, STOP, Paradigm
+from bci_daemon.paradigms import Stimulus, definition_of
+from bci_daemon.vocabulary import COMMANDS, KEYS, REST, SELECT, STOP, Paradigm
 
 METADATA_KEY = "bci_card"
 VERSION = 1
@@ -76,6 +77,12 @@ class Levels(_Part):
     beta_uv: _Microvolts
     most_beta_uv: _Microvolts  # nine blocks in ten were below this
     muscle_uv: _Microvolts | None = None
+
+
+class FlashSpec(_Part):
+    """The stimulus of calibration. The graph then judges the window that follows one flash."""
+
+    interval_s: float = Field(ge=0.05, le=2)  # from one flash to the next
 
 
 class DriftSpec(_Part):
@@ -161,6 +168,7 @@ class Card(_Part):
     labels: dict[_Name, str] = {}  # the word as it was cued
     tasks: dict[_Name, str] = {}  # what they did in place of saying it
     flicker_hz: dict[_Name, Annotated[float, Field(gt=0, le=1000)]] = {}
+    flashes: FlashSpec | None = None  # with it, the classes are rest and keys
     simulated: bool = False  # trained on simulated EEG
     drift: DriftSpec | None = None
     vote: VoteSpec
@@ -198,9 +206,14 @@ class Card(_Part):
     def _parts_agree(self) -> Self:
         _check_distinct("classes", self.classes)
         meanings = dict(zip(self.classes, self.commands, strict=False))
-        known = len(self.commands) == len(self.classes) and set(self.commands) <= {REST, *COMMANDS}
+        allowed = {REST, *(KEYS if self.flashes else COMMANDS)}
+        known = len(self.commands) == len(self.classes) and set(self.commands) <= allowed
         if meanings.get(REST) != REST or not known:
             raise ValueError("the classes need rest, and a known command each")
+        if (definition_of(self.paradigm).stimulus is Stimulus.FLASHES) != bool(self.flashes):
+            raise ValueError("flashes and the paradigm disagree")
+        if self.drift and self.flashes:
+            raise ValueError("drift is not followed for flashes")
         if self.drift and len(self.drift.usual_log_odds) != len(self.classes):
             raise ValueError("drift needs a level for each class")
         if not (self.vote.points.get("evidence") and self.vote.points.get("majority")):

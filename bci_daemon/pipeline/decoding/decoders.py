@@ -1,7 +1,7 @@
 """From one connection's deliveries to readings: for EEG, and for a headset's own commands."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from bci_daemon.config.schema import SignalSettings
+from bci_daemon.pipeline.decoding.flashes import Response, Responses, likelihoods, odds_of_attention
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block
@@ -17,7 +18,7 @@ from bci_daemon.pipeline.signal.electrode_checks import ContactCheck
 from bci_daemon.pipeline.signal.front_end import FrontEnd
 from bci_daemon.pipeline.signal.quality import SETTLING, Quality
 from bci_daemon.reasons import Kind, Reason
-from bci_daemon.stream import Chunk, Floats, HeadsetCommand, StreamInfo
+from bci_daemon.stream import Chunk, Flash, Floats, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 
 
@@ -54,6 +55,12 @@ class EegDecoder:
         )
         self._contact = ContactCheck(limits)
         self._predict = model.start() if model else None
+        self._classes = model.card.classes if model else ()
+        self._responses: Responses | None = None
+        if model and model.card.flashes:
+            keys = [word for word in self._classes if word != REST]
+            self._responses = Responses(model.card.signal, keys, self._front_end.lag_s)
+        self._delay_s = info.delay_s
         self._continuity = Continuity(info)
         self._refilling_after: Reason | None = SETTLING
         self.channels = self._front_end.channels
@@ -66,6 +73,15 @@ class EegDecoder:
     @property
     def samples_seen(self) -> int:
         return self._front_end.samples_seen
+
+    def sample_time_s(self, at_s: float) -> float | None:
+        """Which sample the scalp gave at this time of the caller's clock, once that is known."""
+        lead_s = self.arrival.seconds_past_newest(at_s + self._delay_s)
+        return None if lead_s is None else self.samples_seen / self._rate_hz + lead_s
+
+    def flashed(self, flashes: Iterable[Flash]) -> None:
+        if self._responses:
+            self._responses.tell(flashes)
 
     def accept(self, chunk: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:
         assert isinstance(chunk, Chunk)
@@ -95,21 +111,32 @@ class EegDecoder:
     def _decode(self, block: Block, sampled_s: float | None) -> Reading:
         tick = self._front_end.step(block)
         reading = partial(Reading, tick.t_s, sampled_s, tick.quality)
+        responses = self._responses.step(tick) if self._responses else []
         if self._predict is None:
             return reading(tick.quality.trouble)
         # Trouble stands, under its first name, until the window holds only what came after it.
         if tick.quality.trouble not in (None, SETTLING):
             self._refilling_after = tick.quality.trouble
+        no_flashes = self._responses.trouble if self._responses else None
         if tick.window is None:
-            return reading(self._refilling_after)
+            return reading(self._refilling_after or no_flashes)
         self._refilling_after = None
+        if no_flashes:
+            return reading(no_flashes)
         try:
-            probabilities = self._predict(tick.window)
+            probabilities = self._infer(tick.window, responses)
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             return reading(Reason(Kind.INFERENCE_FAILED, type(error).__name__))
         if not abs(probabilities.sum() - 1) < 0.01:
             return reading(Reason(Kind.INFERENCE_FAILED, "the model's output is not probabilities"))
         return reading(None, probabilities)
+
+    def _infer(self, window: Floats, responses: list[Response]) -> Floats:
+        assert self._predict
+        if self._responses is None:
+            return self._predict(window)
+        odds = [(flash.key, odds_of_attention(self._predict, after)) for flash, after in responses]
+        return likelihoods(self._classes, self._responses.keys_on_screen, odds)
 
 
 class HeadsetCommandDecoder:

@@ -10,12 +10,14 @@ from pydantic import ValidationError
 
 from bci_daemon.config.schema import VoteSettings
 from bci_daemon.errors import ConfigError
+from bci_daemon.paradigms import definition_of
+from bci_daemon.pipeline.control.key_vote import KeyMajorityVote, KeyVote
 from bci_daemon.pipeline.control.vote import EvidenceVote, MajorityVote, Vote
 from bci_daemon.pipeline.decoding.card import METADATA_KEY, VERSION, Card, Levels
 from bci_daemon.pipeline.decoding.drift import Recentring
 from bci_daemon.pipeline.decoding.released_levels import recover_levels
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST, Paradigm
+from bci_daemon.vocabulary import KEYS, REST
 
 _CURE = "Copy it again, or train a new one."
 _GIVE_A_CARD = "A graph of your own gets its card from `bci train RECORDINGS --method GRAPH.onnx`."
@@ -104,7 +106,7 @@ class Model:
                 f"{self.name} is damaged or altered: its card was written for another graph",
                 f"Copy it again. {_GIVE_A_CARD}",
             )
-        signal, count = self.card.signal, len(self.card.classes)
+        signal, count = self.card.signal, 2 if self.card.flashes else len(self.card.classes)
         shape = [1, len(signal.filters), len(signal.channels), signal.window_samples]
         inputs = {value.name: value.shape for value in self._session.get_inputs()}
         widths = [value.shape[-1:] for value in self._session.get_outputs()]
@@ -128,13 +130,17 @@ class Model:
     def make_vote(self, settings: VoteSettings) -> Vote:
         kind, _, point = self.card.vote.choose(settings)
         classes, is_switch = self.card.classes, self.card.is_switch
+        if self.card.flashes:
+            return (KeyMajorityVote if kind == "majority" else KeyVote)(classes, point.threshold)
         if kind == "majority":
             return MajorityVote(classes, point.threshold)
-        by_gaze = self.card.paradigm is Paradigm.SSVEP
+        by_gaze = definition_of(self.card.paradigm).by_gaze
         return EvidenceVote(classes, point.threshold, is_switch=is_switch, by_gaze=by_gaze)
 
     def reach_s(self, settings: VoteSettings) -> float:
         """How far back the signal behind one ballot lies; evidence carries over a second more."""
+        if self.card.flashes:  # a key is let go only after it has flashed unattended, maybe twice
+            return self.card.signal.window_s + 2 * len(KEYS) * self.card.flashes.interval_s
         kind, _, _ = self.card.vote.choose(settings)
         return self.card.signal.window_s + (1.0 if kind == "evidence" else 0.0)
 

@@ -46,6 +46,11 @@ class Arrival:
         self._rate_measured = False
         self._marks.clear()
 
+    def seconds_past_newest(self, at_s: float) -> float | None:
+        """How far beyond the newest sample lies the one that would arrive promptly at `at_s`."""
+        lead_s = at_s - self._floor_s - self._samples / self._rate_hz
+        return lead_s if math.isfinite(lead_s) else None
+
     def age_s(self, n_samples: int, now_s: float, known_age_s: float) -> float:
         """Count a chunk in, and tell its newest sample's age: at least what its source knows."""
         waited_s = now_s - self.last_s

@@ -36,6 +36,7 @@ class _Windows:
         n_channels = len(spec.channels)
         same_rate = math.isclose(rate_hz, spec.rate_hz, rel_tol=1e-3)
         self._resampler = None if same_rate else Resampler(rate_hz, spec.rate_hz, n_channels)
+        self.lag_s = self._resampler.lag_s if self._resampler else 0.0
         self._filters = FilterBank(spec.filters, n_channels)
         self._offset_uv: Floats | None = None
         self.ring = Ring((len(spec.filters), n_channels, spec.window_samples), np.float32)
@@ -85,6 +86,11 @@ class FrontEnd:
     @property
     def samples_seen(self) -> int:
         return self._cutter.samples_seen
+
+    @property
+    def lag_s(self) -> float:
+        """How much later than at the model's own rate a sample reaches the window."""
+        return self._windows.lag_s if self._windows else 0.0
 
     def push(self, samples_uv: Floats, gap: str | None = None) -> Iterator[Tick]:
         """One tick for each decision. `gap` says why samples are missing before these."""

@@ -20,6 +20,7 @@ class Resampler:
         self._up, self._down = ratio.numerator, ratio.denominator
         stretch = max(1.0, from_hz / to_hz)
         half = math.ceil(_HALF_WIDTH * stretch)
+        self.lag_s = half / from_hz
         self._lags = np.arange(2 * half)
         offsets = self._lags + np.arange(self._up)[:, None] / self._up - half
         taper = np.i0(5.0 * np.sqrt(1 - (offsets / half) ** 2))

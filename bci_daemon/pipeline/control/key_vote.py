@@ -1,0 +1,92 @@
+"""The vote over flashing keys and rest. Its input is likelihoods, from `decoding.flashes`."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bci_daemon.pipeline.control.vote import UNDECIDED, MajorityVote, VoteResult
+from bci_daemon.stream import Floats
+from bci_daemon.vocabulary import REST
+
+# The chances, at each decision, that attention comes to some key, and that it leaves one.
+ARRIVING = 0.01
+_LEAVING = 0.01
+_TO_REST = 0.5  # of the attention that leaves a key; the remainder goes straight to another
+_REST_AT_FIRST = 0.5  # too little to win: after an interruption, rest must be shown
+_SURE_REST = 0.7
+_HOLDS_ABOVE = 0.5
+
+
+class KeyBelief:
+    """The forward filter of a hidden Markov model, whose states are rest and the keys."""
+
+    def __init__(self, rest: int) -> None:
+        self._rest = rest
+        self.shares: list[float] = []
+
+    def update(self, likelihoods: list[float]) -> None:
+        rest = self._rest
+        n_keys = max(1, sum(likelihood > 0 for likelihood in likelihoods) - 1)
+        if self.shares:
+            resting = self.shares[rest]
+            left = _LEAVING * (1 - resting)
+            arriving = (ARRIVING * resting + (1 - _TO_REST) * left) / n_keys
+            expected = [(1 - _LEAVING) * share + arriving for share in self.shares]
+            expected[rest] = (1 - ARRIVING) * resting + _TO_REST * left
+        else:
+            expected = [(1 - _REST_AT_FIRST) / n_keys] * len(likelihoods)
+            expected[rest] = _REST_AT_FIRST
+        weights = [prior * p for prior, p in zip(expected, likelihoods, strict=True)]
+        total = sum(weights)
+        self.shares = [weight / total for weight in weights]
+
+
+class KeyVote:
+    """A key wins once the log-odds of the belief in it reach the threshold."""
+
+    def __init__(self, classes: Sequence[str], threshold: float) -> None:
+        self._classes = classes
+        self._threshold = threshold
+        self._rest = classes.index(REST)
+        self.demand({})
+        self.reset()
+
+    def demand(self, log_odds: Mapping[str, float]) -> None:
+        thresholds = [self._threshold + log_odds.get(word, 0.0) for word in self._classes]
+        self._needed = [1 / (1 + math.exp(-threshold)) for threshold in thresholds]
+        self._needed[self._rest] = _SURE_REST
+
+    def reset(self) -> None:
+        self._belief = KeyBelief(self._rest)
+        self._winner: int | None = None
+
+    def update(self, probabilities: Floats) -> VoteResult:
+        self._belief.update(probabilities.tolist())
+        shares = self._belief.shares
+        leader = shares.index(max(shares))
+        holds = leader == self._winner != self._rest and shares[leader] > _HOLDS_ABOVE
+        self._winner = leader if holds or shares[leader] >= self._needed[leader] else None
+        return UNDECIDED if self._winner is None else VoteResult.won_by(self._classes[leader])
+
+    def progress(self) -> list[float]:
+        return [min(1.0, share / self._needed[k]) for k, share in enumerate(self._belief.shares)]
+
+
+class KeyMajorityVote(MajorityVote):
+    """One flash speaks of one key only, so the ballots are cast by the belief."""
+
+    def __init__(self, classes: Sequence[str], floor: float) -> None:
+        super().__init__(classes, floor)
+        self._belief = KeyBelief(self._rest)
+
+    def update(self, probabilities: Floats) -> VoteResult:
+        self._belief.update(probabilities.tolist())
+        shares = np.array(self._belief.shares)
+        if shares.argmax() == self._rest and shares.max() < _SURE_REST:
+            shares[self._rest] = 0.0  # a doubtful rest must not count as rest
+        return super().update(shares)
+
+    def reset(self) -> None:
+        super().reset()
+        self._belief = KeyBelief(self._rest)
