@@ -1,0 +1,1 @@
+"""Training and comparing where keys flash: the example is one flash, and the trial a block."""
