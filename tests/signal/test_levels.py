@@ -39,7 +39,8 @@ def test_a_change_is_trouble_until_it_has_passed(levels, name):
     spoil, told = SPOILERS[name]
     qualities = judge(spoiled(eeg(50), spoil, 12, 46), levels=levels)
     assert kinds(qualities, 2, 12) == kinds(qualities, 47) == {None}
-    assert kinds(qualities, 12.9, 46) == {Kind.UNLIKE_CALIBRATION}
+    assert all(quality.trouble or quality.brief for quality in qualities[128:460])
+    assert kinds(qualities, 14.4, 46) == {Kind.UNLIKE_CALIBRATION}
     assert told in str(qualities[300].trouble)
 
 
@@ -57,7 +58,7 @@ def test_a_model_knows_its_calibration_from_the_first_sample(released, name):
 
 @pytest.mark.parametrize("name", ["table", "noisy electrode"])
 def test_without_any_levels_the_plain_cases_are_known_from_the_first_sample(name):
-    assert kinds(judge(SPOILERS[name][0](eeg(6)), levels=None), 3) == {Kind.UNLIKE_CALIBRATION}
+    assert kinds(judge(SPOILERS[name][0](eeg(6)), levels=None), 4.5) == {Kind.UNLIKE_CALIBRATION}
 
 
 def test_a_signal_far_stronger_than_calibration_is_trouble():
@@ -67,13 +68,19 @@ def test_a_signal_far_stronger_than_calibration_is_trouble():
 def test_a_rhythm_on_one_electrode_is_noise_only_if_calibration_had_none():
     tone = C3 * 50 * np.sin(2 * np.pi * 19 * times_s(12))
     with_tone = calibration_levels(judge(eeg(12, seed=9) + tone * (times_s(12) > 9)))
-    assert kinds(judge(eeg(12) + tone, levels=LEVELS), 3) == {Kind.UNLIKE_CALIBRATION}
+    assert kinds(judge(eeg(12) + tone, levels=LEVELS), 4.5) == {Kind.UNLIKE_CALIBRATION}
     assert kinds(judge(eeg(12) + tone, levels=with_tone), 2) == {None}
 
 
 def test_mild_noise_is_seen_when_it_begins_in_mid_stream():
     samples = eeg(14) + C3 * white(14, 32) * (times_s(14) > 10)
     assert Kind.UNLIKE_CALIBRATION in kinds(judge(samples, levels=LEVELS), 10)
+
+
+def test_a_burst_under_one_electrode_is_cut_out_and_stops_nothing():
+    qualities = judge(spoiled(eeg(14), SPOILERS["noisy electrode"][0], 10, 11.2), levels=LEVELS)
+    assert kinds(qualities, 2) == {None}
+    assert qualities[109].brief == "noise"
 
 
 def test_an_electrode_that_comes_back_to_its_calibration_is_sound():

@@ -11,7 +11,13 @@ from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.pipeline.signal.brake import LEAST_USUAL_UV, TENSION_RATIO, Brake, Jaw
 from bci_daemon.pipeline.signal.filters import FilterBank
 from bci_daemon.pipeline.signal.hum import Hum
-from bci_daemon.pipeline.signal.levels import Band, LevelGuard, UsualLevels, band_filters
+from bci_daemon.pipeline.signal.levels import (
+    Band,
+    Difference,
+    LevelGuard,
+    UsualLevels,
+    band_filters,
+)
 from bci_daemon.stream import Floats, StreamInfo
 
 MIN_RATE_HZ = 100.0  # muscle is measured above 30 Hz
@@ -34,8 +40,8 @@ class Artefacts:
     levels_uv: Floats  # (Band, channels)
     faults: dict[int, str]  # by row: "hum" or "artefact"
     clench: bool = False
-    brief: str | None = None  # "muscle", "blink" or "hum"
-    unlike: str | None = None  # how the signal differs from calibration
+    brief: str | None = None  # "muscle", "blink", "hum" or "noise"
+    unlike: Difference | None = None  # how the signal differs from calibration
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +99,7 @@ class ArtefactMeter:
                 faults = dict.fromkeys(rows, "hum") | faults
             found = Artefacts(levels_uv, faults, brief="hum")
         if self._guard and (unlike := self._guard.difference(levels_uv)):
-            return replace(found, unlike=unlike)
+            return replace(found, unlike=unlike, brief="noise" if unlike.may_pass else found.brief)
         if learn and not (faults or strong or self._brake.clenched_lately):
             self._usual.learn(levels_uv)
         return found

@@ -5,6 +5,7 @@ command as often as rest, so signal unlike the person's own must never reach the
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import IntEnum
 from statistics import median
 from typing import TYPE_CHECKING
@@ -36,9 +37,10 @@ _WEAK_LOW_SHARE = 0.28
 _TABLE_LOW_UV = 0.9
 _TABLE_MUSCLE_UV = 4.0
 _RECOVERY = 1.4  # weak signal must rise this far above those limits, or it would flicker
+_NOISE_RECOVERY = 1.2  # likewise for a noisy electrode, below its limits
 _STRONG_RATIO = 3.0
 # For one electrode against the others: the ratios in (beta, muscle) that together mean noise.
-_NOISY_SINCE_START = ((2.2, 2.2), (1.5, 3.3))
+_NOISY_SINCE_START = ((2.2, 2.4), (1.6, 4.0))
 _NOISY_SINCE_CALIBRATION = ((3.2, 3.2), (2.2, 5.0))
 _NOISY_BESIDE_OTHERS = ((5.0, 5.0),)
 _NOISY_BETA_RATIO = 3.5  # alone, against the most that calibration saw
@@ -121,6 +123,12 @@ class UsualLevels:
             self.quietest_uv = np.minimum(self.quietest_uv, self.median_uv)
 
 
+@dataclass(frozen=True, slots=True)
+class Difference:
+    how: str
+    may_pass: bool = False  # a muscle under one electrode looks like noise, but soon lets go
+
+
 class LevelGuard:
     """Compares the signal with a model's calibration, and with the stream's own past."""
 
@@ -130,21 +138,25 @@ class LevelGuard:
         self._channels = channels
         self._recent_uv = Ring((len(Band), len(channels), ticks(_RECENT_S)))
         self._weak = False
+        self._noisy: list[int] = []
 
-    def difference(self, levels_uv: Floats) -> str | None:
+    def difference(self, levels_uv: Floats) -> Difference | None:
         """How this block and those just before it are unlike the person's signal, if they are."""
         self._recent_uv.append(levels_uv[..., None])
         recent_uv = self._recent_uv.newest()
         self._weak = self._is_weak(recent_uv[Band.MUSCLE :, :, -ticks(_WEAK_S) :].mean(axis=-1))
         if self._weak:
-            return "far too weak"
+            return Difference("far too weak")
         if not self._recent_uv.full:
             return None
         # Noise is steady, while a twitch or a burst of rhythm leaves some blocks alone.
         steady_uv = np.sort(recent_uv, axis=-1)[..., ticks(_RECENT_S) // 4]
-        if rows := self._noisy_rows(steady_uv):
-            return f"noise on {', '.join(self._channels[row] for row in sorted(rows))}"
-        return "far too strong" if self._is_strong(steady_uv) else None
+        steady_uv[:, self._noisy] *= _NOISE_RECOVERY
+        self._noisy = sorted(self._noisy_rows(steady_uv))
+        if self._noisy:
+            names = ", ".join(self._channels[row] for row in self._noisy)
+            return Difference(f"noise on {names}", may_pass=True)
+        return Difference("far too strong") if self._is_strong(steady_uv) else None
 
     def _is_weak(self, recent_uv: Floats) -> bool:
         muscle_uv, low_uv, beta_uv = recent_uv / (_RECOVERY if self._weak else 1.0)

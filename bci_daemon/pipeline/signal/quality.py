@@ -96,9 +96,10 @@ class QualityJudge:
         faults = self._by_name(found.faults) | raw_faults
         self._note_brief(found.brief)
         trouble = _describe(raw_faults or faults)
-        if found.unlike and not trouble:
-            trouble = Reason(Kind.UNLIKE_CALIBRATION, found.unlike)
-        if self._brief and self._brief_blocks > ticks(_MAX_BRIEF_S) and not trouble:
+        lasting = self._brief_blocks > ticks(_MAX_BRIEF_S)
+        if found.unlike and (lasting or not found.unlike.may_pass) and not trouble:
+            trouble = Reason(Kind.UNLIKE_CALIBRATION, found.unlike.how)
+        if self._brief and lasting and not trouble:
             trouble = Reason(Kind.LASTING_ARTEFACTS, self._brief)
         return Quality(faults, trouble, self._brief, self._humming, found.levels_uv)
 
