@@ -36,6 +36,7 @@ _WHERE_WAYS_PART = 0.5
 _FOR_THE_RARE = 1.0
 
 
+_RAREST = (HELP, PARK, "backward")
 _GOALS = {Scope.HELP: (HELP,), Scope.WAKING: (WAKE, HELP)}
 
 
@@ -180,12 +181,13 @@ class Guide:
         self._moves = {move.name: move for move in (*self.assistance.ways_back(), *self._ways)}
         ways = [way.name for way in self._ways]
         rare = [] if TURN_AROUND in ways else [TURN_AROUND]
-        rare += [item for item in (HELP, PARK) if self._words.natural_for(item)]
-        self._behind_more = [item for item in (HELP, PARK, "backward") if item not in rare]
-        offers = lay_out(ways, [*rare, MORE], self._words, self._offer_s)
+        rare += [item for item in _RAREST if self._words.natural_for(item)]
+        self._behind_more = [item for item in _RAREST if item not in rare]
+        rare += [MORE] if self._behind_more else []
+        offers = lay_out(ways, rare, self._words, self._offer_s)
         self._page = Page(offers, self._words, repeats=bool(offers), after_s=after_s)
         self._in_more = False
-        self._items = [self._item(name) for name in (*ways, *rare, MORE)]
+        self._items = [self._item(name) for name in (*ways, *rare)]
         self._items += [self._item(name, via=MORE) for name in self._behind_more]
         self._unsettled = 0
 

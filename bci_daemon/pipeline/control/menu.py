@@ -56,6 +56,7 @@ class Skill:
     hit_share: float = 1.0  # of their attempts, how many were heard
     recalls: Mapping[str, float] = field(default_factory=dict)  # of each word's trials
     closes_eyes: bool = False
+    has_keys: bool = False  # every item has a flashing key of its own, and none is offered in turn
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +104,7 @@ class Words:
         return max(at_least_s, _TIME_TO_BEGIN_S + self.last_call_s)
 
     def natural_for(self, item: str) -> str | None:
-        meaning = _NATURAL_MEANINGS.get(item, item)
+        meaning = item if self.skill.has_keys else _NATURAL_MEANINGS.get(item, item)
         return next((word for word in self.meanings if self.meanings[word] == meaning), None)
 
 

@@ -59,13 +59,15 @@ class Pilot:
     def for_model(cls, model: Model, settings: Settings, speed_cap: float = 1.0) -> "Pilot":
         card = model.card
         _, _, point = card.vote.choose(settings.vote)
-        confusion = card.held_out.confusion if card.held_out else ()
+        # A response is the same for every key, so one key's few blocks say nothing about it.
+        confusion = card.held_out.confusion if card.held_out and not card.flashes else ()
         rows = enumerate(zip(card.classes, confusion, strict=False))
         skill = Skill(
             model.delay_s(settings.vote),
             (point.figures.hit_percent or 0.0) / 100,
             {word: row[k] / sum(row) for k, (word, row) in rows if sum(row)},
             closes_eyes=definition_of(card.paradigm).closes_eyes,
+            has_keys=card.flashes is not None,
         )
         meanings = dict(zip(card.classes, card.commands, strict=True))
         vote, reach_s = model.make_vote(settings.vote), model.reach_s(settings.vote)

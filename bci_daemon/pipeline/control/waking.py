@@ -7,11 +7,14 @@ goal in turn.
 
 from collections.abc import Sequence
 
-from bci_daemon.pipeline.control.menu import Menu, MenuItem, Offer, Page, Words
+from bci_daemon.pipeline.control.menu import HELP, PARK, WAKE, Menu, MenuItem, Offer, Page, Words
 
 STEPS = 4
 _PAUSE_S = 1.0
 _STEP = "step"
+# A flashing key is so rarely chosen by mistake that twice is enough, with time to spare.
+_STEPS_BY_KEY = 2
+_KEY_OFFER_S = 12.0
 
 
 class Pattern:
@@ -19,12 +22,18 @@ class Pattern:
         self.goals = goals
         self._words = words
         self._steps = 0.0
+        self._needed = _STEPS_BY_KEY if words.skill.has_keys else STEPS
         self.restart_step()
 
     def restart_step(self) -> None:
         word, offer_s = self._words.best or "", self._words.offer_s(0.0)
+        if self._words.skill.has_keys:
+            word = PARK if WAKE in self.goals else HELP
         if self._steps <= 0:
             offers = [Offer({word: _STEP})]
+        elif self._words.skill.has_keys:
+            gets = {PARK if goal == WAKE else goal: goal for goal in self.goals}
+            offers = [Offer(gets, _KEY_OFFER_S, self.goals[0])]
         elif self._is_last_step:
             offers = [Offer({word: goal}, offer_s, goal) for goal in self.goals]
         else:
@@ -50,12 +59,14 @@ class Pattern:
         via = None if self._is_last_step else _STEP
         menu = self._page.menu([MenuItem(goal, via=via) for goal in self.goals])
         items = tuple(MenuItem(item.name, item.think) for item in menu.items)
-        return Menu(items, menu.offer, menu.offer_left_s, menu.offer_s, int(self._steps), STEPS)
+        return Menu(
+            items, menu.offer, menu.offer_left_s, menu.offer_s, int(self._steps), self._needed
+        )
 
     @property
     def _is_last_step(self) -> bool:
-        return self._steps >= STEPS - 1
+        return self._steps >= self._needed - 1
 
     def _add(self, steps: float) -> None:
-        self._steps = max(0.0, min(self._steps + steps, STEPS - 1))
+        self._steps = max(0.0, min(self._steps + steps, self._needed - 1))
         self.restart_step()
