@@ -135,7 +135,7 @@ def train(
         signal=flags.signal(),
         command_line=_command_line(context),
         vote=voting.kind or TrainOptions.vote,
-        unwanted_per_min=voting.unwanted_per_min or TrainOptions.unwanted_per_min,
+        unwanted_per_min=voting.unwanted_per_min,
     )
     recordings = reading.read(paths)
 

@@ -22,5 +22,5 @@ DEFINITION = Definition(
     methods=("flash", "flash-lda", "flash-xdawn"),
     bands_hz=((1.5, 16),),
     lowest_hz=1.5,
-    unwanted_per_min=0.25,
+    unwanted_per_min=0.2,
 )

@@ -22,7 +22,7 @@ from bci_daemon.recordings.draft import GAP_LABEL
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.recordings.sidecars import FORMULA_STARTS
 from bci_daemon.text import printable
-from bci_daemon.vocabulary import REST, command_for, word_for
+from bci_daemon.vocabulary import FLASH, KEYS, REST, command_for, word_for
 
 _UNKNOWN = "n/a"  # as BIDS writes it
 _MAINS_HZ = (50, 60)
@@ -221,7 +221,11 @@ def _describe_events(recording: Recording, place: mne_bids.BIDSPath) -> None:
     words = {word_for(w): command for w, command in recording.metadata.get("words", {}).items()}
     levels = {GAP_LABEL: "Samples are missing here."} if recording.breaks else {}
     for label in dict.fromkeys(event.label for event in recording.events):
+        if label.startswith(FLASH):
+            levels[_as_text(label)] = "This key flashed."
+            continue
         command = words.get(word_for(label)) or command_for(label)
+        command = command or (label if label in KEYS else None)
         levels[_as_text(label)] = {
             None: "An event of the original recording.",
             REST: "A cue to rest.",

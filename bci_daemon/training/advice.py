@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bci_daemon.paradigms import definitions
+from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.training.candidates import Candidate
 from bci_daemon.training.result import Advice, describe, scheme_in_words
@@ -31,21 +32,25 @@ def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -
     yield from _electrodes(candidate, command_line)
     fewest = min(int(np.sum(scheme.labels == k)) for k in range(1, len(scheme.classes)))
     if candidate.validation.splitter.in_blocks or 0 not in scheme.labels:
-        yield _to_sit("Record the words in shuffled order, with rest between them.", card.paradigm)
+        yield to_sit("Record the words in shuffled order, with rest between them.", card.paradigm)
     elif fewest < _ENOUGH_TRIALS:
         beats_chance = card.held_out and card.held_out.p_value < SIGNIFICANCE
         hope = "There is a signal, and more trials should" if beats_chance else "More trials may"
-        yield _to_sit(
+        yield to_sit(
             f"{hope} help: one word has only {fewest}, and {_ENOUGH_TRIALS} of each is a good aim. "
             "Sittings add up.",
             card.paradigm,
         )
+    yield from other_paradigms(card)
+
+
+def other_paradigms(card: Card) -> Iterator[Advice]:
     for other in definitions():
         if other.invitation and other.name is not card.paradigm:
-            yield _to_sit(other.invitation, other.name)
+            yield to_sit(other.invitation, other.name)
 
 
-def _to_sit(text: str, paradigm: str) -> Advice:
+def to_sit(text: str, paradigm: str) -> Advice:
     return Advice(text, f"bci calibrate --paradigm {paradigm}", calibrate=str(paradigm))
 
 

@@ -105,7 +105,7 @@ class TrainingSet:
             score += score_threshold(chosen.card, chosen.decoded(mine), kind, point.threshold)
         best = max(validations, key=lambda v: _merit(v.trial_scores, scheme.labels))
         verdict = judge(best, trial_scores, score.figures())
-        flaw = verdict.flaw or shortfall(score.figures(), self._options.unwanted_per_min)
+        flaw = verdict.flaw or shortfall(score.figures(), self._options.budget_per_min)
         return _candidate(best, self._vote(best, verdict_only=False), replace(verdict, flaw=flaw))
 
     def try_smaller_schemes(
@@ -153,7 +153,7 @@ class TrainingSet:
         return Validation(blank, examples, scheme, splitter, part_of(progress, 0.3, 1))
 
     def _vote(self, validation: Validation, *, verdict_only: bool) -> VoteSpec:
-        kind, budget = self._options.vote, self._options.unwanted_per_min
+        kind, budget = self._options.vote, self._options.budget_per_min
         kinds: list[VoteKind] = [kind] if verdict_only else list(get_args(VoteKind))
         most_per_min = budget if verdict_only else MOST_UNWANTED_PER_MIN
         decoded = validation.decoded()

@@ -12,7 +12,7 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.options import CompareOptions, Progress, Split, silent
 from bci_daemon.training.preparation import PreparedTrials, prepare
-from bci_daemon.training.task import manner_of
+from bci_daemon.training.task import keys_flash, manner_of
 from bci_daemon.training.validation.blocks import describe_design, untimed_takes_drift
 from bci_daemon.training.validation.refitting import CrossValidation
 from bci_daemon.training.validation.splits import DesignSplitter, cautions, choose_splitter
@@ -194,6 +194,10 @@ def compare_methods(
 ) -> Comparison:
     """Tests each method on the same held-out trials, and against shuffled labels."""
     options = options or CompareOptions()
+    if keys_flash(recordings, options.paradigm):
+        from bci_daemon.training.flashing.compare import compare_on_flashes  # it builds on this
+
+        return compare_on_flashes(recordings, options, progress)
     workers = Workers(options.jobs, progress)
     return compare_prepared(prepare(recordings, options, workers), options, workers)
 
@@ -217,7 +221,15 @@ def compare_prepared(
         trials.kept, splitter.design, trials.task.channels
     )
     scores = [
-        _score(method.name, splitter, validation, *test, p_corrected, in_doubt)
+        method_result(
+            method.name,
+            splitter,
+            validation.probabilities[method.name],
+            validation.costs[method.name].tolist(),
+            *test,
+            p_corrected,
+            in_doubt,
+        )
         for method, test, p_corrected in zip(trials.methods, tests, corrected, strict=True)
     ]
     warnings = [*trials.warnings, *cautions(splitter, len(scores))]
@@ -245,20 +257,21 @@ def interval_of(splitter: DesignSplitter, guesses: Ints) -> tuple[float, float]:
     return confidence_interval(balanced_accuracy(labels, guesses), blocks, people)
 
 
-def _score(
+def method_result(
     name: str,
     splitter: DesignSplitter,
-    validation: CrossValidation,
+    probabilities: Floats,
+    cost: Sequence[float],
     p_value: float,
     permutations: int,
     p_corrected: float,
-    in_doubt: bool,
+    in_doubt: bool = False,
 ) -> MethodResult:
     design = splitter.design
-    labels, guesses = design.labels, validation.probabilities[name].argmax(axis=1)
+    labels, guesses = design.labels, probabilities.argmax(axis=1)
     accuracy, chance = balanced_accuracy(labels, guesses), 1 / len(design.words)
     macro = precision_recall_fscore_support(labels, guesses, average="macro", zero_division=0)
-    parameters, products, milliseconds = validation.costs[name].tolist()
+    parameters, products, milliseconds = cost
 
     def among(trials: Ints) -> dict[str, Any]:
         people = {design.people[at] for at in design.person[trials]}

@@ -1,7 +1,7 @@
 """Writes a trained method and its card as one ONNX file."""
 
 import numpy as np
-from onnx import helper
+from onnx import ModelProto, helper
 
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import METADATA_KEY, Card
@@ -25,19 +25,24 @@ def export(
     own = fitted.method.to_graph(graph, "window")
     alone = graph.finish(shape, {"probabilities": own}).SerializeToString()
     expected = fitted.method.predict_proba(windows)
-    _check_parity(alone, windows, expected, card)
+    check_parity(alone, windows, expected, card)
 
     weights, offsets = confidence.linear_map(len(card.classes))
     weights = fitted.scatter(len(card.classes)) @ weights
     logs = graph.op("Log", graph.op("Max", own, np.float32(LEAST_PROBABILITY)))
     log_odds = graph.op("Gemm", logs, weights.astype(np.float32), offsets.astype(np.float32))
     whole = graph.finish(shape, {"probabilities": graph.op("Softmax", log_odds, axis=1)})
-    card = card.model_copy(update={"graph_sha256": graph_digest(whole.SerializeToString())})
-    helper.set_model_props(whole, {METADATA_KEY: card.model_dump_json()})
-    content = whole.SerializeToString()
+    card, content = with_card(whole, card)
     scores = fitted.scores(_run(alone, windows), len(card.classes))
-    _check_parity(content, windows, confidence.probabilities(scores), card)
+    check_parity(content, windows, confidence.probabilities(scores), card)
     return card, content
+
+
+def with_card(graph: ModelProto, card: Card) -> tuple[Card, bytes]:
+    """The card, bound to this graph, and the file that holds both."""
+    card = card.model_copy(update={"graph_sha256": graph_digest(graph.SerializeToString())})
+    helper.set_model_props(graph, {METADATA_KEY: card.model_dump_json()})
+    return card, graph.SerializeToString()
 
 
 def _run(content: bytes, windows: Floats) -> Floats:
@@ -45,7 +50,7 @@ def _run(content: bytes, windows: Floats) -> Floats:
     return np.array([run_graph(session, window) for window in windows])
 
 
-def _check_parity(content: bytes, windows: Floats, expected: Floats, card: Card) -> None:
+def check_parity(content: bytes, windows: Floats, expected: Floats, card: Card) -> None:
     errors = np.abs(_run(content, windows) - expected).max(axis=1)
     if np.mean(~(errors <= _TOLERANCE)) > _MOST_FLIPPED_SHARE:
         raise UserError(

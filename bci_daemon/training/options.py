@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from bci_daemon.config.schema import SignalSettings, VoteKind
-from bci_daemon.vocabulary import Paradigm
+from bci_daemon.paradigms import definition_of
+from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
 AUTO = "auto"  # as a method
 BEST = "best"  # as a scheme
@@ -47,11 +48,16 @@ class TrainOptions:
     only: tuple[str, ...] = ()  # the words to keep
     switch: tuple[str, ...] = ()  # the words that all become `select`
     clean: str = ""
-    unwanted_per_min: float = 1.0
+    unwanted_per_min: float | None = None  # None for the paradigm's own, which is mostly 1
     vote: VoteKind = "evidence"
     command_line: str = ""  # repeats this training, but for the scheme; advice builds on it
     signal: SignalSettings = field(default_factory=SignalSettings)  # the limits that driving has
     scheme: str | None = None  # BEST chooses among the words, in place of `only` and `switch`
+
+    @property
+    def budget_per_min(self) -> float:
+        paradigm = self.paradigm or DEFAULT_PARADIGM
+        return self.unwanted_per_min or definition_of(paradigm).unwanted_per_min
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:

@@ -13,7 +13,7 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Chunk
 from bci_daemon.training.result import describe
 from bci_daemon.training.scoring import Score
-from bci_daemon.training.validation.trials import find_cues
+from bci_daemon.training.validation.trials import find_cues, key_cues
 from bci_daemon.vocabulary import REST, SELECT, STOP
 
 Line = dict[str, Any]
@@ -67,16 +67,17 @@ def time_held(lines: Sequence[Line], duration_s: float) -> Iterator[str]:
 
 
 def add_to_score(score: Score, lines: Iterable[Line], recording: Recording, card: Card) -> None:
-    """What the car was told counts; for a switch, what the vote decided."""
-    key = "intent" if card.is_switch else "command"
+    """What the car was told counts; for a switch or flashing keys, what the vote decided."""
+    key = "intent" if card.is_switch or card.flashes else "command"
     meanings = dict(zip(card.classes, card.commands, strict=True))
     cues = [
         (cue.onset_s, cue.onset_s + cue.duration_s, meanings.get(cue.label, cue.label))
-        for cue in find_cues(recording, meanings)
+        for cue in (key_cues if card.flashes else find_cues)(recording, meanings)
     ]
-    if key == "intent":
+    if card.is_switch:
         cues = [(on_s, end_s, SELECT) for on_s, end_s, command in cues if command != REST]
-    score.add([(line["t"], line[key]) for line in lines if key in line], cues, recording.duration_s)
+    moves = [(line["t"], line[key]) for line in lines if key in line]
+    score.add(moves, cues, recording.duration_s, keys=card.flashes is not None)
 
 
 def summary(lines: Sequence[Line], recording: Recording, card: Card) -> Iterator[str]:

@@ -5,10 +5,9 @@ from dataclasses import astuple, dataclass, field
 from statistics import median
 
 from bci_daemon.pipeline.decoding.card import Figures
-from bci_daemon.vocabulary import MOVES, SELECT
+from bci_daemon.vocabulary import KEYS, MOVES, SELECT
 
 GRACE_S = 2.0  # a cue's span runs this long past its end
-_SCORED = (*MOVES, SELECT)
 
 Change = tuple[float, str]  # from this second on, the car's order is this
 Cue = tuple[float, float, str]  # onset, end, command
@@ -25,16 +24,22 @@ class Score:
     astray_s: float = 0.0
     latencies_s: list[float] = field(default_factory=list)  # one for each hit
 
-    def add(self, changes: Iterable[Change], cues: Iterable[Cue], seconds: float) -> None:
-        """One recording. `changes` are in order, and each ends the move before it."""
+    def add(
+        self, changes: Iterable[Change], cues: Iterable[Cue], seconds: float, *, keys: bool = False
+    ) -> None:
+        """One recording. `changes` are in order, and each ends the move before it.
+
+        Where `keys` flash, choosing any of them counts as a move.
+        """
+        scored = KEYS if keys else (*MOVES, SELECT)
         spans = sorted(
-            (on_s, end_s + GRACE_S, word) for on_s, end_s, word in cues if word in _SCORED
+            (on_s, end_s + GRACE_S, word) for on_s, end_s, word in cues if word in scored
         )
         changes = list(changes)
         untils_s = [t_s for t_s, _ in changes[1:]] + [seconds]
         answered: set[int] = set()
         for (t_s, move), until_s in zip(changes, untils_s, strict=False):
-            if move not in _SCORED:
+            if move not in scored:
                 continue
             open_now = [
                 k for k, (start_s, stop_s, _) in enumerate(spans) if start_s <= t_s < stop_s

@@ -48,7 +48,7 @@ def completed(
                 "Pick one with --paradigm.",
             )
         recordings = [one for one in recordings if one.paradigm in ("", options.paradigm)]
-    paradigm = options.paradigm or next(iter(noted), DEFAULT_PARADIGM)
+    paradigm = options.paradigm or next(iter(noted), None) or _likeliest_paradigm(recordings)
     if paradigm not in tuple(Paradigm):
         raise UserError(f"There is no paradigm {paradigm!r}", f"Choose from {', '.join(Paradigm)}.")
     return list(recordings), replace(
@@ -57,6 +57,12 @@ def completed(
         words=_noted(recordings, "words") | dict(options.words),
         flicker_hz=options.flicker_hz or _noted(recordings, "flicker_hz"),
     )
+
+
+def _likeliest_paradigm(recordings: Sequence[Recording]) -> Paradigm:
+    if any(recording.flashes for recording in recordings):
+        return next(each.name for each in definitions() if each.stimulus is Stimulus.FLASHES)
+    return DEFAULT_PARADIGM
 
 
 def manner_of(trials: Iterable[Trial]) -> str:
@@ -83,15 +89,8 @@ def plan_task(
     recordings: Sequence[Recording], trials: Trials, options: TrainOptions
 ) -> tuple[Task, dict[str, float], list[str]]:
     """The task, each word's light, and warnings."""
-    paradigm = Paradigm(str(options.paradigm))
-    warnings = []
-    channels = tuple(c for c in recordings[0].channels if all(c in r.channels for r in recordings))
-    if not channels:
-        raise UserError(
-            "The recordings have no electrode in common", "Train on recordings from one headset."
-        )
-    if lacking := sorted({c for r in recordings for c in r.channels} - set(channels)):
-        warnings.append(f"Not every recording has {', '.join(lacking)}, so the model does without.")
+    task, warnings = shared_signal(recordings, str(options.paradigm))
+    paradigm, channels = task.paradigm, task.channels
     if (manner := manner_of(trials.items)) not in ("", "inner"):
         pooled = manner.replace("+", " and ")
         warnings.append(f"The words were {pooled}, so these figures are not those of inner speech.")
@@ -116,10 +115,29 @@ def plan_task(
                 f"The only cue is {other.commands[0]}. "
                 f"If it means {other.only_cue.lower()}, add --paradigm {other.name}."
             )
+    return replace(task, flicker_hz=tuple(flicker_hz.values())), flicker_hz, warnings
+
+
+def shared_signal(recordings: Sequence[Recording], paradigm: str) -> tuple[Task, list[str]]:
+    """The task with the electrodes and the rate that every recording offers, and warnings."""
+    channels = tuple(c for c in recordings[0].channels if all(c in r.channels for r in recordings))
+    if not channels:
+        raise UserError(
+            "The recordings have no electrode in common", "Train on recordings from one headset."
+        )
+    warnings = []
+    if lacking := sorted({c for r in recordings for c in r.channels} - set(channels)):
+        warnings.append(f"Not every recording has {', '.join(lacking)}, so the model does without.")
     rate_hz = min(recording.rate_hz for recording in recordings)
     while rate_hz > _HIGHEST_RATE_HZ:
         rate_hz /= 2
-    return Task(paradigm, rate_hz, channels, tuple(flicker_hz.values())), flicker_hz, warnings
+    return Task(Paradigm(paradigm), rate_hz, channels), warnings
+
+
+def keys_flash(recordings: Sequence[Recording], paradigm: Paradigm | str | None) -> bool:
+    """Whether the recordings are to be read by their flashes, in `training.flashing`."""
+    _, options = completed(recordings, TrainOptions(paradigm))
+    return definition_of(str(options.paradigm)).stimulus is Stimulus.FLASHES
 
 
 def _given_lights(trials: Trials, given_hz: Mapping[str, float]) -> dict[str, float]:

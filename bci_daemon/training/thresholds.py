@@ -21,7 +21,7 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints, StreamInfo
 from bci_daemon.training.scoring import Cue, Score
 from bci_daemon.training.validation.held_out import Examples
-from bci_daemon.vocabulary import SELECT, STOP
+from bci_daemon.vocabulary import REST, SELECT
 
 _GAINS = (0.02, 20.0)  # never negative: a method that is wrong is not turned round
 _LABEL_DOUBT = 0.01  # keeps the gains finite when no held-out window is wrong
@@ -83,6 +83,9 @@ _THRESHOLDS: dict[VoteKind, list[float]] = {
 }
 # A majority is six windows above the floor, and so surer than any one of them.
 _ERROR_SHARE: dict[VoteKind, float] = {"evidence": 1.0, "majority": 0.4}
+# A block gives one choice however long it is, so for keys the risk is taken from real recordings:
+# their unwanted choices a minute are about this many times the doubt that the threshold leaves.
+_KEY_RISK_PER_MIN = 1.2
 
 
 def untried_vote(kind: VoteKind = "evidence", threshold: float = 1.0) -> VoteSpec:
@@ -146,19 +149,20 @@ def score_threshold(
     score = Score()
     for one in decoded:
         pipeline = Pipeline.for_replay(model, Settings(signal=one.limits), info)
-        changes = [*_changes(pipeline, one.readings, card), (one.readings[-1].t_s, STOP)]
-        score.add(changes, one.cues, sum(r.t_s > 0 for r in one.readings) / DECISIONS_PER_S)
+        changes = [*_changes(pipeline, one.readings, card), (one.readings[-1].t_s, REST)]
+        seconds = sum(reading.t_s > 0 for reading in one.readings) / DECISIONS_PER_S
+        score.add(changes, one.cues, seconds, keys=card.flashes is not None)
     return score
 
 
 def _changes(
     pipeline: Pipeline, readings: Sequence[Reading], card: Card
 ) -> Iterator[tuple[float, str]]:
-    """What the car was told. `select` is no order, so for that it is what the vote said."""
-    last, is_switch = STOP, card.is_switch
+    """What the car was told. `select` and keys are no orders: for them it is what the vote said."""
+    last, by_vote = REST, card.is_switch or card.flashes
     for reading in readings:
         decision = pipeline.decide(reading)
-        now = decision.intent if decision.intent == SELECT or is_switch else decision.command
+        now = decision.intent if decision.intent == SELECT or by_vote else decision.command
         if now != last:
             yield reading.t_s, now
         last = now
@@ -183,7 +187,8 @@ def operating_points(
         # some odds are expected to be wrong at those odds.
         moves = len(score.latencies_s) + score.unwanted
         moves_per_min = max(moves_per_min, 60 * moves / score.seconds)
-        least_per_min = _ERROR_SHARE[kind] * moves_per_min * expit(-log_odds)
+        risk_per_min = _KEY_RISK_PER_MIN if card.flashes else moves_per_min
+        least_per_min = _ERROR_SHARE[kind] * risk_per_min * expit(-log_odds)
         if tried and least_per_min > most_per_min:
             break
         tried.append((threshold, least_per_min, score.figures()))

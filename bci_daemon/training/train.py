@@ -15,13 +15,14 @@ from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.advice import advise
 from bci_daemon.training.candidates import Candidate, TrainingSet
 from bci_daemon.training.export import export
+from bci_daemon.training.flashing.train import train_on_flashes
 from bci_daemon.training.methods.base import NoGraph
 from bci_daemon.training.methods.registry import cautions_on, default_names, is_network, name_of
 from bci_daemon.training.options import AUTO, Progress, TrainOptions, part_of, silent
 from bci_daemon.training.output import write_output
 from bci_daemon.training.result import TrainingResult
 from bci_daemon.training.schemes import Scheme, make_scheme
-from bci_daemon.training.task import completed, manner_of, plan_task
+from bci_daemon.training.task import completed, keys_flash, manner_of, plan_task
 from bci_daemon.training.validation.trials import Trials, find_trials
 
 _PARITY_WINDOWS = 100
@@ -44,7 +45,8 @@ def train_model(
     recordings, options = completed(recordings, options)
     # The matrices are small: more threads only spin.
     with threadpool_limits(1, "blas"):
-        result, content = _train(recordings, path, options, progress)
+        train = train_on_flashes if keys_flash(recordings, options.paradigm) else _train
+        result, content = train(recordings, path, options, progress)
     if content:
         write_output(content, path)
         note_model(path, [recording.path for recording in recordings])

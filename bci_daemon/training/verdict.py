@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bci_daemon.pipeline.decoding.card import Card, DriftSpec, Figures, HeldOut
-from bci_daemon.pipeline.decoding.drift import Unclaimed
+from bci_daemon.pipeline.decoding.drift import IdleWindows
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.options import Progress
 from bci_daemon.training.schemes import Scheme
@@ -60,8 +60,8 @@ class Validation:
 
 
 def _drift(log_odds: Floats, resting: Floats) -> DriftSpec | None:
-    unclaimed = Unclaimed(log_odds.shape[1], 0)
-    passed = map(unclaimed.update, softmax(log_odds, axis=1).tolist(), log_odds.tolist())
+    idle = IdleWindows(log_odds.shape[1], 0)
+    passed = map(idle.update, softmax(log_odds, axis=1).tolist(), log_odds.tolist())
     usual = np.array([window for window in passed if window])
     if not (len(resting) and len(usual)):
         return None

@@ -10,8 +10,8 @@ from bci_daemon.stream import Floats
 from bci_daemon.vocabulary import REST
 
 # The chances, at each decision, that attention comes to some key, and that it leaves one.
-ARRIVING = 0.01
-_LEAVING = 0.01
+_ARRIVING = 0.01
+_LEAVING = 0.005
 _TO_REST = 0.5  # of the attention that leaves a key; the remainder goes straight to another
 _REST_AT_FIRST = 0.5  # too little to win: after an interruption, rest must be shown
 _SURE_REST = 0.7
@@ -31,9 +31,9 @@ class KeyBelief:
         if self.shares:
             resting = self.shares[rest]
             left = _LEAVING * (1 - resting)
-            arriving = (ARRIVING * resting + (1 - _TO_REST) * left) / n_keys
+            arriving = (_ARRIVING * resting + (1 - _TO_REST) * left) / n_keys
             expected = [(1 - _LEAVING) * share + arriving for share in self.shares]
-            expected[rest] = (1 - ARRIVING) * resting + _TO_REST * left
+            expected[rest] = (1 - _ARRIVING) * resting + _TO_REST * left
         else:
             expected = [(1 - _REST_AT_FIRST) / n_keys] * len(likelihoods)
             expected[rest] = _REST_AT_FIRST

@@ -26,7 +26,7 @@ _MOST_LIFT = 1.0  # in log-odds
 _DEEP_REST = 2.0  # in gaps between the usual level and rest's
 
 
-class Unclaimed:
+class IdleWindows:
     """Passes on, a little late, the windows that belong to no held command."""
 
     def __init__(self, n_classes: int, rest: int) -> None:
@@ -67,7 +67,7 @@ class Recentring:
         self._rest_level = min(spec.rest_level, self._usual_level)
         self._level = (self._usual_level + self._rest_level) / 2
         self._balance = [0.0] * len(self._usual)
-        self._unclaimed = Unclaimed(len(self._usual), rest)
+        self._idle = IdleWindows(len(self._usual), rest)
         self._learned = 0
 
     def apply(self, probabilities: Floats) -> Floats:
@@ -83,7 +83,7 @@ class Recentring:
         odds = [math.exp(value - best) for value in centred]
         total = sum(odds)
         adjusted = [value / total for value in odds]
-        if lesson := self._unclaimed.update(adjusted, raw):
+        if lesson := self._idle.update(adjusted, raw):
             self._learn(lesson)
         return np.array(adjusted)
 

@@ -14,13 +14,14 @@ from bci_daemon.pipeline.signal.front_end import FrontEnd
 from bci_daemon.pipeline.signal.quality import SETTLING
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Flash, Floats, Ints
-from bci_daemon.training.flashing.method import FlashMethod
+from bci_daemon.training.flashing.method import FlashMethod, Mask
 from bci_daemon.training.methods.base import Task, WindowPlan
 from bci_daemon.training.options import Progress, silent
-from bci_daemon.training.replaying import chunks, key_cues
+from bci_daemon.training.replaying import chunks
 from bci_daemon.training.thresholds import DecodedRecording
+from bci_daemon.training.validation.splits import Splitter
 from bci_daemon.training.validation.statistics import WIDENING
-from bci_daemon.training.validation.trials import Trial, find_copies, warn_of_copies
+from bci_daemon.training.validation.trials import Trial, find_copies, key_cues, warn_of_copies
 from bci_daemon.training.windows import design_signal
 from bci_daemon.vocabulary import FLASH, KEYS, REST
 
@@ -30,8 +31,8 @@ WINDOW_S = 0.65
 _LEAST_BLOCKS = 3  # with a key to attend to
 _LEAST_ATTENDED = 3  # clean flashes of that key, for a block to count
 _MOST_FOLDS = 8
-_PERMUTATIONS = 9999
-_MOST_LOG_ODDS = 4.0  # of one flash, so that a stray wave cannot choose a key by itself
+PERMUTATIONS = 9999
+_MOST_LOG_ODDS = 6.0  # of one flash, however large its wave
 
 
 @dataclass(frozen=True)
@@ -103,13 +104,13 @@ class Blocks:
         rows = self.in_block & np.isin(self.block, np.arange(len(self.trials))[among])
         return FlashMethod(name, self.spec.rate_hz).fit(self.windows[rows], self.attended[rows])
 
-    def held_out(self, name: str, fold: Ints, progress: Progress = silent) -> Floats:
-        """Each flash's score from a method that has seen nothing of its block's fold."""
-        scores, folds = np.zeros(len(self.key)), np.unique(fold[self.block])
-        for done, held in enumerate(folds):
+    def held_out(self, name: str, splitter: Splitter, progress: Progress = silent) -> Floats:
+        """Each flash's score from a method that has seen nothing of its block."""
+        scores, folds = np.zeros(len(self.key)), list(splitter.split())
+        for done, (train, test) in enumerate(folds):
             progress(f"validating {name}", done / len(folds))
-            rows = fold[self.block] == held
-            scores[rows] = self.fit(name, np.flatnonzero(fold != held)).scores(self.windows[rows])
+            if (rows := np.isin(self.block, test)).any():
+                scores[rows] = self.fit(name, train).scores(self.windows[rows])
         return scores
 
     def evidence(self, scores: Floats) -> Evidence:
@@ -133,10 +134,10 @@ class Blocks:
         counts = self.totals(np.ones(len(scores)))
         means = self.totals(scores) / np.maximum(counts, 1)
         rng, blocks = np.random.default_rng(0), self.key_blocks
-        luck = np.sum([rng.choice(means[b, counts[b] > 0], _PERMUTATIONS) for b in blocks], axis=0)
+        luck = np.sum([rng.choice(means[b, counts[b] > 0], PERMUTATIONS) for b in blocks], axis=0)
         luck = luck.mean() + WIDENING * (luck - luck.mean())
         as_good = np.sum(luck >= means[blocks, self.labels[blocks]].sum() - 1e-9)
-        return float(as_good + 1) / (_PERMUTATIONS + 1)
+        return float(as_good + 1) / (PERMUTATIONS + 1)
 
     def decoded(self, log_odds: Floats) -> list[DecodedRecording]:
         """The recordings as the pipeline would have read them with these log-odds."""
@@ -175,7 +176,7 @@ class Blocks:
                 keys = responses.keys_on_screen if votes else None
                 yield _Step(reading, keys, range(first, len(self.flashes)))
 
-    def _places(self) -> tuple[Ints, "np.typing.NDArray[np.bool_]"]:
+    def _places(self) -> tuple[Ints, Mask]:
         """Each flash's block, and whether it lies inside. Between blocks it goes with the last."""
         own: dict[Recording, list[int]] = {}
         for block, trial in enumerate(self.trials):

@@ -9,11 +9,11 @@ from scipy.special import softmax
 
 from bci_daemon.config.schema import VoteKind, VoteSettings
 from bci_daemon.errors import UserError
-from bci_daemon.paradigms import definitions
 from bci_daemon.pipeline.decoding.card import Card, Figures, FlashSpec, HeldOut, VoteSpec
 from bci_daemon.pipeline.signal.levels import calibration_levels
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
+from bci_daemon.training.advice import other_paradigms, to_sit
 from bci_daemon.training.export import check_parity, with_card
 from bci_daemon.training.flashing.blocks import CLASSES, Blocks, Evidence
 from bci_daemon.training.flashing.method import FlashMethod
@@ -24,6 +24,7 @@ from bci_daemon.training.options import AUTO, MethodChoice, Progress, TrainOptio
 from bci_daemon.training.result import Advice, TrainingResult
 from bci_daemon.training.task import shared_signal
 from bci_daemon.training.thresholds import operating_points, untried_vote
+from bci_daemon.training.validation.splits import Splitter
 from bci_daemon.training.validation.statistics import SIGNIFICANCE, balanced_accuracy, confusion
 
 _PARITY_WINDOWS = 100
@@ -44,7 +45,8 @@ def train_on_flashes(
     name = method_name(options.method, task)
     progress("filtering", 0)
     blocks = Blocks(recordings, task, options.words, options.signal)
-    scores = blocks.held_out(name, blocks.interleaved_folds(), part_of(progress, 0.2, 0.5))
+    splitter = Splitter(blocks.interleaved_folds())
+    scores = blocks.held_out(name, splitter, part_of(progress, 0.2, 0.5))
     evidence = blocks.evidence(scores)
     progress("setting thresholds", 0.5)
     card = _card(blocks, name, scores, evidence, options)
@@ -128,13 +130,9 @@ def export(
 
 
 def _advice(card: Card) -> Iterator[Advice]:
-    yield Advice(
+    yield to_sit(
         "Sit again in a dim room, looking straight at the named key and counting its flashes. "
         "The electrodes at the back of the head matter most. Sittings add up.",
-        f"bci calibrate --paradigm {card.paradigm}",
-        calibrate=str(card.paradigm),
+        card.paradigm,
     )
-    for other in definitions():
-        if other.invitation and other.name is not card.paradigm:
-            command = f"bci calibrate --paradigm {other.name}"
-            yield Advice(other.invitation, command, calibrate=str(other.name))
+    yield from other_paradigms(card)

@@ -68,6 +68,10 @@ _METHODS = {
     "transformer-bigru": _Entry("networks.transformer", "Transformer", {"attention": False}),
 }
 NAMES = tuple(_METHODS)
+# These read the response to one flash, so they are made in `training.flashing`.
+FLASH_NAMES = tuple(
+    name for each in definitions() if each.stimulus is Stimulus.FLASHES for name in each.methods
+)
 
 
 def default_names(paradigm: Paradigm, flicker_known: bool = True) -> tuple[str, ...]:
@@ -100,7 +104,8 @@ def name_of(choice: MethodChoice) -> str:
 
 
 def is_network(choice: MethodChoice) -> bool:
-    return not is_own(choice) and _parse(str(choice))[0].module.startswith("networks.")
+    is_listed = not is_own(choice) and name_of(choice) not in FLASH_NAMES
+    return is_listed and _parse(str(choice))[0].module.startswith("networks.")
 
 
 def cautions_on(choices: Iterable[MethodChoice]) -> Iterator[str]:
@@ -165,6 +170,11 @@ def _checked(found: Any, name: str) -> Estimator:
 
 def _parse(name: str) -> tuple[_Entry, dict[str, object]]:
     family, *words = (word.strip() for word in name.casefold().split(":"))
+    if family in FLASH_NAMES:
+        raise UserError(
+            f"The method {name} is only for flashing keys, and takes no options",
+            "Give recordings with flashes, or choose another method.",
+        )
     entry = _METHODS[one_of(family, NAMES, "method")]
     if not words:
         return entry, {}

@@ -26,7 +26,7 @@ _SHRINKAGE = 0.05
 _LEAST_TRACE = 1e-9  # a flat window has a logarithm too
 # Chebyshev polynomials of a Chebyshev polynomial reach degree 8 × 8 - 1 in 14 products.
 _TERMS = 8
-_PRODUCTS = 3 * _TERMS - 3
+LOG_PRODUCTS = 3 * _TERMS - 3
 
 
 class Riemann(Method):
@@ -79,14 +79,14 @@ class Riemann(Method):
         return softmax(logs @ self.weights_ + self.offsets_, axis=1)
 
     def _logs(self, covariances: Floats) -> Floats:
-        return _shrunk_log(self.whiteners_ @ covariances @ self.whiteners_.swapaxes(-1, -2))
+        return shrunk_log(self.whiteners_ @ covariances @ self.whiteners_.swapaxes(-1, -2))
 
     def to_graph(self, graph: Graph, window: str) -> str:
         bands = graph.op("Squeeze", window, [0])
         white = graph.op("MatMul", self.whiteners_.astype(np.float32), bands)
         scatter = graph.op("MatMul", white, graph.op("Transpose", white, perm=[0, 2, 1]))
         samples = graph.op("Cast", graph.op("Shape", window, start=3), to=1)
-        logs = _add_shrunk_log(graph, graph.op("Div", scatter, samples), self.whiteners_.shape[1])
+        logs = add_shrunk_log(graph, graph.op("Div", scatter, samples), self.whiteners_.shape[1])
         scores = graph.op(
             "Gemm",
             graph.op("Reshape", logs, [1, -1]),
@@ -97,7 +97,7 @@ class Riemann(Method):
 
     def cost(self) -> tuple[int, int]:
         bands, size, channels = self.whiteners_.shape
-        per_band = self.window_samples * size * (channels + size) + _PRODUCTS * size**3
+        per_band = self.window_samples * size * (channels + size) + LOG_PRODUCTS * size**3
         parameters = self.whiteners_.size + self.weights_.size + self.offsets_.size
         return parameters, bands * per_band + self.weights_.size
 
@@ -136,7 +136,7 @@ def _opposite(electrode: str) -> str:
     return re.sub(r"\d+$", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), electrode)
 
 
-def _shrunk_log(covariances: Floats) -> Floats:
+def shrunk_log(covariances: Floats) -> Floats:
     """(..., size, size) in and out. The graph agrees to 1e-4 up to a size of 16."""
     size = covariances.shape[-1]
     trace = np.trace(covariances, axis1=-2, axis2=-1)[..., None] + _LEAST_TRACE
@@ -145,7 +145,7 @@ def _shrunk_log(covariances: Floats) -> Floats:
     return (vectors * logs[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
-def _add_shrunk_log(graph: Graph, covariances: str, size: int) -> str:
+def add_shrunk_log(graph: Graph, covariances: str, size: int) -> str:
     """The same, for a float32 value of shape (matrices, size, size)."""
     identity = np.eye(size, dtype=np.float32)
     diagonal = graph.op("Mul", covariances, identity)

@@ -4,7 +4,7 @@ import os
 import platform
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -17,7 +17,7 @@ from bci_daemon import __version__
 from bci_daemon.config.schema import SignalSettings
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.training.compare import compare_prepared, percent
+from bci_daemon.training.compare import compare_methods, compare_prepared, percent
 from bci_daemon.training.methods.registry import is_network
 from bci_daemon.training.options import CompareOptions, Progress, silent
 from bci_daemon.training.output import write_output
@@ -25,6 +25,7 @@ from bci_daemon.training.preparation import PreparedTrials, prepare, select_tria
 from bci_daemon.training.report import quality
 from bci_daemon.training.report.figures import Figures
 from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
+from bci_daemon.training.task import keys_flash
 from bci_daemon.training.validation.trials import Trial
 from bci_daemon.training.validation.workers import Workers
 
@@ -68,11 +69,20 @@ def write_report(
         workers.map("Checking the signal", _survey, [(r, options.signal) for r in recordings])
     )
     compared = [_only(recording, conditions) for recording in recordings]
-    prepared = _attempt(lambda: prepare(compared, options, workers))
-    comparison = prepared.then(lambda found: compare_prepared(found, options, workers))
+    by_flashes = _attempt(lambda: keys_flash(compared, options.paradigm)).value
+    if by_flashes:
+        comparison = _attempt(lambda: compare_methods(compared, options, progress))
+        prepared = comparison.then(lambda found: found.trials)
+    else:
+        prepared = _attempt(lambda: prepare(compared, options, workers))
+        comparison = prepared.then(lambda found: compare_prepared(found, options, workers))
     progress("Drawing", 0.0)
-    reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
-    figures = _attempt(lambda: _figures(recordings, options, prepared.value))
+    if by_flashes:
+        reliance = Part(None, "Where keys flash, the potentials below show what is read.")
+        figures = prepared.then(lambda found: _drawn(found.found, found.task.channels))
+    else:
+        reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
+        figures = _attempt(lambda: _figures(recordings, options, prepared.value))
     furthest = comparison.value or prepared.value
     warnings = list(furthest.warnings) if furthest else []
     if comparison.value and comparison.value.best.significant and reliance.value:
@@ -92,6 +102,7 @@ def write_report(
         electrodes=quality.by_electrode([part.value for part in surveys if part.value]),
         warnings=warnings,
         options=options,
+        by_flashes=by_flashes,
         command_line=command_line,
         versions=_versions(options),
     )
@@ -122,7 +133,11 @@ def _figures(
     if prepared:
         for trial in set(prepared.found) - set(prepared.kept):
             by_place.pop((trial.recording.path, trial.onset_s, trial.word), None)
-    epochs = measure(by_place.values(), channels)
+    return _drawn(by_place.values(), channels)
+
+
+def _drawn(trials: Iterable[Trial], channels: Sequence[str]) -> Figures:
+    epochs = measure(trials, channels)
     if not epochs:
         raise UserError("No trial has half a second of finite signal", "See the signal's quality.")
     return Figures(epochs, channels)

@@ -56,13 +56,17 @@ def _predict(fitted: Method, method: PreparedMethod, trials: Ints) -> Floats:
 
 
 def _milliseconds(fitted: Method) -> float:
-    """One decision of the exported graph, on one thread, as the daemon runs it."""
     shape = (1, len(fitted.plan().bands_hz), len(fitted.task.channels), fitted.window_samples)
     graph = Graph()
     try:
-        model = graph.finish({"window": shape}, {"probabilities": fitted.to_graph(graph, "window")})
+        return graph_milliseconds(graph, fitted.to_graph(graph, "window"), shape)
     except NoGraph:
         return np.nan
+
+
+def graph_milliseconds(graph: Graph, output: str, shape: tuple[int, ...]) -> float:
+    """One decision of the exported graph, on one thread, as the daemon runs it."""
+    model = graph.finish({"window": shape}, {"probabilities": output})
     session = open_graph(model.SerializeToString())
     window = np.random.default_rng(0).normal(0, 10, shape[1:]).astype(np.float32)
     stamps_s = [time.perf_counter()]

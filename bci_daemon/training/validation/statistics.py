@@ -17,7 +17,7 @@ SIGNIFICANCE = 0.05
 _PERMUTATIONS = 9999
 # The models are not refitted for each permutation. In cross-validation two trials that happen to
 # be alike help each other both ways, which doubles the variance of a score made of luck.
-_WIDENING = math.sqrt(2)
+WIDENING = math.sqrt(2)
 _LEAST_SHUFFLES = 200
 _ENOUGH_AS_GOOD = 10
 _TIE = 1e-9
@@ -52,7 +52,7 @@ def quick_p_values(labels: Ints, predicted: Ints, block: Ints, person: Ints) -> 
         theirs = person[first] == who
         shuffled[:, theirs] = rng.permuted(shuffled[:, theirs], axis=1)
     luck = _accuracies(shuffled, decoded)
-    luck = luck.mean() + _WIDENING * (luck - luck.mean())
+    luck = luck.mean() + WIDENING * (luck - luck.mean())
     true = balanced_accuracy(labels, predicted)
     above, below = np.sum(luck >= true - _TIE), np.sum(luck <= true + _TIE)
     return float(above + 1) / (_PERMUTATIONS + 1), float(below + 1) / (_PERMUTATIONS + 1)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +12,7 @@ from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Event, Recording
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import COMMANDS, FEEDBACK, REST, word_for
+from bci_daemon.vocabulary import COMMANDS, FEEDBACK, KEYS, REST, word_for
 
 _MARKER_S = 4.0  # the longest that a cue without a duration is taken to last
 _LONGEST_REST_S = 12.0  # longer rest is cut into trials of about half this
@@ -145,6 +145,15 @@ def find_cues(recording: Recording, words: Mapping[str, str]) -> list[Event]:
         if length_s > 0:
             cues.append(Event(onset_s, length_s, word, event.condition))
     return cues
+
+
+def key_cues(recording: Recording, words: Mapping[str, str]) -> list[Event]:
+    """The same where keys flash. A cue without a duration then lasts until the next."""
+    events = tuple(replace(e, duration_s=e.duration_s or math.inf) for e in recording.events)
+    meanings = _meanings(dict(zip(KEYS, KEYS, strict=True)) | dict(words))
+    cues = find_cues(replace(recording, events=events), meanings)
+    cues = [replace(cue, label=meanings[cue.label]) for cue in cues]
+    return [cue for cue in cues if cue.label in (REST, *KEYS)]
 
 
 def _with_gaps(cues: list[Event], duration_s: float) -> list[Event]:
