@@ -132,3 +132,9 @@ def test_without_evidence_a_vote_is_never_rest(make):
 def test_rest_wins_when_the_only_key_on_screen_is_ignored():
     vote = KeyVote(CLASSES, 2)
     assert vote.update(likelihoods(CLASSES, ["park"], [("park", 0.1)])).outcome is Outcome.REST
+
+
+def test_rest_does_not_win_while_one_key_has_yet_to_flash():
+    vote = KeyVote(CLASSES, 2)
+    results = [vote.update(likelihoods(CLASSES, KEYS, [(key, 0.01)])) for key in KEYS]
+    assert [result.outcome is Outcome.REST for result in results] == 7 * [False] + [True]

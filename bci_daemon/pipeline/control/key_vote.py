@@ -13,9 +13,13 @@ from bci_daemon.vocabulary import REST
 _ARRIVING = 0.01
 _LEAVING = 0.005
 _TO_REST = 0.5  # of the attention that leaves a key; the remainder goes straight to another
-_REST_AT_FIRST = 0.5  # too little to win: after an interruption, rest must be shown
+_REST_AT_FIRST = 0.5
 _SURE_REST = 0.7
 _HOLDS_ABOVE = 0.5
+# After an interruption, rest cannot win until each key's own flashes have spoken against it.
+# Otherwise it would win while the attended key was still waiting for its turn to flash.
+_RULED_OUT_ODDS = 0.5
+_MOST_ODDS = 10.0
 
 
 class KeyBelief:
@@ -24,6 +28,12 @@ class KeyBelief:
     def __init__(self, rest: int) -> None:
         self._rest = rest
         self.shares: list[float] = []
+        self._odds: dict[int, float] = {}  # of each key against rest, until it is ruled out
+        self._has_rested = False
+
+    @property
+    def is_rest(self) -> bool:
+        return self.shares[self._rest] >= _SURE_REST and self._has_rested
 
     def update(self, likelihoods: list[float]) -> None:
         rest = self._rest
@@ -40,6 +50,17 @@ class KeyBelief:
         weights = [prior * p for prior, p in zip(expected, likelihoods, strict=True)]
         total = sum(weights)
         self.shares = [weight / total for weight in weights]
+        self._rule_out([likelihood / likelihoods[rest] for likelihood in likelihoods])
+
+    def _rule_out(self, odds: list[float]) -> None:
+        if self._has_rested:
+            return
+        for k, ratio in enumerate(odds):
+            so_far = self._odds.get(k, 1.0)
+            if ratio and so_far > _RULED_OUT_ODDS and k != self._rest:
+                self._odds[k] = min(so_far * ratio, _MOST_ODDS)
+        on_screen = [so_far for k, so_far in self._odds.items() if odds[k]]
+        self._has_rested = max(on_screen, default=1.0) <= _RULED_OUT_ODDS
 
 
 class KeyVote:
@@ -65,8 +86,12 @@ class KeyVote:
         self._belief.update(probabilities.tolist())
         shares = self._belief.shares
         leader = shares.index(max(shares))
-        holds = leader == self._winner != self._rest and shares[leader] > _HOLDS_ABOVE
-        self._winner = leader if holds or shares[leader] >= self._needed[leader] else None
+        if leader == self._rest:
+            wins = self._belief.is_rest
+        else:
+            holds = leader == self._winner and shares[leader] > _HOLDS_ABOVE
+            wins = holds or shares[leader] >= self._needed[leader]
+        self._winner = leader if wins else None
         return UNDECIDED if self._winner is None else VoteResult.won_by(self._classes[leader])
 
     def progress(self) -> list[float]:
@@ -83,7 +108,7 @@ class KeyMajorityVote(MajorityVote):
     def update(self, probabilities: Floats) -> VoteResult:
         self._belief.update(probabilities.tolist())
         shares = np.array(self._belief.shares)
-        if shares.argmax() == self._rest and shares.max() < _SURE_REST:
+        if shares.argmax() == self._rest and not self._belief.is_rest:
             shares[self._rest] = 0.0  # a doubtful rest must not count as rest
         return super().update(shares)
 
