@@ -19,7 +19,9 @@ from tests.support.drift import LAYOUTS
 COLUMNS = ("sets", "refused by compare", "any method significant", "refused by train", "fit")
 
 
-def try_one(layout: str, seed: int, methods: tuple[str, ...], commands: list[str]) -> Counter:
+def try_one(
+    layout: str, seed: int, methods: tuple[str, ...], commands: list[str], scheme: str | None
+) -> Counter:
     recordings = LAYOUTS[layout](np.random.default_rng([seed, list(LAYOUTS).index(layout)]))
     found = Counter(sets=1)
     with tempfile.TemporaryDirectory() as folder:
@@ -36,7 +38,9 @@ def try_one(layout: str, seed: int, methods: tuple[str, ...], commands: list[str
             found["refused by compare"] = 1
         try:
             if "train" in commands:
-                result = train_model(recordings, Path(folder, "model.onnx"), TrainOptions())
+                result = train_model(
+                    recordings, Path(folder, "model.onnx"), TrainOptions(scheme=scheme)
+                )
                 found["fit"] = int(result.fit)
         except UserError:
             found["refused by train"] = 1
@@ -48,13 +52,16 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=20, help="for each layout")
     parser.add_argument("--methods", nargs="*", default=(), help="by default, as bci compare")
     parser.add_argument("--commands", nargs="+", default=["compare", "train"])
+    parser.add_argument("--scheme", help="as for bci train")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     print("| Layout | " + " | ".join(COLUMNS) + " |\n" + "|---" * (len(COLUMNS) + 1) + "|")
     total = Counter()
     for layout in LAYOUTS:
         results = Parallel(arguments.jobs)(
-            delayed(try_one)(layout, seed, tuple(arguments.methods), arguments.commands)
+            delayed(try_one)(
+                layout, seed, tuple(arguments.methods), arguments.commands, arguments.scheme
+            )
             for seed in range(arguments.sets)
         )
         found = sum(results, Counter())

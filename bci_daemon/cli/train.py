@@ -5,7 +5,6 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,7 +21,7 @@ from bci_daemon.text import printable
 from bci_daemon.training.cleaning.recipe import HELP as CLEAN_HELP
 from bci_daemon.training.cleaning.recipe import parse_recipe
 from bci_daemon.training.methods.registry import NAMES, check_name
-from bci_daemon.training.options import AUTO, BEST, MethodChoice, OnnxGraph, Progress, TrainOptions
+from bci_daemon.training.options import AUTO, BEST, MethodChoice, OnnxGraph, TrainOptions
 
 if TYPE_CHECKING:
     from bci_daemon.training.result import TrainingResult
@@ -139,9 +138,10 @@ def train(
     )
     recordings = reading.read(paths)
 
+    from bci_daemon.training.output import shown_progress
     from bci_daemon.training.train import train_model
 
-    with _progress_bar() as progress:
+    with shown_progress() as progress:
         result = train_model(recordings, out, options, progress)
     warn(result.warnings)
     print(json.dumps(result.as_json()) if as_json else "\n".join(map(printable, _lines(result))))
@@ -165,17 +165,6 @@ def _command_line(context: typer.Context) -> str:
             for value in given if isinstance(given, list | tuple) else [given]:
                 words += [parameter.opts[0], value]
     return shlex.join(map(str, words))
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    from rich.progress import Progress as Bar
-
-    from bci_daemon.training.output import STDERR
-
-    with Bar(console=STDERR, transient=True, disable=not sys.stderr.isatty()) as bar:
-        job = bar.add_task("training", total=1)
-        yield lambda stage, share: bar.update(job, description=stage, completed=share)
 
 
 def _lines(result: "TrainingResult") -> Iterator[str]:

@@ -121,7 +121,7 @@ class TrainingSet:
             smaller.append((ranked, True))
         for done, (words, as_switch) in enumerate(smaller):
             progress("trying smaller schemes", done / len(smaller))
-            scheme = make_scheme(self.trials, words, as_switch=as_switch)
+            scheme = make_scheme(self.trials, words, as_switch=as_switch, chosen=True)
             yield self.try_method(choice, scheme, silent, verdict_only=True)
 
     def try_schemes(self, choice: MethodChoice, progress: Progress) -> list[Candidate]:

@@ -215,7 +215,7 @@ def compare_prepared(
         cause = f"{refusal.cause} (after leaving out {trials.why_dropped})"
         raise UserError(cause, refusal.cure) from refusal
     validation = CrossValidation(trials.methods, splitter, workers, options.clean)
-    tests = [validation.p_value(method) for method in trials.methods]
+    tests = validation.p_values()
     corrected = holm([p_value for p_value, _ in tests])
     in_doubt = splitter.by is not Split.PEOPLE and untimed_takes_drift(
         trials.kept, splitter.design, trials.task.channels

@@ -38,13 +38,17 @@ def make_scheme(
 ) -> Scheme:
     """Every word, unless some are named, by themselves or by their commands.
 
-    `chosen` says that even the whole vocabulary was picked for its results.
+    A scheme that is `chosen` was picked for its results, even if it has every word. If it is a
+    switch of one word, that word keeps its name, since the person must be told which it is.
     """
     recorded = trials.classes[1:]
     named = {find_word(trials, name) for name in words if word_for(name) != REST}
     kept = tuple(word for word in recorded if word in named or not named)
-    classes = commands = (REST, *([SELECT] if as_switch else kept))
-    if not as_switch:
+    classes = (REST, *kept)
+    commands: tuple[str, ...] = (REST, SELECT)
+    if as_switch and not (chosen and len(kept) == 1):
+        classes = commands
+    elif not as_switch:
         commands = tuple(trials.commands[trials.classes.index(word)] for word in classes)
     label_of = {REST: 0} | {word: 1 if as_switch else classes.index(word) for word in kept}
     learned = np.array([label_of.get(trial.word, -1) for trial in trials.items])

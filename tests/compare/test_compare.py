@@ -12,8 +12,12 @@ from bci_daemon.recordings.read import read_recordings
 from bci_daemon.recordings.recording import Event
 from bci_daemon.training.compare import compare_methods
 from bci_daemon.training.options import CompareOptions
+from bci_daemon.training.output import TimeLeft
 from bci_daemon.training.preparation import prepare, select_trials
 from bci_daemon.training.validation import refitting
+from bci_daemon.training.validation.blocks import describe_design
+from bci_daemon.training.validation.splits import choose_splitter
+from bci_daemon.training.validation.statistics import TIE, balanced_accuracy
 from bci_daemon.training.validation.trials import find_copies
 from bci_daemon.training.validation.workers import Workers
 from bci_daemon.vocabulary import Paradigm
@@ -102,6 +106,25 @@ def test_an_interrupted_comparison_resumes(recording, monkeypatch):
     next(file for file in kept if file.stem.endswith("shuffles-3")).write_bytes(b"PK\x03\x04cut")
     assert compare_methods([recording], QUICK).best.p_value == 1 / 201
     assert batches[20:] == [3]
+
+
+def test_a_shuffle_that_is_cut_short_falls_on_the_same_side_as_a_whole_one(recording):
+    prepared = prepare([recording], QUICK, Workers(1))
+    (method,), splitter = prepared.methods, choose_splitter(describe_design(prepared.kept), None)
+    whole = []
+    for labels in splitter.shuffles(10, seed=0):
+        folds = (refitting._test_fold(method, labels, fold, False) for fold in splitter.split())
+        guesses = np.concatenate([fold["probabilities"] for fold in folds]).argmax(axis=1)
+        whole.append(balanced_accuracy(labels, guesses))
+    for score in sorted(whole)[1::4]:
+        bounds = refitting._score_shuffles(method, splitter, score, 0)["scores"]
+        assert list(bounds >= score - TIE) == [one >= score - TIE for one in whole]
+
+
+def test_the_time_left_follows_the_pace_of_the_present_work():
+    left = TimeLeft()
+    told = [left.update(*step) for step in ((0, 100), (0.1, 130), (0.5, 140), (0, 150), (0.5, 152))]
+    assert told == ["", "about 4 min left", "about 40 s left", "", "about 2 s left"]
 
 
 def test_other_labels_on_the_same_signal_are_not_answered_from_the_cache(recording):

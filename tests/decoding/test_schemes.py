@@ -34,6 +34,9 @@ def test_words_that_are_told_apart_are_kept_and_the_choice_costs_its_correction(
     assert result.held_out.p_value == 4 * 0.0001
     first, *others = result.as_json()["scheme"]["tried"]
     assert [other["switch"] for other in others] == [True, True]
+    assert ("rest", "select") in [card.classes for card in result.tried]
+    lone = next(card for card in result.tried if len(card.switch_words) == 1)
+    assert (lone.classes, lone.commands) == (("rest", *lone.switch_words), ("rest", "select"))
     assert all(first["seconds_per_choice"] < other["seconds_per_choice"] for other in others)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone, is_classifier
 
+from bci_daemon.training.methods.base import Method
 from bci_daemon.training.methods.registry import (
     CLASSIFIERS,
     FEATURES,
@@ -71,6 +72,17 @@ def test_learns_the_signal_it_is_made_for(name, classes):
     method = fitted(name, classes)
     assert method.classes_.tolist() == list(range(classes))
     assert method.score(*examples(method, name, classes, 10, seed=1)) >= 0.85
+
+
+@pytest.mark.parametrize("name", ["riemann", "csp-lda", "csp-svm"])
+def test_refits_that_share_work_equal_separate_fits(name):
+    method = unfitted(name, 5)
+    windows, labels = examples(method, name, 5, 8, seed=0)
+    prepared = method.prepare(windows)
+    shuffles = np.random.default_rng(0).permuted(np.tile(labels, (3, 1)), axis=1)
+    given = prepared, shuffles, np.arange(len(labels)), prepared[:9]
+    separate = np.array(list(Method.refit(method, *given)))
+    assert np.array(list(method.refit(*given))) == pytest.approx(separate, abs=1e-6)
 
 
 @every_option

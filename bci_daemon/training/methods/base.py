@@ -1,12 +1,12 @@
 """The contract that every method keeps, and the window and bands that several of them share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import Definition, definition_of
@@ -97,6 +97,16 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def cost(self) -> tuple[int, int] | None:
         """Learned parameters, and multiply-accumulates per decision, once fitted and if known."""
+
+    def refit(
+        self, learned: Floats, shuffles: Ints, trials: Ints, tested: Floats
+    ) -> Iterator[Floats]:
+        """The probabilities of `tested` after learning each row of labels. Both are prepared.
+
+        A method overrides this if its fits can share work.
+        """
+        for labels in shuffles:
+            yield clone(self).fit_prepared(learned, labels, trials).proba_prepared(tested)
 
     def fit(self, windows: Floats, labels: Ints, trials: Ints | None = None) -> Self:
         return self.fit_prepared(self.prepare(windows), np.asarray(labels), trials)

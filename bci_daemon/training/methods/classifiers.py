@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax, softmax
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
 from sklearn.ensemble import AdaBoostClassifier, GradientBoostingClassifier, RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Perceptron, SGDClassifier
-from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import NearestNeighbors
 from sklearn.neural_network import MLPClassifier
@@ -22,11 +21,14 @@ from sklearn.tree import DecisionTreeClassifier
 
 from bci_daemon.stream import Floats, Ints
 from bci_daemon.training.methods.graph import ML_OPSET, OPSET, Graph
+from bci_daemon.training.methods.linear import shrunk_discriminant
 from bci_daemon.training.methods.stages import Affine, Stage
 
 # Of scikit-learn's default, at which a sigmoid saturates and stops being a valid kernel.
 _GAMMA_SHARE = {"rbf": 1.0, "sigmoid": 0.1}
 _NEIGHBOURS = 15
+_LARGEST_EXPONENT = 700.0  # that a float can hold
+_STRIP_ROWS = 48
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,7 @@ class Kernel:
     vectors: Floats
 
     def __call__(self, features: Floats) -> Floats:
-        settings = {"gamma": self.gamma, "coef0": 0.0}
-        return pairwise_kernels(features, self.vectors, self.kind, filter_params=True, **settings)
+        return _likeness(self.kind, self.gamma, features, self.vectors)
 
     def to_graph(self, graph: Graph, features: str) -> str:
         if self.kind == "sigmoid":
@@ -49,6 +50,23 @@ class Kernel:
 
     def cost(self) -> tuple[int, int]:
         return self.vectors.size, self.vectors.size
+
+
+def _likeness(kind: str, gamma: float, features: Floats, vectors: Floats) -> Floats:
+    if kind == "rbf":
+        return np.exp(-gamma * cdist(features, vectors, "sqeuclidean"))
+    # The hyperbolic tangent, by way of the exponential, which takes a third of the time.
+    return 1 - 2 / (np.exp(np.minimum(2 * gamma * features @ vectors.T, _LARGEST_EXPONENT)) + 1)
+
+
+def _likeness_of_all(kind: str, gamma: float, features: Floats) -> Floats:
+    """It is symmetric, so only half is worked out, in strips that fit the processor's cache."""
+    whole = np.empty((len(features), len(features)))
+    for start in range(0, len(features), _STRIP_ROWS):
+        stop = start + _STRIP_ROWS
+        strip = _likeness(kind, gamma, features[start:stop], features[:stop])
+        whole[start:stop, :stop], whole[:stop, start:stop] = strip, strip.T
+    return whole
 
 
 def squared_distances(graph: Graph, features: str, points: Floats) -> str:
@@ -67,20 +85,24 @@ class Duels(Affine):
         return graph.op("Tanh", super().to_graph(graph, features))
 
 
-def fit_kernel_svm(
-    kind: str, features: Floats, labels: Ints, weights: Floats
-) -> tuple[Kernel, Duels, Affine]:
-    """The last stage sums each class's results against every other."""
+def _kernel_svm(kind: str, features: Floats, labels: Ints) -> list[Stage]:
     gamma = _GAMMA_SHARE[kind] / max(float(features.var()) * features.shape[1], 1e-12)
-    svm = SVC(kernel=kind, gamma=gamma).fit(features, labels, sample_weight=weights)
+    likeness = _likeness_of_all(kind, gamma, features)
+    svm = SVC(kernel="precomputed").fit(likeness, labels, sample_weight=_balance(labels))
     classes, owner = len(svm.classes_), labels[svm.support_, None]
     first, second = np.array(list(combinations(range(classes), 2))).T
     duals = svm.dual_coef_.T
     margins = (owner == first) * duals[:, second - 1] + (owner == second) * duals[:, first]
     sides = np.eye(classes)[first] - np.eye(classes)[second]
     sides *= -1 if classes == 2 else 1  # scikit-learn turns the sign round for two classes
-    kernel = Kernel(kind, gamma, svm.support_vectors_)
-    return kernel, Duels(margins, svm.intercept_), Affine(sides, np.zeros(classes))
+    tally = Affine(sides, np.zeros(classes))  # sums each class's results against every other
+    for_all = np.zeros((len(labels), margins.shape[1]))
+    for_all[svm.support_] = margins
+    return [
+        Kernel(kind, gamma, features[svm.support_]),
+        Duels(margins, svm.intercept_),
+        *_tempered(tally, Duels(for_all, svm.intercept_)(likeness), labels),
+    ]
 
 
 class Softmax:
@@ -175,11 +197,14 @@ def _tempered(margins: Affine, features: Floats, labels: Ints) -> list[Stage]:
     doubt = 1 / (np.bincount(labels)[labels, None] + 2)
     classes = scores.shape[1]
     targets = (np.eye(classes)[labels] * (1 - doubt) + doubt / classes) * _balance(labels)[:, None]
-    best = minimize_scalar(
-        lambda log_factor: -np.sum(targets * log_softmax(scores * np.exp(log_factor) / spread, 1)),
-        bounds=(-4, 3),
-        options={"xatol": 0.05},
-    )
+    below_best = ((scores - scores.max(axis=1, keepdims=True)) / spread).T.copy()
+    weights, gain = targets.sum(axis=1), np.sum(targets.T * below_best)
+
+    def cross_entropy(log_factor: float) -> float:
+        factor = np.exp(log_factor)
+        return weights @ np.log(np.exp(factor * below_best).sum(axis=0)) - factor * gain
+
+    best = minimize_scalar(cross_entropy, bounds=(-4, 3), options={"xatol": 0.05})
     factor = np.exp(best.x) / spread
     return [Affine(margins.weights * factor, margins.offset * factor), Softmax()]
 
@@ -191,11 +216,6 @@ def _margin(estimator: Any, features: Floats, labels: Ints) -> list[Stage]:
 
 def _likelihood(estimator: Any, features: Floats, labels: Ints) -> list[Stage]:
     return [_linear_scores(estimator.fit(features, labels)), Softmax()]
-
-
-def _kernel_svm(kind: str, features: Floats, labels: Ints) -> list[Stage]:
-    kernel, duels, tally = fit_kernel_svm(kind, features, labels, _balance(labels))
-    return [kernel, duels, *_tempered(tally, duels(kernel(features)), labels)]
 
 
 def _templates(features: Floats, labels: Ints) -> list[Stage]:
@@ -216,7 +236,6 @@ def _converted(
 def learn_classifier(name: str, features: Floats, labels: Ints, seed: int) -> list[Stage]:
     """Stages from features to probabilities. `labels` holds every integer up to its largest."""
     data = features, labels
-    classes = labels.max() + 1
     online = {"max_iter": 20, "tol": None, "random_state": seed}
     leaves = {"min_samples_leaf": max(2, len(labels) // 200), "random_state": seed}
     learners: dict[str, Callable[[], list[Stage]]] = {
@@ -229,9 +248,7 @@ def learn_classifier(name: str, features: Floats, labels: Ints, seed: int) -> li
         "linear-svm": lambda: _margin(LinearSVC(C=0.1, random_state=seed), *data),
         "rbf-svm": lambda: _kernel_svm("rbf", *data),
         "sigmoid-svm": lambda: _kernel_svm("sigmoid", *data),
-        "lda": lambda: _likelihood(
-            LinearDiscriminantAnalysis("lsqr", "auto", priors=np.full(classes, 1 / classes)), *data
-        ),
+        "lda": lambda: [Affine(*shrunk_discriminant(*data)), Softmax()],
         "logistic": lambda: _likelihood(LogisticRegression(class_weight="balanced"), *data),
         "neighbours": lambda: [Neighbours(*data)],
         "naive-bayes": lambda: _converted(GaussianNB(var_smoothing=1e-4), *data, np.float64),

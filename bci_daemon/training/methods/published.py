@@ -1,7 +1,7 @@
 """The published methods that measure features and hand them to a classifier."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial, reduce
 from typing import Self
 
@@ -16,6 +16,7 @@ from bci_daemon.training.methods.stages import (
     Learner,
     Stage,
     learn_csp,
+    learn_csps,
     learn_ica,
     learn_pca,
     learn_scale,
@@ -126,6 +127,14 @@ class Csp(FeatureMethod):
     def branches(self) -> list[Branch]:
         measure = measures.EnvelopeCovariance if self.envelope else measures.Covariance
         return [(measure(*self._shape), [learn_csp, learn_scale])]
+
+    def refit(
+        self, learned: Floats, shuffles: Ints, trials: Ints, tested: Floats
+    ) -> Iterator[Floats]:
+        for patterns, labels in zip(learn_csps(learned, shuffles), shuffles, strict=True):
+            powers = patterns(learned)
+            scale = learn_scale(powers, labels)
+            yield _through([patterns, scale, *self.learn_head(scale(powers), labels)], tested)
 
 
 class Features(FeatureMethod):

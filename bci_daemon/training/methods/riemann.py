@@ -6,6 +6,8 @@ which a polynomial follows the logarithm closely. The graph uses that polynomial
 """
 
 import re
+from collections.abc import Iterator
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -41,15 +43,33 @@ class Riemann(Method):
         return windows @ windows.swapaxes(-1, -2) / windows.shape[-1]
 
     def fit_prepared(self, prepared: Floats, labels: Ints, trials: Ints | None = None) -> Self:
+        self._fit_discriminant(self._fit_tangent_space(prepared), labels)
+        return self
+
+    def refit(
+        self, learned: Floats, shuffles: Ints, trials: Ints, tested: Floats
+    ) -> Iterator[Floats]:
+        """The tangent space is most of the work, and depends on no label."""
+        fitted = Riemann(self.task)
+        features, logs = fitted._fit_tangent_space(learned), fitted._logs(tested)
+        for labels in shuffles:
+            fitted._fit_discriminant(features, labels)
+            yield fitted._probabilities(logs)
+
+    def _fit_tangent_space(self, covariances: Floats) -> Floats:
+        """Gives each window's features there."""
+        self.whiteners_ = _whiteners(covariances.mean(axis=0, dtype=float))
+        size = self.whiteners_.shape[1]
+        features = self._logs(covariances).reshape(-1, size**2) @ _unfolding(size)
+        return features.reshape(len(covariances), -1)
+
+    def _fit_discriminant(self, features: Floats, labels: Ints) -> None:
         self.classes_, labels = np.unique(labels, return_inverse=True)
-        self.whiteners_ = _whiteners(prepared.mean(axis=0, dtype=float))
         bands, size, _ = self.whiteners_.shape
-        unfolding = _unfolding(size)
-        features = (self._logs(prepared).reshape(-1, size**2) @ unfolding).reshape(len(labels), -1)
         means, within = self._mirrored(*class_means(features, labels))
         weights, self.offsets_ = discriminant(means, within, _penalty(bands, size))
-        self.weights_ = (unfolding @ weights.reshape(bands, -1, len(means))).reshape(-1, len(means))
-        return self
+        by_band = weights.reshape(bands, -1, len(means))
+        self.weights_ = (_unfolding(size) @ by_band).reshape(-1, len(means))
 
     def _mirrored(self, means: Floats, within: Floats) -> tuple[Floats, Floats]:
         """Lets each side of the head lend its examples to the other."""
@@ -75,8 +95,10 @@ class Riemann(Method):
         )
 
     def proba_prepared(self, prepared: Floats) -> Floats:
-        logs = self._logs(prepared).reshape(len(prepared), -1)
-        return softmax(logs @ self.weights_ + self.offsets_, axis=1)
+        return self._probabilities(self._logs(prepared))
+
+    def _probabilities(self, logs: Floats) -> Floats:
+        return softmax(logs.reshape(len(logs), -1) @ self.weights_ + self.offsets_, axis=1)
 
     def _logs(self, covariances: Floats) -> Floats:
         return shrunk_log(self.whiteners_ @ covariances @ self.whiteners_.swapaxes(-1, -2))
@@ -117,6 +139,7 @@ def _whiteners(covariances: Floats) -> Floats:
     return vectors @ components
 
 
+@cache
 def _unfolding(size: int) -> Floats:
     """From a flattened symmetric matrix to its upper triangle, keeping distances."""
     rows, columns = np.triu_indices(size)
@@ -124,6 +147,7 @@ def _unfolding(size: int) -> Floats:
     return places / np.linalg.norm(places, axis=0)
 
 
+@cache
 def _penalty(bands: int, size: int) -> Floats:
     """The inverse of how the weights are expected to vary."""
     variances = np.where(np.equal(*np.triu_indices(size)), _POWER_WEIGHT, 1.0)

@@ -108,7 +108,12 @@ def _square(features: Floats) -> Floats:
 
 
 def learn_csp(features: Floats, labels: Ints) -> SourcePower:
-    return SourcePower(common_spatial_patterns(_square(features), labels))
+    return learn_csps(features, labels[None])[0]
+
+
+def learn_csps(features: Floats, shuffles: Ints) -> list[SourcePower]:
+    """One for each row of labels, which together is several times quicker."""
+    return list(map(SourcePower, common_spatial_patterns(_square(features), shuffles)))
 
 
 def learn_ica(features: Floats, _labels: Ints) -> SourcePower:

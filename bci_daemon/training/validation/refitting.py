@@ -1,11 +1,13 @@
 """Fits each method on each fold, with the true labels and with shuffled ones."""
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from uuid import uuid4
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
 
 from bci_daemon.pipeline.decoding.model import open_graph, run_graph
@@ -16,6 +18,7 @@ from bci_daemon.training.methods.registry import is_network, is_own
 from bci_daemon.training.options import MethodChoice
 from bci_daemon.training.validation.splits import DesignSplitter, Fold
 from bci_daemon.training.validation.statistics import (
+    TIE,
     balanced_accuracy,
     forward_p,
     most_shuffles,
@@ -26,6 +29,7 @@ from bci_daemon.training.validation.workers import Arrays, Workers, key_for
 _BATCH_SHUFFLES = 10
 _FORWARD_SHUFFLES = 1999
 _TIMED_DECISIONS = 21
+_SHUFFLING = "Shuffling labels"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +44,9 @@ class PreparedMethod:
     cue: Ints  # the same among those found, which is how cleaning knows it
 
 
-def _fit(method: PreparedMethod, labels: Ints, trials: Ints) -> Method:
-    rows = np.isin(method.trial, trials)
-    return clone(method.estimator).fit_prepared(
-        method.prepared[rows], labels[method.trial[rows]], method.cue[rows]
-    )
-
-
-def _predict(fitted: Method, method: PreparedMethod, trials: Ints) -> Floats:
-    """(trials, words): the mean over each trial's windows. `trials` is sorted."""
-    rows = np.isin(method.trial, trials)
-    starts = np.searchsorted(method.trial[rows], trials)
-    sums = np.add.reduceat(fitted.proba_prepared(method.prepared[rows]), starts)
+def _by_trial(probabilities: Floats, trial: Ints) -> Floats:
+    """(trials, words): the mean over each trial's windows. `trial` is sorted."""
+    sums = np.add.reduceat(probabilities, np.unique(trial, return_index=True)[1])
     return sums / sums.sum(axis=1, keepdims=True)
 
 
@@ -77,21 +72,46 @@ def graph_milliseconds(graph: Graph, output: str, shape: tuple[int, ...]) -> flo
 
 
 def _test_fold(method: PreparedMethod, labels: Ints, fold: Fold, with_cost: bool) -> Arrays:
-    train, test = fold
-    fitted = _fit(method, labels, train)
+    learned, tested = (np.isin(method.trial, trials) for trials in fold)
+    started_s = time.process_time()
+    fitted = clone(method.estimator).fit_prepared(
+        method.prepared[learned], labels[method.trial[learned]], method.cue[learned]
+    )
+    probabilities = _by_trial(fitted.proba_prepared(method.prepared[tested]), method.trial[tested])
+    seconds = np.array(time.process_time() - started_s)
     cost = [*(fitted.cost() or (np.nan, np.nan)), _milliseconds(fitted)] if with_cost else []
-    return {"probabilities": _predict(fitted, method, test), "cost": np.array(cost, float)}
+    return {"probabilities": probabilities, "cost": np.array(cost, float), "seconds": seconds}
 
 
-def _score_shuffles(method: PreparedMethod, splitter: DesignSplitter, batch: int) -> Arrays:
-    scores, folds = [], list(splitter.split())
-    for labels in splitter.shuffles(_BATCH_SHUFFLES, seed=batch):
-        guesses = np.empty_like(labels)
-        for train, test in folds:
-            fitted = _fit(method, labels, train)
-            guesses[test] = _predict(fitted, method, test).argmax(axis=1)
-        scores.append(balanced_accuracy(labels, guesses))
-    return {"scores": np.array(scores)}
+def _score_shuffles(
+    method: PreparedMethod, splitter: DesignSplitter, true_score: float, batch: int
+) -> Arrays:
+    """Each shuffle's score, or a bound that lies on the same side of the true one.
+
+    Once the remaining folds cannot change that side, they are not fitted.
+    """
+    shuffles = splitter.shuffles(_BATCH_SHUFFLES, seed=batch)
+    counts = np.array([np.bincount(labels)[labels] for labels in shuffles])
+    worth = 1 / counts / len(splitter.design.words)  # of each trial, in balanced accuracy
+    least, most = np.zeros(len(shuffles)), np.ones(len(shuffles))
+    for train, test in splitter.split():
+        undecided = np.flatnonzero((least < true_score - TIE) & (most >= true_score - TIE))
+        if not len(undecided):
+            break
+        learned, tested = np.isin(method.trial, train), np.isin(method.trial, test)
+        refits = method.estimator.refit(
+            method.prepared[learned],
+            shuffles[undecided][:, method.trial[learned]],
+            method.cue[learned],
+            method.prepared[tested],
+        )
+        with config_context(assume_finite=True, skip_parameter_validation=True):  # checked before
+            for row, probabilities in zip(undecided, refits, strict=True):
+                guesses = _by_trial(probabilities, method.trial[tested]).argmax(axis=1)
+                is_right = guesses == shuffles[row, test]
+                least[row] += worth[row, test] @ is_right
+                most[row] -= worth[row, test] @ ~is_right
+    return {"scores": most}
 
 
 class CrossValidation:
@@ -122,9 +142,11 @@ class CrossValidation:
         }
         self.probabilities: dict[str, Floats] = {}  # (trials, words)
         self.costs: dict[str, Floats] = {}  # parameters, multiply-accumulates, ms; NaN if unknown
+        self._seconds: dict[str, float] = {}  # that one fit of one fold takes
         for method in methods:
             results = self._test(method, splitter.split(), "held-out", f"Testing {method.name}")
             self.costs[method.name] = results[0]["cost"]
+            self._seconds[method.name] = 1e-6 + min(float(one["seconds"]) for one in results)
             held_out = np.empty((len(design.labels), len(design.words)))
             for (_, test), result in zip(splitter.split(), results, strict=True):
                 held_out[test] = result["probabilities"]
@@ -141,28 +163,53 @@ class CrossValidation:
         results = self._workers.remembered(stage, _test_fold, jobs)
         return [results[key] for key in jobs]
 
-    def p_value(self, method: PreparedMethod) -> tuple[float, int]:
-        """With the number of shuffles behind it."""
-        stage = f"Shuffling labels for {method.name}"
-        if is_network(method.choice):  # too slow to refit hundreds of times
-            folds = self._splitter.forward_folds()
-            predicted = [r["probabilities"] for r in self._test(method, folds, "forward", stage)]
-            shuffles = self._splitter.shuffles(_FORWARD_SHUFFLES, seed=0)
-            labels = np.vstack([self._splitter.design.labels, shuffles])
-            return forward_p(labels, [test for _, test in folds], predicted), _FORWARD_SHUFFLES
-        guesses = self.probabilities[method.name].argmax(axis=1)
-        score = balanced_accuracy(self._splitter.design.labels, guesses)
+    def p_values(self) -> list[tuple[float, int]]:
+        """Each method's, with the number of shuffles behind it."""
         most = most_shuffles(len(self._methods))
-        scores: list[float] = []
-        while not (answer := sequential_p(score, scores, most)):
-            self._workers.progress(stage, len(scores) / most)
-            first = len(scores) // _BATCH_SHUFFLES
-            last = min(first + self._workers.count, -(-most // _BATCH_SHUFFLES))
-            jobs = {
-                f"{self._keys[method.name]}-shuffles-{batch}": (method, self._splitter, batch)
-                for batch in range(first, last)
-            }
-            batches = self._workers.remembered(None, _score_shuffles, jobs)
-            scores += [shuffled for key in jobs for shuffled in batches[key]["scores"]]
-        self._workers.progress(stage, 1.0)
-        return answer
+        refitted = [method for method in self._methods if not is_network(method.choice)]
+        expected_s = {
+            m.name: self._seconds[m.name] * self._likely_shuffles(m, most) for m in refitted
+        }
+        spent_s = dict.fromkeys(expected_s, 0.0)
+        answers = {}
+        self._workers.progress(_SHUFFLING, 0.0)
+        for method in refitted:
+            name, scores = method.name, list[float]()
+            while not (answer := sequential_p(self._score(method), scores, most)):
+                scores += self._more_shuffles(method, len(scores), most)
+                spent_s[name] = self._seconds[name] * len(scores)
+                expected_s[name] = max(expected_s[name], spent_s[name])
+                self._workers.progress(_SHUFFLING, sum(spent_s.values()) / sum(expected_s.values()))
+            answers[name], expected_s[name] = answer, spent_s[name]
+        return [answers.get(method.name) or self._forward_p(method) for method in self._methods]
+
+    def _guesses(self, method: PreparedMethod) -> Ints:
+        return self.probabilities[method.name].argmax(axis=1)
+
+    def _score(self, method: PreparedMethod) -> float:
+        return balanced_accuracy(self._splitter.design.labels, self._guesses(method))
+
+    def _likely_shuffles(self, method: PreparedMethod, most: int) -> int:
+        """For the time left: where the test would stop if the guesses stayed as they are."""
+        guesses, shuffles = self._guesses(method), self._splitter.shuffles(most, seed=0)
+        scores = [balanced_accuracy(labels, guesses) for labels in shuffles]
+        answer = sequential_p(self._score(method), scores, most)
+        return answer[1] if answer else most
+
+    def _more_shuffles(self, method: PreparedMethod, done: int, most: int) -> list[float]:
+        """A batch for each core."""
+        first = done // _BATCH_SHUFFLES
+        last = min(first + self._workers.count, math.ceil(most / _BATCH_SHUFFLES))
+        given = (method, self._splitter, self._score(method))
+        jobs = {f"{self._keys[method.name]}-shuffles-{n}": (*given, n) for n in range(first, last)}
+        batches = self._workers.remembered(None, _score_shuffles, jobs)
+        return [score for key in jobs for score in batches[key]["scores"]]
+
+    def _forward_p(self, method: PreparedMethod) -> tuple[float, int]:
+        """A network is too slow to refit hundreds of times."""
+        folds = self._splitter.forward_folds()
+        results = self._test(method, folds, "forward", f"Testing {method.name} forward in time")
+        shuffles = self._splitter.shuffles(_FORWARD_SHUFFLES, seed=0)
+        labels = np.vstack([self._splitter.design.labels, shuffles])
+        predicted = [result["probabilities"] for result in results]
+        return forward_p(labels, [test for _, test in folds], predicted), _FORWARD_SHUFFLES

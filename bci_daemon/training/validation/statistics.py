@@ -20,7 +20,7 @@ _PERMUTATIONS = 9999
 WIDENING = math.sqrt(2)
 _LEAST_SHUFFLES = 200
 _ENOUGH_AS_GOOD = 10
-_TIE = 1e-9
+TIE = 1e-9
 
 
 def best_class(scores: Floats, labels: Ints) -> Ints:
@@ -54,7 +54,7 @@ def quick_p_values(labels: Ints, predicted: Ints, block: Ints, person: Ints) -> 
     luck = _accuracies(shuffled, decoded)
     luck = luck.mean() + WIDENING * (luck - luck.mean())
     true = balanced_accuracy(labels, predicted)
-    above, below = np.sum(luck >= true - _TIE), np.sum(luck <= true + _TIE)
+    above, below = np.sum(luck >= true - TIE), np.sum(luck <= true + TIE)
     return float(above + 1) / (_PERMUTATIONS + 1), float(below + 1) / (_PERMUTATIONS + 1)
 
 
@@ -96,7 +96,7 @@ def sequential_p(score: float, shuffled: Sequence[float], most: int) -> tuple[fl
 
     Stopping once ten have scored as well keeps it exact: Besag and Clifford, Biometrika 78, 1991.
     """
-    as_good = np.flatnonzero(np.array(shuffled[:most]) >= score - _TIE)
+    as_good = np.flatnonzero(np.array(shuffled[:most]) >= score - TIE)
     if len(as_good) >= _ENOUGH_AS_GOOD:
         used = int(as_good[_ENOUGH_AS_GOOD - 1]) + 1
         return _ENOUGH_AS_GOOD / used, used
@@ -114,7 +114,7 @@ def forward_p(labels: Ints, tested: Sequence[Ints], probabilities: Sequence[Floa
     for test, predicted in zip(tested, probabilities, strict=True):
         centred = predicted - predicted.mean(axis=0)
         evidence = centred[np.arange(len(test)), labels[:, test]].sum(axis=1)
-        p_values.append(np.mean(evidence >= evidence[0] - _TIE))
+        p_values.append(np.mean(evidence >= evidence[0] - TIE))
     joined = stats.combine_pvalues(p_values).pvalue if p_values else 1.0
     return max(float(joined), 1 / len(labels))
 
