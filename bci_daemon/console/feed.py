@@ -122,7 +122,7 @@ class Feed(Listener):
 
     def person_driving(self, model: Model | None) -> Person | None:
         recording = self.daemon.settings.recording
-        return model and _owner_of(model, recording.person, recording.folder)
+        return _owner_of(model, recording.person, recording.folder) if model else None
 
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings

@@ -70,7 +70,7 @@ class Narrator:
     def _about_call(self, call: Call | None, now_s: float) -> Utterance | None:
         earlier, self._call = self._call, call
         if call is None:
-            return earlier and Utterance((Phrase("call.answered"),), "done", urgent=True)
+            return Utterance((Phrase("call.answered"),), "done", urgent=True) if earlier else None
         if call == earlier and now_s - self._called_s < _CALL_EVERY_S:
             return None
         self._called_s = now_s

@@ -138,10 +138,12 @@ def test_the_warning_is_answered_by_keyboard_once_for_a_person_until_they_are_fo
     ask_for_lights(page, console)
 
 
-def test_the_lights_follow_a_reload_that_changes_what_words_mean(page, console):
+def test_the_lights_follow_a_reload_that_changes_what_words_mean_until_escape(page, console):
     show_lights(page, console)
     console.reconfigure(steering={"words": {"left": "backward"}})
     expect(page.locator(".light")).to_have_text(["↓ backward", "→ right"])
+    page.keyboard.press("Escape")
+    assert glowing(page).count() == 0
 
 
 def test_a_frozen_daemon_ends_the_lights(page, console):

@@ -66,8 +66,11 @@ class Daemon extends EventTarget {
 
   /** One of INSISTED, which stays owed until the daemon replies, even if this page is closed. */
   insist(what) {
-    this.send(what); // first, in case the browser refuses to store anything
-    localStorage.setItem(`owed ${what}`, "yes");
+    try {
+      localStorage.setItem(`owed ${what}`, "yes");
+    } catch {
+      this.send(what); // the browser's storage is full
+    }
     this.#deliverOwed();
   }
 

@@ -90,7 +90,6 @@ function drawEvidence({ meanings, evidence, intent, model, headset }) {
 }
 
 function drawMenu({ driver: { tiles, offer } }) {
-  $("menu-box").hidden = !tiles.length;
   const chip = ({ name, word: thought }) =>
     html("li", { "aria-current": name === offer, class: thought ? "" : "waiting" },
       ARROWS[name] ? withArrow(name) : phrase(`item.${name}`),
