@@ -61,18 +61,17 @@ def _train(
     task, flicker_hz, task_warnings = plan_task(recordings, trials, options)
     training_set = TrainingSet(recordings, trials, task, options)
     usual = default_names(task.paradigm, bool(task.flicker_hz))
-    method = usual[0] if options.method is None else options.method
+    method = usual[0] if options.method is None or options.method == "" else options.method
     is_auto = name_of(method) == AUTO
     quick = usual[0] if is_auto or is_network(method) else method  # to try many schemes with
 
-    tried = training_set.try_schemes(quick, part_of(progress, 0, 0.4)) if options.scheme else []
-    words = options.switch or options.only
-    scheme = (
-        tried[0].scheme
-        if tried
-        else make_scheme(training_set.trials, words, as_switch=bool(options.switch))
-    )
-    validating = part_of(progress, 0.4 if tried else 0, 0.75)
+    if options.scheme:
+        tried = training_set.try_schemes(quick, part_of(progress, 0, 0.4))
+        scheme, validating = tried[0].scheme, part_of(progress, 0.4, 0.75)
+    else:
+        tried, words = [], options.switch or options.only
+        scheme = make_scheme(training_set.trials, words, as_switch=bool(options.switch))
+        validating = part_of(progress, 0, 0.75)
     if is_auto:
         candidate = training_set.try_best_of(usual, scheme, validating)
     else:
@@ -90,13 +89,9 @@ def _train(
 
     advice = []
     if not card.fit:
-        others = (
-            ()
-            if tried
-            else training_set.try_smaller_schemes(quick, candidate, part_of(progress, 0.8, 1))
-        )
-        smaller = next((other for other in others if other.card.fit), None)
-        flag = "" if quick is usual[0] else f" --method {shlex.quote(name_of(quick))}"
+        others = training_set.try_smaller_schemes(quick, candidate, part_of(progress, 0.8, 1))
+        smaller = None if tried else next((other for other in others if other.card.fit), None)
+        flag = "" if name_of(quick) == usual[0] else f" --method {shlex.quote(name_of(quick))}"
         advice = list(advise(candidate, smaller, options.command_line + flag))
     warnings = [*training_set.trials.warnings, *task_warnings, *cautions_on([method])]
     if candidate.far_below_chance:

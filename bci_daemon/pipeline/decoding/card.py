@@ -193,7 +193,9 @@ class Card(_Part):
             return None
         offer_s = figures.latency_s + _OFFER_MARGIN_S
         offers = max(1.0, _USUAL_CHOICES / words)
-        misses = 100 / figures.hit_percent - 1
+        # Few cues flatter the luckiest model most, so two misses are added to those measured.
+        cues = sum(map(sum, self.held_out.confusion[1:])) if self.held_out else 0
+        misses = 100 / figures.hit_percent * (1 + 2 / cues if cues else 1) - 1
         return round(figures.latency_s + offer_s * ((offers - 1) / 2 + offers * misses), 1)
 
     @computed_field  # type: ignore[prop-decorator]
