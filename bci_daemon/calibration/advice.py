@@ -5,7 +5,7 @@ from typing import Any
 
 from bci_daemon.calibration.cues import LADDER
 from bci_daemon.calibration.plan import Plan, SittingPlan
-from bci_daemon.calibration.progress import HIT_PERCENT_TO_CLIMB, Ladder
+from bci_daemon.calibration.progress import HIT_PERCENT_TO_CLIMB, TRIALS_TO_CLIMB, Ladder
 from bci_daemon.paradigms import definition_of
 
 # Its keys are `text`, `command`, and for a button `label` with either `start`, the fields of a
@@ -73,7 +73,8 @@ def on_ladder(plan: Plan, sitting: SittingPlan, ladder: Ladder, *, passed: bool)
     before = f" and has passed rung {ladder.passed}" if ladder.passed else ""
     text = (
         f"{who} is on {place}{before}. Passing takes a fit model that hits "
-        f"{HIT_PERCENT_TO_CLIMB:g} % of cues. Practice with feedback may help, or another task "
-        f"for a word: {', '.join(sitting.cues.paradigm.tasks)}."
+        f"{HIT_PERCENT_TO_CLIMB:g} % of cues, with at least {TRIALS_TO_CLIMB} of each word. "
+        "Practice with feedback may help, or another task for a word: "
+        f"{', '.join(sitting.cues.paradigm.tasks)}."
     )
     return to_sit(plan, text, f"Practise rung {rung}", choices | {"feedback": True}, rung)

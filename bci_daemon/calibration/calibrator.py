@@ -125,7 +125,7 @@ class Calibrator:
             return "failed" if self.job.result is None else "done"
         if self.sitting and self.sitting.stage is not Stage.OVER:
             return str(self.sitting.stage)
-        return "checking" if self.job.awaits_block else "training"
+        return "training" if self.job.is_training else "checking"
 
     def _plan(self, request: Request) -> Plan:
         model = self._daemon.snapshot.model

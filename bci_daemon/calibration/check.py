@@ -18,7 +18,7 @@ class Check(Job):
         stream, model = await self._stream(), self._daemon.snapshot.model
         if model is None:
             raise UserError("The model has gone", "Choose one, and check again.")
-        block, trouble = self._blocks_left.pop(), None
+        block, trouble = self.current.blocks[0], None
         async with self._listening(block, stream, None, model.card) as listener:
             sitting, going_s = listener.sitting, self._daemon.clock()
             async for _ in self._until_over(listener):

@@ -37,7 +37,6 @@ class Job(ABC):
         self._blocks_left: list[Block] = list(self.current.blocks)
         self._kept = self._spoiled = 0  # in the current sitting's earlier blocks
         self._screens = 0
-        self._is_training = False
 
     async def run(self) -> None:
         """Raises UserError. If it is cancelled, the trials so far stay for the next sitting."""
@@ -67,8 +66,8 @@ class Job(ABC):
         return seconds_of(now) + sum(seconds_of(block.segments) for block in self._blocks_left)
 
     @property
-    def awaits_block(self) -> bool:
-        return bool(self._blocks_left) and not self._is_training
+    def is_training(self) -> bool:
+        return False
 
     def finish(self) -> None:
         """Give no more cues, and make the most of the trials so far."""
@@ -97,6 +96,7 @@ class Job(ABC):
     async def _listening(
         self, block: Block, stream: StreamInfo, recorder: Recorder | None, card: Card | None
     ) -> AsyncIterator[SittingListener]:
+        """Runs the first of the blocks that are left."""
         listener = SittingListener(
             self._daemon,
             stream,
@@ -108,6 +108,10 @@ class Job(ABC):
         )
         self.block, self.listener = block, listener
         self._daemon.add_listener(listener)
+        if self._blocks_left:
+            del self._blocks_left[0]
+        else:  # it was finished while the headset was awaited
+            self.finish()
         try:
             yield listener
         finally:

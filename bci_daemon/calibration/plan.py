@@ -31,6 +31,7 @@ from bci_daemon.recordings.people import CONSENT_TEXT, Person
 
 SIMULATED_PSEUDONYM = "sim"
 
+_ABOUT_THE_BAR = " In some blocks, a bar shows how clearly you are heard. Try to fill it."
 _Model = TypeVar("_Model", bound=BaseModel)
 # A new sitting; the rest of an unfinished one, or only its training; the quick check of the model
 # in use; or a sitting of each paradigm, to find the best.
@@ -119,7 +120,7 @@ class SittingPlan:
             "trials": trials_in(segments),
             "seconds": round(seconds_of(segments)),
             "needs_keys": any(phase.keyed for segment in segments for phase in segment.phases),
-            "briefing": cues.briefing,
+            "briefing": cues.briefing + _ABOUT_THE_BAR * self.has_feedback,
         }
 
     def _tasks(self) -> list[dict[str, str]]:

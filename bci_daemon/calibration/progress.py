@@ -3,6 +3,7 @@
 Each is a note in the person's folder, so forgetting the person removes it.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from math import floor
 from pathlib import Path
@@ -18,6 +19,7 @@ from bci_daemon.recordings.people import Person, everyone
 
 # Another word makes every word harder, so the present ones must be well clear of "fit".
 HIT_PERCENT_TO_CLIMB = 70.0
+TRIALS_TO_CLIMB = 8  # of each word
 
 _SCORES, _UNFINISHED = "scores", "unfinished"
 _Note = TypeVar("_Note", bound=BaseModel)
@@ -41,9 +43,11 @@ class Ladder(BaseModel):
         return min(self.passed + 1, len(LADDER))
 
 
-def passes(fit: bool, hit_percent: float | None) -> bool:
-    """Whether held-out figures pass a rung."""
-    return fit and (hit_percent or 0) >= HIT_PERCENT_TO_CLIMB
+def passes(trained: Mapping[str, Any]) -> bool:
+    """Whether the held-out figures in a result of training pass a rung."""
+    _rest, *words = trained["confusion"]
+    has_enough = min(map(sum, words)) >= TRIALS_TO_CLIMB
+    return trained["fit"] and has_enough and trained["hit_percent"] >= HIT_PERCENT_TO_CLIMB
 
 
 class BlockScore(BaseModel):

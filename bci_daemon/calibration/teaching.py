@@ -36,6 +36,7 @@ class Teaching(Job):
         assert plan.person
         self._person = plan.person
         self._left_out: list[str] = []
+        self._is_training = False
         self._again: tuple[Path, dict[str, Any]] | None = None  # a recording, and other options
         self._begin(self.current)
 
@@ -51,6 +52,10 @@ class Teaching(Job):
         if self._again:
             return await self._offer(await self._final_model(*self._again))
         return await self._offer(await self._sit_and_train())
+
+    @property
+    def is_training(self) -> bool:
+        return self._is_training or not self._blocks_left
 
     def news(self) -> Sequence[str]:
         return [score.sentence() for score in self._scores[-1:]]
@@ -93,7 +98,7 @@ class Teaching(Job):
         while self._blocks_left:
             model = await self._practice_model()
             if self._blocks_left:  # or it was finished during that training
-                await self._record(self._blocks_left.pop(0), model)
+                await self._record(self._blocks_left[0], model)
         if self._unfinished is None:
             raise UserError(
                 f"No trial was completed ({self._note or 'the sitting ended before the first'})",
@@ -237,7 +242,7 @@ class Teaching(Job):
 
     def _climb(self, rung: int, result: Result) -> advice.Advice:
         """A rung that was passed stays passed, as one poor day proves little."""
-        simulated, passed = self.plan.simulated, passes(result["fit"], result["hit_percent"])
+        simulated, passed = self.plan.simulated, passes(result)
         highest = max(Ladder.of(self._person, simulated=simulated).passed, rung if passed else 0)
         ladder = Ladder(passed=highest, tasks=self.current.settings.tasks)
         ladder.store(self._person, simulated=simulated)

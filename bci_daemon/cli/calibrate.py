@@ -11,7 +11,7 @@ import typer
 from bci_daemon.cli.options import ConfigFlag, JsonFlag, SourceFlag
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
-from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
+from bci_daemon.vocabulary import COMMANDS, DEFAULT_PARADIGM, Paradigm, command_for
 
 if TYPE_CHECKING:
     from bci_daemon.config.schema import Settings
@@ -123,10 +123,14 @@ def _goal(flags: dict[str, Any], find: bool, check: bool, resume: bool) -> str:
 
 
 def _tasks(pairs: list[str]) -> list[tuple[str, str]]:
-    parts = [pair.partition("=") for pair in pairs]
-    if not all(command and text for command, _, text in parts):
-        raise UserError("Cannot read --task", "Write it as --task forward=sing.")
-    return [(command.strip().lower(), text) for command, _, text in parts]
+    parts = (pair.partition("=") for pair in pairs)
+    tasks = [(command_for(word) or "", text) for word, _, text in parts]
+    if not all(command in COMMANDS and text for command, text in tasks):
+        raise UserError(
+            "Cannot read --task",
+            f"Write it as --task forward=sing. The commands are {', '.join(COMMANDS)}.",
+        )
+    return tasks
 
 
 def _carry_flags_into_advice(result: dict[str, Any], flags: dict[str, object]) -> None:

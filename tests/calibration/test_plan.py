@@ -56,8 +56,12 @@ def test_simulated_eeg_earns_a_real_person_no_rung():
     assert sitting_for(choices=LADDER).rung == 1
 
 
-def test_passing_takes_more_than_being_fit():
-    assert (passes(True, 70), passes(True, 69), passes(False, 100)) == (True, False, False)
+@pytest.mark.parametrize(
+    "flaw", [{"fit": False}, {"hit_percent": 69}, {"confusion": [[20, 0], [0, 7]]}]
+)
+def test_passing_takes_more_than_being_fit(flaw):
+    enough = {"fit": True, "hit_percent": 70, "confusion": [[20, 0], [2, 6]]}
+    assert passes(enough) and not passes(enough | flaw)
 
 
 def test_a_word_keeps_its_task_from_rung_to_rung_until_it_is_changed():

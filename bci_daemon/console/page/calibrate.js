@@ -100,12 +100,13 @@ form.addEventListener("input", (event) => {
 });
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  const { person, choices } = request();
-  const { language, trials } = choices;
-  const others = { search: { choices: { language, trials } }, check: {} };
-  const goal = event.submitter?.value;
-  begin(goal in others ? { goal, person, ...others[goal] } : request()).catch(refuse);
+  begin(request()).catch(refuse);
 });
+$("find-way").addEventListener("click", () => {
+  const { person, choices: { language, trials } } = request();
+  if (form.reportValidity()) begin({ goal: "search", person, choices: { language, trials } }).catch(refuse);
+});
+$("check-model").addEventListener("click", () => begin({ goal: "check", person: fields.person.value }).catch(refuse));
 
 export const calibrate = {
   halt: haltSitting,
