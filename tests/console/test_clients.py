@@ -79,7 +79,7 @@ def test_nonsense_is_ignored_and_an_oversized_message_ends_only_that_page(consol
         assert "In action" in page.ask("calibration", order={"action": "fly"})["error"]
         bad = {"action": "preview", "choices": {"trials": -1}}
         assert "In trials" in page.ask("calibration", order=bad)["error"]
-        assert "simulated person" in page.ask("think", word="no such word")["error"]
+        assert "no word" in page.ask("think", word="no such word")["error"]
         page.socket.sendall(frame(b" " * 5000))
         wait_for(lambda: page.receive() is None)
     assert get(console.url)[0] == 200
@@ -93,7 +93,7 @@ def test_an_order_to_arm_that_sat_in_a_buffer_is_refused(console):
         assert console.status()["gate"] == "disarmed"
         page.until()
         assert "error" not in page.ask("arm")
-        assert console.status()["gate"] == "armed"
+        console.until("armed")
 
 
 def test_a_page_that_has_stopped_answering_is_dropped(console, monkeypatch):

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from bci_daemon.assets import asset_path
-from bci_daemon.console.driver_view import phrase_table
+from bci_daemon.console.driver_view import Phrase, phrase_table
 from bci_daemon.model_file import load_model
 from bci_daemon.service.control_client import ask
 from tests.support.browser import LAPTOP, NOTE_SOUNDS, PHONE, TABLET, press
@@ -81,8 +81,15 @@ CUT_OFF = """async ([usual, changes]) => {
 }"""
 
 
-def crowded_states():
-    """Every headline alone, above a menu and above a pattern; and every cue on every tile."""
+def longest(prefix, language):
+    keys = [key for key in phrase_table() if key.startswith(prefix)]
+    by_text = {Phrase(key, "izquierda").text(language): key for key in keys}
+    by_line = [lambda text: len(text.split("\n")[0]), len]
+    return {by_text[max(by_text, key=length)] for length in by_line}
+
+
+def crowded_states(language):
+    """The longest headlines in each layout, and the longest cue on every tile."""
 
     def tile(name, cue):
         return {"name": name, "word": "w", "cue": [cue, "izquierda"], "leads_to": []}
@@ -93,23 +100,23 @@ def crowded_states():
         return {"driver": view, "call": {"cause": "battery"}}
 
     menu = ("forward", "left", "right", "turn_around", "backward", "help", "park", "more")
-    for key in phrase_table():
-        if key.startswith("cue."):
-            yield showing("choose.word", menu, key)
-            yield showing("reason.parked", ("wake", "help"), key, steps=4)
-        elif key.startswith(("reason.", "choose.")) and isinstance(phrase_table()[key], dict):
-            yield from (showing(key, ()), showing(key, menu), showing(key, ["help"], steps=4))
+    for key in longest("cue.", language):
+        yield showing("choose.word", menu, key)
+        yield showing("reason.parked", ("wake", "help"), key, steps=4)
+    for key in longest(("reason.", "choose."), language):
+        yield from (showing(key, ()), showing(key, menu), showing(key, ["help"], steps=4))
 
 
 def test_everything_fits_a_phone_a_tablet_and_a_laptop_in_every_language(page):
     with Console(console={"language": "ar"}) as console:
         with PageClient(console.url) as client:
-            states = [client.until(), list(crowded_states())]
+            usual = client.until()
         page.goto(f"{console.url}driver")
         expect(page.locator("#stop")).to_have_text("قف")
         expect(page.locator("html")).to_have_attribute("dir", "rtl")
     for language in ("ar", "es", "en"):
         page.select_option("#language", language)
+        states = [usual, list(crowded_states(language))]
         for size in (PHONE, {"width": 667, "height": 375}, TABLET, LAPTOP):
             page.set_viewport_size(size)
             assert set(page.evaluate(CUT_OFF, states)) == set(), (language, size)
