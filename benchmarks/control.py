@@ -19,10 +19,10 @@ from matplotlib.figure import Figure
 
 from bci_daemon.config.schema import Settings, VoteSettings
 from bci_daemon.model_file import load_model
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.training.replaying import chunks, replay_recording
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.thresholds import DecodedRecording, score_threshold
 from bci_daemon.training.validation.trials import find_cues, key_cues
 

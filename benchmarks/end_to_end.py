@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.recordings.read import read_recording
-from bci_daemon.training.scoring import Score
 from benchmarks.processes import BCI, DRIVE, isolate, launched, train_on_calibration
 from tests.support.board import Board
 

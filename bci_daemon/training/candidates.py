@@ -9,6 +9,7 @@ import numpy as np
 from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card, SignalSpec, VoteSpec, shortfall
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.pipeline.signal.levels import calibration_levels
 from bci_daemon.pipeline.signal.quality import SETTLING
 from bci_daemon.recordings.recording import Recording
@@ -18,7 +19,6 @@ from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import name_of
 from bci_daemon.training.options import MethodChoice, Progress, TrainOptions, part_of, silent
 from bci_daemon.training.schemes import Scheme, make_scheme
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.thresholds import operating_points, score_threshold, untried_vote
 from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.training.validation.splits import BlockSplitter, Splitter

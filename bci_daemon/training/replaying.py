@@ -8,11 +8,11 @@ from typing import Any
 from bci_daemon.config.schema import Settings
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.model import Model
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Chunk
 from bci_daemon.training.result import describe
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.validation.trials import find_cues, key_cues
 from bci_daemon.vocabulary import REST, SELECT, STOP
 

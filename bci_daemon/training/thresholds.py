@@ -15,11 +15,11 @@ from bci_daemon.pipeline.decoding.card import Card, Figures, OperatingPoint, Vot
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.decoding.drift import Recentring
 from bci_daemon.pipeline.decoding.model import Model
+from bci_daemon.pipeline.decoding.scoring import Cue, Score
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats, Ints, StreamInfo
-from bci_daemon.training.scoring import Cue, Score
 from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.vocabulary import REST, SELECT
 

@@ -9,6 +9,7 @@ import pytest
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.recordings.recording import Event
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.sources.simulated_recording import simulate_recording
@@ -16,7 +17,6 @@ from bci_daemon.training import export
 from bci_daemon.training.methods.riemann import Riemann
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.training.replaying import add_to_score, changes, replay_recording, summary
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.train import train_model
 from tests.support.models import WORDS, calibration, simulated_model, trained
 

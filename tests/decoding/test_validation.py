@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.riemann import Riemann
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.training.validation.splits import BlockSplitter
 from bci_daemon.training.validation.statistics import quick_p_values

@@ -8,10 +8,10 @@ import pytest
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.model_file import load_model
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.training.replaying import add_to_score, changes, replay_recording
-from bci_daemon.training.scoring import Score
 from bci_daemon.training.train import train_model
 from tests.support.board import Board
 from tests.support.console import Console
