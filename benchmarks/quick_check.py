@@ -14,25 +14,17 @@ from pathlib import Path
 from random import Random
 from statistics import fmean
 
-from bci_daemon.calibration.scoring import Guess, tally
+from bci_daemon.calibration.scoring import Guess, control_score, is_as_usual
 from bci_daemon.calibration.timetable import CHECK_TRIALS
 from bci_daemon.config.schema import Settings, VoteSettings
-from bci_daemon.model_file import load_model
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.training.replaying import replay_recording
 from bci_daemon.vocabulary import REST
-from benchmarks.control import DATA, FLAGS, bci
+from benchmarks.control import DATA, trained
 
-SETS = ("ssvep", "eyes", "imagery-2", "imagery-4")
+SETS = ("ssvep", "eyes-unicorn", "imagery-2", "imagery-4")
 CASES = ("Own model", "Cues moved", "Another's model")
 MOVED_TIMES = 20
-
-
-def model_of(folder, models):
-    path = models / f"{folder.parent.name}-{folder.name}.onnx"
-    if not path.exists():
-        bci("train", folder / "calibration", *FLAGS[folder.parent.name], "--out", path)
-    return load_model(path)
 
 
 def guesses_of(recording, model):
@@ -52,12 +44,12 @@ def verdicts(recording, guesses, card):
     for first in range(0, len(cues) - CHECK_TRIALS + 1, CHECK_TRIALS):
         run = cues[first : first + CHECK_TRIALS]
         start_s, end_s = run[0].onset_s, run[-1].onset_s + run[-1].duration_s + 2
-        counted = tally(run, [guess for guess in guesses if start_s - 0.1 <= guess.t_s <= end_s])
-        yield counted.is_as_usual(point.figures.hit_percent, point.expected_per_min)
+        minute = [guess for guess in guesses if start_s - 0.1 <= guess.t_s <= end_s]
+        yield is_as_usual(control_score(run, minute, card), point)
 
 
 def measure(name, models, rng):
-    people = {folder: model_of(folder, models) for folder in sorted((DATA / name).glob("*/"))}
+    people = {folder: trained(folder, models) for folder in sorted((DATA / name).glob("*/"))}
     fit = {folder: model for folder, model in people.items() if model.card.fit}
     found = defaultdict(list)
     for folder, model in fit.items():

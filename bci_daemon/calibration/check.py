@@ -2,11 +2,12 @@
 
 from bci_daemon.calibration import advice
 from bci_daemon.calibration.job import Job, Result
-from bci_daemon.calibration.scoring import Tally, tally
+from bci_daemon.calibration.scoring import control_score, is_as_usual
 from bci_daemon.calibration.sitting import Stage
 from bci_daemon.calibration.timetable import trials_in
 from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.reasons import Reason
 
 _PATIENCE_S = 20.0  # for a good signal
@@ -30,23 +31,24 @@ class Check(Job):
                     return self._adjust(trouble) | {"model": model.name}
         if sitting.kept < trials_in(block.segments):
             raise UserError("The check was ended before its last cue", "Run it again.")
-        counted = tally([*listener.cues.values()], listener.guesses)
-        return self._judge(counted, model.card) | {"model": model.name}
+        score = control_score([*listener.cues.values()], listener.guesses, model.card)
+        return self._judge(score, model.card) | {"model": model.name}
 
     def _adjust(self, trouble: Reason) -> Result:
         explanation = f"The signal is too poor to judge the model by: {trouble}."
         again = advice.to_check_again(self.plan, trouble.kind.cure)
         return self._result("adjust", "Adjust the headset", explanation, [again])
 
-    def _judge(self, counted: Tally, card: Card) -> Result:
+    def _judge(self, score: Score, card: Card) -> Result:
         _, _, point = card.vote.choose(self._daemon.settings.vote)
         usual_percent, unfit = point.figures.hit_percent or 0.0, self._daemon.snapshot.unfit
+        hits = len(score.latencies_s)
         explanation = (
-            f"The model hit {counted.hits} of {counted.cues} cues, where it hit "
-            f"{usual_percent:.0f} % in calibration. Unwanted moves: {counted.unwanted}."
+            f"The model hit {hits} of {score.cues} cues, where it hit "
+            f"{usual_percent:.0f} % in calibration. Unwanted moves: {score.unwanted}."
         )
-        figures = {"cues": counted.cues, "hits": counted.hits, "unwanted": counted.unwanted}
-        if not unfit and counted.is_as_usual(usual_percent, point.expected_per_min):
+        figures = {"cues": score.cues, "hits": hits, "unwanted": score.unwanted}
+        if not unfit and is_as_usual(score, point):
             return self._result("drive", "Ready to drive", explanation, []) | figures
         cause = (
             f"Whatever a minute shows, {unfit}."

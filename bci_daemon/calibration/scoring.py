@@ -9,12 +9,13 @@ from statistics import fmean
 
 import numpy as np
 
-from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.paradigms import Stimulus, definition_of
+from bci_daemon.pipeline.decoding.card import Card, OperatingPoint
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.recordings.recording import Event
 from bci_daemon.stream import Floats
-from bci_daemon.vocabulary import REST, SELECT, word_for
+from bci_daemon.vocabulary import SELECT, word_for
 
-_SPAN_AFTER_S = 2.0  # a vote this long after a cue's end still answers it
 _LEAST_PROBABILITY = 1e-6
 # The check fails a result that the model's usual figures would give less often than this.
 _UNUSUAL = 0.05
@@ -58,40 +59,25 @@ def balanced_accuracy(
     return fmean(map(fmean, right.values())), 1 / len(cued)
 
 
-@dataclass(frozen=True, slots=True)
-class Tally:
-    cues: int
-    hits: int  # cues whose first move was the cued one
-    unwanted: int  # moves that no cue asked for
-    minutes: float
-
-    def is_as_usual(self, hit_percent: float, unwanted_per_min: float) -> bool:
-        """Whether a model with these figures could well have done this, and it is of some use."""
-        share = min(hit_percent / 100, _BEST_ASSUMED_SHARE)
-        so_few_hits = sum(
-            comb(self.cues, hits) * share**hits * (1 - share) ** (self.cues - hits)
-            for hits in range(self.hits + 1)
-        )
-        # The count is a Poisson one, and this is about its 95th percentile.
-        expected = unwanted_per_min * self.minutes
-        few_unwanted = self.unwanted <= expected + 2 * expected**0.5
-        return so_few_hits >= _UNUSUAL and few_unwanted and self.hits > max(1, self.unwanted)
+def control_score(cues: Sequence[Event], guesses: Sequence[Guess], card: Card) -> Score:
+    """A move is a change of the vote. Cues are labelled with commands."""
+    pairs = pairwise(guesses)
+    changes = [(now.t_s, now.command) for before, now in pairs if now.command != before.command]
+    spans = [(cue.onset_s, cue.onset_s + cue.duration_s, cue.label) for cue in cues]
+    has_keys = definition_of(card.paradigm).stimulus is Stimulus.FLASHES
+    score = Score()
+    score.add(changes, spans, guesses[-1].t_s - guesses[0].t_s, keys=has_keys)
+    return score
 
 
-def tally(cues: Sequence[Event], guesses: Sequence[Guess]) -> Tally:
-    """A move is a change of the vote to a command. Cues are labelled with commands."""
-    moves = [now for before, now in pairwise(guesses) if now.command not in (REST, before.command)]
-    asked = [cue for cue in cues if cue.label != REST]
-
-    def during(cue: Event, move: Guess) -> bool:
-        return cue.onset_s <= move.t_s <= cue.onset_s + cue.duration_s + _SPAN_AFTER_S
-
-    hits = sum(
-        next((move.command for move in moves if during(cue, move)), None) == cue.label
-        for cue in asked
+def is_as_usual(score: Score, usual: OperatingPoint) -> bool:
+    """Whether a model with these figures could well have scored this, and that is of some use."""
+    hits = len(score.latencies_s)
+    share = min((usual.figures.hit_percent or 0) / 100, _BEST_ASSUMED_SHARE)
+    chance_of_so_few = sum(
+        comb(score.cues, n) * share**n * (1 - share) ** (score.cues - n) for n in range(hits + 1)
     )
-    unwanted = sum(
-        not any(during(cue, move) and cue.label == move.command for cue in asked) for move in moves
-    )
-    seconds = guesses[-1].t_s - guesses[0].t_s if guesses else 0.0
-    return Tally(len(asked), hits, unwanted, seconds / 60)
+    expected = usual.expected_per_min * score.seconds / 60
+    most_unwanted = expected + 2 * expected**0.5  # about the 95th percentile of a Poisson count
+    is_of_use = hits > max(1, score.unwanted)
+    return chance_of_so_few >= _UNUSUAL and score.unwanted <= most_unwanted and is_of_use

@@ -24,6 +24,7 @@ _TRIALS_PER_LONG_REST = 12
 _FEEDBACK_ORDER = (False, True, True, False)  # which blocks of a feedback sitting show the bar
 _FEWEST_IN_BLOCK = 4  # trials of each word; the first block alone must train a model
 CHECK_TRIALS = 6  # in all, which takes about a minute
+_LONGEST_IN_CHECK_S = 6.0  # of a cue or a rest
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +82,11 @@ def plan_blocks(settings: CalibrationSettings, cues: CueSet, rng: Random) -> tup
 def plan_check(cues: CueSet, rng: Random) -> Block:
     """A minute of the paradigm's usual trials."""
     commands = _shuffled(cues, CHECK_TRIALS, rng)[:CHECK_TRIALS]
-    trials = (Segment(each, _trial(CalibrationSettings(), cues, each, rng)) for each in commands)
+    cue_s, rest_s = (
+        min(s, _LONGEST_IN_CHECK_S) for s in (cues.paradigm.cue_s, cues.paradigm.rest_s)
+    )
+    timing = CalibrationSettings(cue_s=cue_s, rest_s=rest_s)
+    trials = (Segment(each, _trial(timing, cues, each, rng)) for each in commands)
     return Block((Segment(None, (rest(_FIRST_REST_S),)), *trials))
 
 

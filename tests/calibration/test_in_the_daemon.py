@@ -7,15 +7,16 @@ import pytest
 
 from bci_daemon.calibration.cues import choose_cues
 from bci_daemon.calibration.trainer import alike_recordings
-from bci_daemon.config.schema import CalibrationSettings
+from bci_daemon.config.schema import CalibrationSettings, Settings
 from bci_daemon.errors import UserError
+from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk, StreamInfo
 from tests.support.console import Console
 from tests.support.sitting import EYES, acting, ended, present, start
-from tests.support.toy import toy_model
+from tests.support.toy import INFO, toy_model, toy_signal
 
 
 def test_nothing_is_stored_without_consent(own_folders):
@@ -129,3 +130,13 @@ def test_only_sittings_of_one_scheme_and_headset_add_up():
     record(StreamInfo("cap", 250, ("O1", "O2")))
     Path(alike[0].with_name("empty.xdf")).touch()
     assert list(alike_recordings(person, alike[-1])) == alike
+
+
+def test_a_borrowed_model_cannot_move_the_car_even_if_it_is_armed():
+    pipeline = Pipeline.for_replay(toy_model(), Settings(), INFO)
+    chunk = Chunk(toy_signal([("rest", 6), ("left", 4)]))
+    assert "left" in {decision.command for decision in pipeline.push(chunk)}
+    pipeline.borrowed = toy_model(), ()
+    pipeline.connect(INFO)
+    assert {decision.command for decision in pipeline.push(chunk)} == {"stop"}
+    assert pipeline.reading.probabilities.argmax() == 1

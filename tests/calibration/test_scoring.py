@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from bci_daemon.calibration.scoring import Guess, Tally, balanced_accuracy, tally
+from bci_daemon.calibration.scoring import Guess, balanced_accuracy, control_score, is_as_usual
+from bci_daemon.pipeline.decoding.card import Figures, OperatingPoint
+from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.recordings.recording import Event
 from tests.support.toy import toy_model
 
@@ -37,9 +39,11 @@ def test_a_block_of_rest_alone_has_no_score():
     assert balanced_accuracy(CUES[:1], hearing("rest"), CARD) is None
 
 
-def test_only_a_cues_first_move_can_hit_it_and_a_late_one_still_counts():
-    counted = tally(CUES, hearing("rest", "right", "left", "right", "rest", "rest", "left"))
-    assert (counted.cues, counted.hits, counted.unwanted) == (3, 2, 1)
+def test_a_vote_counts_once_however_long_it_lasts():
+    score = control_score(
+        CUES, hearing("rest", "right", "left", "right", "rest", "rest", "left"), CARD
+    )
+    assert (score.cues, len(score.latencies_s), score.unwanted) == (3, 2, 1)
 
 
 @pytest.mark.parametrize(
@@ -55,4 +59,7 @@ def test_only_a_cues_first_move_can_hit_it_and_a_late_one_still_counts():
     ],
 )
 def test_the_check_allows_for_the_luck_of_one_minute(hits, unwanted, usual_percent, passes):
-    assert Tally(6, hits, unwanted, minutes=1).is_as_usual(usual_percent, 1.0) is passes
+    figures = Figures(hit_percent=usual_percent, unwanted_per_min=1, astray_percent=0, latency_s=1)
+    usual = OperatingPoint(threshold=1, expected_per_min=1, figures=figures)
+    score = Score(cues=6, unwanted=unwanted, seconds=60, latencies_s=[1.0] * hits)
+    assert is_as_usual(score, usual) is passes
