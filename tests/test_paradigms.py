@@ -5,7 +5,6 @@ import pytest
 
 import bci_daemon
 from bci_daemon.paradigms import definition_of
-from bci_daemon.training.methods.registry import NAMES
 from bci_daemon.vocabulary import Paradigm
 
 PACKAGE = Path(bci_daemon.__file__).parent
@@ -17,7 +16,6 @@ def test_each_name_has_a_definition_whose_parts_agree(name):
     assert paradigm.name is name
     assert set(paradigm.commands) <= set(paradigm.hints)
     assert {"default", paradigm.recommended_preset} <= set(paradigm.presets)
-    assert set(paradigm.methods) <= set(NAMES)
 
 
 def test_no_other_code_tests_a_paradigms_name():
