@@ -50,7 +50,7 @@ class TextTable:
         self.separator = _separator(lines)
         self.first_rows = list(islice(self.rows(), _SAMPLED_ROWS))
         later_rows = self.first_rows[len(self.first_rows) // 4 :]  # a title's dates would mislead
-        self.decimal_marks = _decimal_marks(cell for row in later_rows for cell in row.cells)
+        self.decimal_marks = _decimal_marks({cell for row in later_rows for cell in row.cells})
 
     def rows(self) -> Iterator[Row]:
         for number, line in self._lines():
@@ -61,6 +61,9 @@ class TextTable:
                 yield Row(number, cells)
 
     def number(self, cell: str) -> float | None:
+        is_plain = len(cell) <= _LONGEST_NUMBER and cell.replace(".", "", 1).isdecimal()
+        if is_plain and "." in self.decimal_marks:  # nearly every cell, and several times quicker
+            return float(cell)
         text = _compact(cell)
         if len(text) > _LONGEST_NUMBER:
             return None
