@@ -34,6 +34,9 @@ _WAYS_SETTLE_S = 0.5  # a lost echo or a passer-by must not reshuffle the menu
 _FOR_THE_ONLY_WAY = -0.5
 _WHERE_WAYS_PART = 0.5
 _FOR_THE_RARE = 1.0
+# For someone whose words are often missed. On a later day they may be missed every time, and then
+# a wrong turn now and then is better than never getting away.
+_EASING_OF_WAYS = 1.25
 
 
 _RAREST = (HELP, PARK, "backward")
@@ -90,6 +93,7 @@ class Guide:
         if self._scope is not Scope.DRIVING or self.assistance.moving or self._in_more:
             return {}
         for_a_way = _WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY
+        for_a_way -= 0.0 if self._words.are_reliable else _EASING_OF_WAYS
         building_s = self._building / DECISIONS_PER_S
         ways = [way.name for way in self._ways]
         return {

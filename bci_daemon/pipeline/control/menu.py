@@ -98,7 +98,7 @@ class Words:
     @property
     def last_call_s(self) -> float:
         """A word begun later than this before an offer ends may be taken for the next offer."""
-        return self.delay_s
+        return 1.25 * self.delay_s
 
     def offer_s(self, at_least_s: float) -> float:
         return max(at_least_s, _TIME_TO_BEGIN_S + self.last_call_s)
