@@ -334,26 +334,26 @@ def test_lasting_trouble_parks_where_the_person_can_wake_the_car(mode, parks):
 
 
 @pytest.mark.parametrize("words", VOCABULARIES, ids="-".join)
-def test_four_thoughts_in_time_wake_the_car_or_call_for_help(words):
+def test_a_few_thoughts_in_time_wake_the_car_or_call_for_help(words):
     person = parked(words)
     assert list(person.prompts) == ["wake", "help"]
-    assert person.ask_for("help") == 4
+    steps = 4 if len(set(words) - {"stop"}) == 1 else 3
+    assert person.ask_for("help") == steps == person.now.menu.steps_needed
     assert person.now.parked
-    assert person.ask_for("wake") == 4
+    assert person.ask_for("wake") == steps
     assert not person.now.parked
     assert still(person.decisions)
     person.ask_for("forward")
 
 
 def test_a_missed_prompt_or_a_word_out_of_turn_loses_a_step():
-    person = parked()
+    person = parked(SWITCH)
     for _ in range(2):
         person.answer("wake")
-    assert person.think("rest", 5)[-1].menu.steps_done == 1
+    assert person.think("rest", 6)[-1].menu.steps_done == 1
     person.answer("wake")
     assert person.now.menu.steps_done == 2
-    person.wait_for("wake")
-    assert person.think("left", 2)[-1].menu.steps_done == 1
+    assert person.think("select", 2)[-1].menu.steps_done == 1
 
 
 def test_stray_thoughts_and_staring_wake_nothing():
@@ -375,7 +375,7 @@ def test_help_can_be_asked_for_while_the_car_may_not_move(cause):
         person.pipeline.gate.operate(cause, "test")
     person.think("rest", 1)
     assert list(person.prompts) == ["help"]
-    assert person.ask_for("help") == 4
+    assert person.ask_for("help") == 3
     assert still(person.decisions)
 
 

@@ -36,7 +36,7 @@ _WHERE_WAYS_PART = 0.5
 _FOR_THE_RARE = 1.0
 # For someone whose words are often missed. On a later day they may be missed every time, and then
 # a wrong turn now and then is better than never getting away.
-_EASING_OF_WAYS = 1.25
+_EASING = 1.25
 
 
 _RAREST = (HELP, PARK, "backward")
@@ -90,10 +90,15 @@ class Guide:
 
     def demands(self) -> dict[str, float]:
         """By word, the evidence that the vote should ask beyond its threshold."""
-        if self._scope is not Scope.DRIVING or self.assistance.moving or self._in_more:
+        easing = 0.0 if self._words.are_reliable else _EASING
+        if self._scope is not Scope.DRIVING:
+            return dict.fromkeys(
+                self._words.meanings, -easing if len(self._words.meanings) > 1 else 0
+            )
+        if self.assistance.moving or self._in_more:
             return {}
         for_a_way = _WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY
-        for_a_way -= 0.0 if self._words.are_reliable else _EASING_OF_WAYS
+        for_a_way -= easing
         building_s = self._building / DECISIONS_PER_S
         ways = [way.name for way in self._ways]
         return {

@@ -23,7 +23,7 @@ _LEAST_RECALL = 0.5
 _RELIABLE_SHARE = 0.9
 _REACTION_S = 0.5
 _TIME_TO_BEGIN_S = 1.5
-_DELAYS_S = (1.2, 3.0)  # a median outside these is an accident of calibration's few trials
+_LONGEST_DELAY_S = 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +55,7 @@ class Skill:
     delay_s: float  # the median time from beginning a word to its being heard
     hit_share: float = 1.0  # of their attempts, how many were heard
     recalls: Mapping[str, float] = field(default_factory=dict)  # of each word's trials
+    window_s: float = 1.0
     closes_eyes: bool = False
     has_keys: bool = False  # every item has a flashing key of its own, and none is offered in turn
 
@@ -80,7 +81,8 @@ class Words:
 
     @property
     def delay_s(self) -> float:
-        return max(_DELAYS_S[0], min(self.skill.delay_s, _DELAYS_S[1]))
+        """Within reason: the median of calibration's few trials can be an accident."""
+        return max(self.skill.window_s + _REACTION_S, min(self.skill.delay_s, _LONGEST_DELAY_S))
 
     @property
     def are_reliable(self) -> bool:
@@ -100,7 +102,7 @@ class Words:
         """A word begun later than this before an offer ends may be taken for the next offer."""
         return 1.25 * self.delay_s
 
-    def offer_s(self, at_least_s: float) -> float:
+    def offer_s(self, at_least_s: float = 0.0) -> float:
         return max(at_least_s, _TIME_TO_BEGIN_S + self.last_call_s)
 
     def natural_for(self, item: str) -> str | None:

@@ -43,9 +43,16 @@ class Pilot:
         self.result = UNDECIDED  # its word is a command
         self.word: str | None = None  # the model's word for that command
         self.guide: Guide | None = None
+        self._unused: list[int] = []  # the classes that the menu leaves out
         self._steering: Steering | None = None
         if settings.steering.mode == "guided":
-            self.guide = Guide(settings.steering, Words.choose(meanings, skill), speed_cap)
+            used = Words.choose(meanings, skill)
+            self.guide = Guide(settings.steering, used, speed_cap)
+            self._unused = [
+                k
+                for k, (word, meaning) in enumerate(meanings.items())
+                if word not in used.meanings and meaning not in (REST, STOP)
+            ]
         else:
             self._steering = make_steering(settings.steering, self.commands, reach_s, skill.delay_s)
         self._wheels = partial(wheel_speeds, settings=settings.steering, cap=speed_cap)
@@ -66,6 +73,7 @@ class Pilot:
             model.delay_s(settings.vote),
             (point.figures.hit_percent or 0.0) / 100,
             {word: row[k] / sum(row) for k, (word, row) in rows if sum(row)},
+            window_s=card.signal.window_s,
             closes_eyes=definition_of(card.paradigm).closes_eyes,
             has_keys=card.flashes is not None,
         )
@@ -117,7 +125,7 @@ class Pilot:
         if probabilities is not None:
             if self.guide:
                 self._vote.demand(self.guide.demands())
-            self._heard = self._vote.update(probabilities)
+            self._heard = self._vote.update(self._without_unused(probabilities))
         if self._heard.word is None:
             self.result = self._heard
         else:
@@ -150,6 +158,15 @@ class Pilot:
         self._heard = self.result = UNDECIDED
         self.word = None
         self.halt()
+
+    def _without_unused(self, probabilities: Floats) -> Floats:
+        """A word is left out when it looks like rest, and it would then keep rest from winning."""
+        if not self._unused:
+            return probabilities
+        kept, rest = probabilities.copy(), self.classes.index(REST)
+        kept[rest] += kept[self._unused].sum()
+        kept[self._unused] = 0.0
+        return kept
 
     @property
     def _unheard(self) -> bool:

@@ -6,10 +6,12 @@ goal in turn.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from bci_daemon.pipeline.control.menu import HELP, PARK, WAKE, Menu, MenuItem, Offer, Page, Words
 
-STEPS = 4
+_STEPS = 4
+_STEPS_BY_SURE_WORD = 3  # every stray thought closes a switch, but few are the one right word
 _PAUSE_S = 1.0
 _STEP = "step"
 # A flashing key is so rarely chosen by mistake that twice is enough, with time to spare.
@@ -19,49 +21,54 @@ _KEY_OFFER_S = 12.0
 
 class Pattern:
     def __init__(self, goals: Sequence[str], words: Words) -> None:
-        self.goals = goals
+        self._goals = goals
         self._words = words
+        self._word = words.best or ""
+        sure = len(words.meanings) > 1 and words.are_reliable
+        self._needed = _STEPS_BY_SURE_WORD if sure else _STEPS
+        if words.skill.has_keys:
+            self._word, self._needed = PARK if WAKE in goals else HELP, _STEPS_BY_KEY
+        self._lost_by_a_miss = 1.0 if words.are_reliable else 0.5
         self._steps = 0.0
-        self._needed = _STEPS_BY_KEY if words.skill.has_keys else STEPS
         self.restart_step()
 
     def restart_step(self) -> None:
-        word, offer_s = self._words.best or "", self._words.offer_s(0.0)
-        if self._words.skill.has_keys:
-            word = PARK if WAKE in self.goals else HELP
+        word, offer_s = self._word, self._words.offer_s()
         if self._steps <= 0:
             offers = [Offer({word: _STEP})]
         elif self._words.skill.has_keys:
-            gets = {PARK if goal == WAKE else goal: goal for goal in self.goals}
-            offers = [Offer(gets, _KEY_OFFER_S, self.goals[0])]
+            gets = {PARK if goal == WAKE else goal: goal for goal in self._goals}
+            offers = [Offer(gets, _KEY_OFFER_S, self._goals[0])]
         elif self._is_last_step:
-            offers = [Offer({word: goal}, offer_s, goal) for goal in self.goals]
+            # The gap keeps a slow answer to one goal from being taken for the next.
+            gap = Offer({}, self._words.soonest_s)
+            offers = [o for goal in self._goals for o in (gap, Offer({word: goal}, offer_s, goal))][
+                1:
+            ]
         else:
-            offers = [Offer({word: _STEP}, offer_s, self.goals[0])]
+            offers = [Offer({word: _STEP}, offer_s, self._goals[0])]
         pause_s = _PAUSE_S if self._steps > 0 else 0.0
         self._page = Page(offers, self._words, repeats=False, after_s=pause_s)
 
     def pass_tick(self) -> None:
         self._page.pass_tick()
         if self._page.is_over:
-            self._add(-1.0 if self._words.are_reliable else -0.5)
+            self._add(-self._lost_by_a_miss)
 
     def hear(self, word: str, building_s: float) -> str | None:
         """The goal, if this word completes the pattern."""
         item = self._page.item_for(word, building_s)
-        if item in self.goals:
+        if item in self._goals:
             self._add(-self._steps)
             return item
-        self._add(1.0 if item else -1.0)
+        self._add(1.0 if item else -self._lost_by_a_miss)
         return None
 
     def menu(self) -> Menu:
         via = None if self._is_last_step else _STEP
-        menu = self._page.menu([MenuItem(goal, via=via) for goal in self.goals])
+        menu = self._page.menu([MenuItem(goal, via=via) for goal in self._goals])
         items = tuple(MenuItem(item.name, item.think) for item in menu.items)
-        return Menu(
-            items, menu.offer, menu.offer_left_s, menu.offer_s, int(self._steps), self._needed
-        )
+        return replace(menu, items=items, steps_done=int(self._steps), steps_needed=self._needed)
 
     @property
     def _is_last_step(self) -> bool:
