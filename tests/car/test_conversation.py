@@ -130,6 +130,13 @@ def test_a_faulty_sonar_is_told_from_one_that_hears_nothing(make_line, fault):
         assert (ranges.front.range_m, ranges.left, ranges.right.range_m) == (None, None, None)
 
 
+def test_a_frame_of_an_unknown_kind_is_no_echo(make_line):
+    line = make_line(THREE_SONARS).connect()
+    line.run(0.3)
+    line.host.receive(Frame(Kind.ECHO + 1, 0, line.report.tick_ms).encode())
+    assert line.host.status().faulty_sonars == []
+
+
 def test_ranges_that_are_no_longer_renewed_are_dropped(make_line):
     line = make_line(THREE_SONARS).connect()
     line.run(0.3)

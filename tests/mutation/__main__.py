@@ -32,7 +32,10 @@ TARGETS = {
         for name in names
     },
     "bci_daemon/car/frames.py": (["tests/car/test_frames.py"], 15),
-    "bci_daemon/car/conversation.py": (["tests/car/test_conversation.py"], 60),
+    "bci_daemon/car/conversation.py": (
+        ["tests/car/test_conversation.py", "tests/car/test_released.py"],
+        60,
+    ),
     **{
         f"firmware/bci_car/{name}": (_FIRMWARE_TESTS, 120)
         for name in ("rules.h", "wheel.h", "sonar.h", "frames.h", "options.h", "bci_car.ino")
