@@ -17,6 +17,7 @@ from bci_daemon.pipeline.decoding.decoders import (
     HeadsetCommandDecoder,
     Reading,
 )
+from bci_daemon.pipeline.decoding.flashes import DARK_SCREEN
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, SILENT_S
 from bci_daemon.reasons import Kind, Reason
@@ -258,7 +259,11 @@ class Pipeline:
             return arrival.trouble
         if now_s is not None and now_s - (reading.sampled_s or now_s) > MAX_AGE_S:
             return Reason(Kind.STALE)
-        return reading.trouble or (None if now_s is None else arrival.trouble)
+        trouble = reading.trouble
+        # The keys flash only once a helper has armed, so a dark screen must not refuse arming.
+        if trouble and trouble.kind in DARK_SCREEN and self.gate.permission is not Permission.GIVEN:
+            trouble = None
+        return trouble or (None if now_s is None else arrival.trouble)
 
     def _judge_fitness(self) -> None:
         unfit = (

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bci_daemon.config.schema import Settings
+from bci_daemon.pipeline.control.gate import Event
 from bci_daemon.pipeline.control.key_vote import KeyMajorityVote, KeyVote
 from bci_daemon.pipeline.control.vote import UNDECIDED, Outcome
 from bci_daemon.pipeline.decoding.flashes import likelihoods
@@ -65,6 +66,15 @@ def test_a_late_flash_is_no_evidence():
 
 def test_without_a_screen_nothing_is_chosen():
     assert {(d.intent, d.reason_kind) for d in replay(flashes=[])[30:]} == {("rest", "no_screen")}
+
+
+def test_a_helper_can_arm_before_the_keys_flash():
+    pipeline = Pipeline(flash_model(), Settings())
+    pipeline.connect(INFO)
+    pipeline.push(Chunk(DRIVE.samples_uv[:, :1000]))
+    pipeline.gate.operate(Event.ARM, "test")
+    decision = pipeline.push(Chunk(DRIVE.samples_uv[:, 1000:1025]))[-1]
+    assert (decision.gate, decision.reason_kind) == ("holding", "no_screen")
 
 
 def test_a_frozen_screen_stops_the_car_and_rest_must_come_first_afterwards():
@@ -127,6 +137,13 @@ def test_one_key_parks_and_twice_that_key_wakes():
 def test_without_evidence_a_vote_is_never_rest(make):
     vote = make()
     assert {vote.update(likelihoods(CLASSES, KEYS, [])) for _ in range(300)} == {UNDECIDED}
+
+
+def test_a_key_whose_responses_are_all_lost_is_let_go():
+    vote = KeyVote(CLASSES, 2)
+    assert vote.update(likelihoods(CLASSES, KEYS, [("left", 1e4)])).word == "left"
+    words = [vote.update(likelihoods(CLASSES, KEYS, [])).word for _ in range(40)]
+    assert (words[30], words[-1]) == ("left", None)
 
 
 def test_rest_wins_when_the_only_key_on_screen_is_ignored():

@@ -1,6 +1,7 @@
 """The vote over flashing keys and rest. Its input is likelihoods, from `decoding.flashes`."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,9 @@ from bci_daemon.vocabulary import REST
 _ARRIVING = 0.01
 _LEAVING = 0.005
 _TO_REST = 0.5  # of the attention that leaves a key; the remainder goes straight to another
+# Blinks can hide every response to a key. After two rounds without one, the belief in it fades.
+_STALE_DECISIONS = 35
+_STALE_LEAVING = 0.3
 _REST_AT_FIRST = 0.5
 _SURE_REST = 0.7
 _HOLDS_ABOVE = 0.5
@@ -30,6 +34,7 @@ class KeyBelief:
         self.shares: list[float] = []
         self._odds: dict[int, float] = {}  # of each key against rest, until it is ruled out
         self._has_rested = False
+        self._unscored: Counter[int] = Counter()  # decisions since each key's last response
 
     @property
     def is_rest(self) -> bool:
@@ -40,9 +45,13 @@ class KeyBelief:
         n_keys = max(1, sum(likelihood > 0 for likelihood in likelihoods) - 1)
         if self.shares:
             resting = self.shares[rest]
-            left = _LEAVING * (1 - resting)
+            stay = [
+                share * (1 - (_STALE_LEAVING if self._unscored[k] > _STALE_DECISIONS else _LEAVING))
+                for k, share in enumerate(self.shares)
+            ]
+            left = 1 - resting - (sum(stay) - stay[rest])
             arriving = (_ARRIVING * resting + (1 - _TO_REST) * left) / n_keys
-            expected = [(1 - _LEAVING) * share + arriving for share in self.shares]
+            expected = [share + arriving for share in stay]
             expected[rest] = (1 - _ARRIVING) * resting + _TO_REST * left
         else:
             expected = [(1 - _REST_AT_FIRST) / n_keys] * len(likelihoods)
@@ -50,6 +59,8 @@ class KeyBelief:
         weights = [prior * p for prior, p in zip(expected, likelihoods, strict=True)]
         total = sum(weights)
         self.shares = [weight / total for weight in weights]
+        for k, likelihood in enumerate(likelihoods):
+            self._unscored[k] = self._unscored[k] + 1 if likelihood == likelihoods[rest] else 0
         self._rule_out([likelihood / likelihoods[rest] for likelihood in likelihoods])
 
     def _rule_out(self, odds: list[float]) -> None:

@@ -57,6 +57,7 @@ class Pilot:
             self._steering = make_steering(settings.steering, self.commands, reach_s, skill.delay_s)
         self._wheels = partial(wheel_speeds, settings=settings.steering, cap=speed_cap)
         self._vote = vote
+        self._has_keys = skill.has_keys
         self._heard = UNDECIDED  # its word is the model's
         self._meanings = {word: VoteResult.won_by(meaning) for word, meaning in meanings.items()}
         self._cut: deque[bool] = deque(maxlen=ticks(reach_s + MAX_CUT_S))
@@ -174,4 +175,6 @@ class Pilot:
 
     @property
     def _outdated(self) -> bool:
+        if self._has_keys:  # a response is never joined across a cut, and the vote ages by itself
+            return self._unheard
         return self._cut.count(True) > ticks(MAX_CUT_S)

@@ -16,6 +16,7 @@ from bci_daemon.stream import Flash, Floats
 from bci_daemon.vocabulary import REST
 
 DARK_S = 2.5  # without a flash for this long, the screen is gone or frozen
+DARK_SCREEN = (Kind.NO_SCREEN, Kind.FROZEN_SCREEN)
 
 _KEY_GONE_S = 5.0  # a key that has not flashed for this long is no longer on the screen
 _SAME_FLASH_S = 0.1  # told twice, a flash must not count twice
