@@ -196,7 +196,7 @@ def test_the_drivers_lights_return_after_a_reload_but_after_a_stop_only_with_a_h
     page.reload()
     expect(page.locator("#headline")).to_have_text("Driving is off")
     page.evaluate(AFTER_TIMING)
-    assert glowing(page).count() == 0
+    assert page.locator("body.lit").count() == 0
     ask("arm")
     expect(glowing(page)).to_have_count(2)
 
