@@ -24,6 +24,10 @@ _LOOK_S = 0.1
 _LONGEST_IDLE_S = 30 * 60  # or a forgotten sitting would keep the car still for ever
 
 
+class Unattended(UserError):
+    """Nothing has happened for half an hour."""
+
+
 class Job(ABC):
     def __init__(self, daemon: Daemon, plan: Plan, changed: Callable[[], None]) -> None:
         """`changed` is called after anything that may have changed what there is to show."""
@@ -84,7 +88,7 @@ class Job(ABC):
         began_s = self._daemon.clock()
         while (stream := self._daemon.snapshot.headset.info) is None:
             if self._daemon.clock() - began_s > _LONGEST_IDLE_S:
-                raise UserError("The headset never came", "Try `bci doctor`.")
+                raise Unattended("The headset never came", "Try `bci doctor`.")
             await asyncio.sleep(_LOOK_S)
         if stream.headset_commands:
             raise UserError(
@@ -129,7 +133,7 @@ class Job(ABC):
             if listener.sitting.stage is Stage.RUNNING:
                 active_s = self._daemon.clock()
             elif self._daemon.clock() - active_s > _LONGEST_IDLE_S:
-                raise UserError(
+                raise Unattended(
                     "The sitting stood still for half an hour",
                     "Calibrate again; the trials so far are kept.",
                 )

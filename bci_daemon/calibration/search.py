@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bci_daemon.calibration.job import Result
+from bci_daemon.calibration.job import Result, Unattended
 from bci_daemon.calibration.plan import Plan, SittingPlan
 from bci_daemon.calibration.teaching import Teaching
 from bci_daemon.calibration.timetable import with_briefing
@@ -42,6 +42,8 @@ class Search(Teaching):
                 result = await self._sit_and_train()
             except UserError as error:
                 self._note_outcome(sitting, f"no model was made. {error.cause}")
+                if isinstance(error, Unattended):
+                    break
             else:
                 self._note_outcome(sitting, _figures(result), result)
                 results.append((result, sitting))

@@ -87,7 +87,7 @@ def test_cues_lie_on_the_samples_that_answer_them_even_after_a_spoiled_trial():
 
 
 @pytest.mark.usefixtures("trains_here")
-def test_a_poor_model_does_not_replace_a_fit_one_unasked():
+def test_a_poor_model_does_not_replace_a_fit_one_unasked_and_can_be_trained_anew():
     with Console(toy_model()) as console:
         console.source.person.strength = 0
         start(console, EYES | {"trials": 6})
@@ -96,6 +96,12 @@ def test_a_poor_model_does_not_replace_a_fit_one_unasked():
         assert console.status()["model"]["path"] == "toy.onnx"
         assert console.order("use")["result"]["not_in_use"] is None
         assert console.status()["model"]["path"] == result["model"]
+
+        result["advice"].append({"retrain": {"channels": ["Pz", "Oz"]}})
+        console.order("retrain", advice=len(result["advice"]) - 1)
+        again = present(console, ended)["result"]
+        assert again["model"] != result["model"]
+        assert console.status()["headset"]["channels"] == ["Pz", "Oz"]
 
 
 def test_a_failure_of_training_is_told_and_frees_the_car(tmp_path):

@@ -1,5 +1,6 @@
 """Bad electrodes, broken streams, restarts and kills in mid-sitting."""
 
+import asyncio
 import signal
 import subprocess
 import sys
@@ -9,9 +10,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bci_daemon.calibration.trainer import train
+from bci_daemon.config.schema import Settings
+from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
+from bci_daemon.recordings.recorder import Recorder
+from bci_daemon.sources.person import SimulatedPerson
+from bci_daemon.sources.simulated_recording import simulate_recording
+from bci_daemon.stream import Chunk
 from tests.support.console import Console
 from tests.support.daemon import wait_for
 from tests.support.sitting import EYES, acting, ended, present, sit, start
@@ -47,11 +55,19 @@ def test_many_bad_electrodes_are_not_offered_for_leaving_out():
         assert console.order("watch")["stage"] == "checking"
 
 
-def test_a_sitting_that_passes_under_the_configs_limits_trains_under_them():
-    with Console(signal={"max_artefact_uv": 1000}) as console:
-        generate = console.source.person.generate
-        console.source.person.generate = lambda n_samples: 10 * generate(n_samples)
-        assert sit(console, EYES | {"trials": 4})["balanced_accuracy"] > 0.9
+def test_the_trainer_judges_the_signal_by_the_daemons_settings(tmp_path):
+    """Hum is no fault by default, so only the limit that is given here can refuse it."""
+    made = simulate_recording(SimulatedPerson("eyes-closed"), ["select"], 4)
+    hum_uv = 300 * np.sin(2 * np.pi * 50 * np.arange(made.samples_uv.shape[1]) / made.rate_hz)
+    person = Person.named("p01")
+    person.note_consent()
+    with Recorder(person, made.info, "calibration") as recorder:
+        recorder.samples(Chunk(made.samples_uv + hum_uv))
+        for cue in made.events:
+            recorder.cue(cue.label, cue.onset_s, cue.duration_s)
+    strict = Settings(signal={"max_hum_uv": 100})
+    with pytest.raises(UserError, match=r"Training failed: .*mains hum"):
+        asyncio.run(train([recorder.path], tmp_path / "m.onnx", strict, {}))
 
 
 @pytest.mark.parametrize("mishap", ["leap", "stall"])
