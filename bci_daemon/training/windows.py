@@ -9,7 +9,7 @@ from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.decoding.card import SignalSpec
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.signal.filters import Biquad, butterworth, resonator
-from bci_daemon.pipeline.signal.front_end import FrontEnd, Tick
+from bci_daemon.pipeline.signal.front_end import FrontEnd, JudgedBlock
 from bci_daemon.pipeline.signal.quality import SETTLING, START_S
 from bci_daemon.reasons import Reason
 from bci_daemon.recordings.recording import Recording
@@ -70,13 +70,13 @@ class Windows:
         for recording in dict.fromkeys(recordings):
             first = len(ends)
             trouble: Reason | None = SETTLING
-            for t_s, tick in _ticks(recording, spec, self.limits):
-                if tick.added is not None:
-                    pieces.append(tick.added.astype(np.float32))
-                    length += tick.added.shape[-1]
-                trouble = (tick.quality.trouble or trouble) if tick.window is None else None
-                self.readings.append(Reading(t_s, None, tick.quality, trouble))
-                ends.append(-1 if tick.window is None else length)
+            for t_s, judged in _judged_blocks(recording, spec, self.limits):
+                if judged.added is not None:
+                    pieces.append(judged.added.astype(np.float32))
+                    length += judged.added.shape[-1]
+                trouble = (judged.quality.trouble or trouble) if judged.window is None else None
+                self.readings.append(Reading(t_s, None, judged.quality, trouble))
+                ends.append(-1 if judged.window is None else length)
             self.rows[recording] = np.arange(first, len(ends))
         self.t_s = np.array([reading.t_s for reading in self.readings])
         self.ends = np.array(ends, int)  # where each window ends among all the filtered samples
@@ -101,18 +101,20 @@ class Windows:
         return rows[self.usable[rows]]
 
 
-def _ticks(
+def _judged_blocks(
     recording: Recording, spec: SignalSpec, limits: SignalSettings
-) -> Iterator[tuple[float, Tick]]:
+) -> Iterator[tuple[float, JudgedBlock]]:
     front_end = FrontEnd(recording.info, spec, limits)
     lead_in_s = 0.0
     if _is_take(recording):
         lead_in_uv = _lead_in(recording, START_S + spec.window_s / 2)
         lead_in_s = lead_in_uv.shape[1] / recording.rate_hz
-        yield from ((tick.t_s - lead_in_s, tick) for tick in front_end.push(lead_in_uv))
+        yield from ((judged.t_s - lead_in_s, judged) for judged in front_end.push(lead_in_uv))
     for chunk in chunks(recording):
         gap = "a gap in the samples" if chunk.after_gap else None
-        yield from ((tick.t_s - lead_in_s, tick) for tick in front_end.push(chunk.samples_uv, gap))
+        yield from (
+            (judged.t_s - lead_in_s, judged) for judged in front_end.push(chunk.samples_uv, gap)
+        )
 
 
 def _is_take(recording: Recording) -> bool:

@@ -4,9 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bci_daemon.pipeline.signal.filters import FilterBank, butterworth, resonator
-from bci_daemon.pipeline.signal.resample import USABLE_SHARE, Resampler
-from bci_daemon.pipeline.signal.ring import Ring
+from bci_daemon.pipeline.signal.blocks import Ring
+from bci_daemon.pipeline.signal.filters import (
+    USABLE_SHARE,
+    FilterBank,
+    Resampler,
+    butterworth,
+    resonator,
+)
 
 NOISE = np.random.default_rng(0).normal(0, 20, (3, 1000))
 lengths = st.lists(st.integers(1, 40), min_size=1, max_size=20)

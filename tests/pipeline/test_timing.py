@@ -5,7 +5,7 @@ import pytest
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.pipeline.pipeline import Pipeline
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import Continuity
 from bci_daemon.stream import Chunk
 from tests.support.toy import INFO, RATE_HZ, toy_model, toy_signal
 

@@ -3,7 +3,7 @@
 import pytest
 
 from bci_daemon.config.schema import SignalSettings
-from bci_daemon.pipeline.signal.electrode_checks import ContactCheck
+from bci_daemon.pipeline.signal.quality import ContactCheck
 
 
 def held_s(*half_seconds):

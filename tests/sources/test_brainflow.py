@@ -4,7 +4,7 @@ import pytest
 
 from bci_daemon.electrodes import UNICORN_CHANNELS
 from bci_daemon.errors import ConfigError, DeviceError
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import Continuity
 from bci_daemon.sources import brainflow
 from tests.support.source_reader import joined, reading
 

@@ -13,7 +13,7 @@ import pytest
 
 from bci_daemon.config.schema import KINDS
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_CHANNELS
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import Continuity
 from bci_daemon.recordings.recording import Recording
 from tests.support.cortex import CortexEmulator
 from tests.support.emulator import looping

@@ -8,7 +8,7 @@ from structlog.testing import capture_logs
 
 from bci_daemon.config.schema import CortexSettings
 from bci_daemon.errors import ConfigError, DeviceError, UserError
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import Continuity
 from bci_daemon.sources.cortex import access, connection, session
 from bci_daemon.sources.cortex.access import find_credentials
 from bci_daemon.sources.person import SimulatedPerson

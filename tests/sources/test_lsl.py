@@ -8,7 +8,7 @@ import pytest
 
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_CHANNELS
 from bci_daemon.errors import DeviceError
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import Continuity
 from bci_daemon.sources.lsl import Inlet, find_streams
 from tests.support.emulator import looping
 from tests.support.lsl import UNICORN_COLUMNS, LslEmulator, outlet

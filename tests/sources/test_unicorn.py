@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_daemon.errors import ConfigError, DeviceError
-from bci_daemon.pipeline.signal.arrival import MAX_AGE_S
-from bci_daemon.pipeline.signal.continuity import Continuity
+from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Continuity
 from bci_daemon.sources import unicorn
 from bci_daemon.sources.timing import Lateness
 from bci_daemon.sources.unicorn import UV_PER_COUNT, FrameFinder, decode

@@ -11,12 +11,10 @@ import numpy as np
 from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.decoding.flashes import Response, Responses, likelihoods, odds_of_attention
 from bci_daemon.pipeline.decoding.model import Model
-from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival
-from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Block
-from bci_daemon.pipeline.signal.continuity import Continuity
-from bci_daemon.pipeline.signal.electrode_checks import ContactCheck
+from bci_daemon.pipeline.signal.arrival import MAX_AGE_S, Arrival, Continuity
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, SampleBlock
 from bci_daemon.pipeline.signal.front_end import FrontEnd
-from bci_daemon.pipeline.signal.quality import SETTLING, Quality
+from bci_daemon.pipeline.signal.quality import SETTLING, ContactCheck, Quality
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Chunk, Flash, Floats, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
@@ -104,27 +102,29 @@ class EegDecoder:
         pairs = zip(blocks, ends_s, strict=True)
         return [partial(analyse, block, end_s + clock_offset_s) for block, end_s in pairs]
 
-    def _analyse(self, contact: Reason | None, block: Block, sampled_s: float | None) -> Reading:
+    def _analyse(
+        self, contact: Reason | None, block: SampleBlock, sampled_s: float | None
+    ) -> Reading:
         reading = self._decode(block, sampled_s)
         return replace(reading, trouble=contact, probabilities=None) if contact else reading
 
-    def _decode(self, block: Block, sampled_s: float | None) -> Reading:
-        tick = self._front_end.step(block)
-        reading = partial(Reading, tick.t_s, sampled_s, tick.quality)
-        responses = self._responses.step(tick) if self._responses else []
+    def _decode(self, block: SampleBlock, sampled_s: float | None) -> Reading:
+        judged = self._front_end.step(block)
+        reading = partial(Reading, judged.t_s, sampled_s, judged.quality)
+        responses = self._responses.step(judged) if self._responses else []
         if self._predict is None:
-            return reading(tick.quality.trouble)
+            return reading(judged.quality.trouble)
         # Trouble stands, under its first name, until the window holds only what came after it.
-        if tick.quality.trouble not in (None, SETTLING):
-            self._refilling_after = tick.quality.trouble
+        if judged.quality.trouble not in (None, SETTLING):
+            self._refilling_after = judged.quality.trouble
         no_flashes = self._responses.trouble if self._responses else None
-        if tick.window is None:
+        if judged.window is None:
             return reading(self._refilling_after or no_flashes)
         self._refilling_after = None
         if no_flashes:
             return reading(no_flashes)
         try:
-            probabilities = self._infer(tick.window, responses)
+            probabilities = self._infer(judged.window, responses)
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             return reading(Reason(Kind.INFERENCE_FAILED, type(error).__name__))
         if not abs(probabilities.sum() - 1) < 0.01:
@@ -171,10 +171,10 @@ class HeadsetCommandDecoder:
         return [
             partial(
                 Reading,
-                (tick + 1) / DECISIONS_PER_S,
+                (decision + 1) / DECISIONS_PER_S,
                 sampled_s,
                 trouble=contact or repeated,
                 probabilities=probabilities,
             )
-            for tick in range(first, last)
+            for decision in range(first, last)
         ]

@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from bci_daemon.pipeline.decoding.card import SignalSpec
-from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
-from bci_daemon.pipeline.signal.front_end import Tick
-from bci_daemon.pipeline.signal.ring import Ring
+from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, Ring
+from bci_daemon.pipeline.signal.front_end import JudgedBlock
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Flash, Floats
 from bci_daemon.vocabulary import REST
@@ -56,19 +55,19 @@ class Responses:
     def tell(self, flashes: Iterable[Flash]) -> None:
         self._told.extend(f for f in flashes if f.key in self._keys and math.isfinite(f.t_s))
 
-    def step(self, tick: Tick) -> list[Response]:
+    def step(self, judged: JudgedBlock) -> list[Response]:
         """The windows that this block completes. The next block changes them."""
-        self._begin_flashes(tick.t_s)
-        self._now_s = tick.t_s
-        if tick.added is None:
+        self._begin_flashes(judged.t_s)
+        self._now_s = judged.t_s
+        if judged.added is None:
             self._ring.clear()
         else:
-            self._ring.append(tick.added)
-        ended = [flash for flash in self._under_way if self._end_s(flash) <= tick.t_s]
+            self._ring.append(judged.added)
+        ended = [flash for flash in self._under_way if self._end_s(flash) <= judged.t_s]
         self._under_way = self._under_way[len(ended) :]
         samples, responses = self._ring.newest(), []
         for flash in ended:
-            stop = self._ring.count - round((tick.t_s - self._end_s(flash)) * self._spec.rate_hz)
+            stop = self._ring.count - round((judged.t_s - self._end_s(flash)) * self._spec.rate_hz)
             if (start := stop - self._spec.window_samples) >= 0:
                 responses.append((flash, samples[..., start:stop]))
         return responses

@@ -1,4 +1,4 @@
-"""Causal IIR filters that keep their state, on NumPy alone.
+"""Causal filters and a resampler that keep their state, on NumPy alone.
 
 Importing scipy.signal would double the daemon's memory and start-up time. Over a block of known
 length a filter is a linear map from (samples, state) to (output, next state), so a whole bank
@@ -7,6 +7,7 @@ runs as one matrix product.
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from bci_daemon.stream import Floats
 
 Biquad = Sequence[float]  # b0, b1, b2, 1, a1, a2: one row of SciPy's "sos" form
 _PASS = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+
+_HALF_WIDTH = 8  # in samples of the slower rate, which is also the delay
+_CUTOFF = 0.45  # of the slower rate
+USABLE_SHARE = 0.35  # of the slower rate: below this, amplitudes are kept to about 2 %
 
 
 class FilterBank:
@@ -75,3 +80,35 @@ def resonator(centre_hz: float, width_hz: float, rate_hz: float, *, notch: bool)
     damping = math.tan(math.pi * width_hz / rate_hz)
     numerator = (1, -2 * math.cos(angle), 1) if notch else (damping, 0, -damping)
     return _biquad(numerator, angle, damping)
+
+
+class Resampler:
+    """A polyphase windowed sinc, starting from rest."""
+
+    def __init__(self, from_hz: float, to_hz: float, n_channels: int) -> None:
+        ratio = Fraction(to_hz / from_hz).limit_denominator(1024)
+        self._up, self._down = ratio.numerator, ratio.denominator
+        stretch = max(1.0, from_hz / to_hz)
+        half = math.ceil(_HALF_WIDTH * stretch)
+        self.lag_s = half / from_hz
+        self._lags = np.arange(2 * half)
+        offsets = self._lags + np.arange(self._up)[:, None] / self._up - half
+        taper = np.i0(5.0 * np.sqrt(1 - (offsets / half) ** 2))
+        taps = np.sinc(2 * _CUTOFF * offsets / stretch) * taper
+        self._taps = taps / taps.sum(axis=1, keepdims=True)
+        self._past: Floats = np.zeros((n_channels, 2 * half))
+        self._next = 0  # where the next output falls in the next block, in 1/up samples
+
+    def reset(self) -> None:
+        self._past[:] = 0.0
+        self._next = 0
+
+    def apply(self, block: Floats) -> Floats:
+        length = block.shape[1]
+        positions = np.arange(self._next, length * self._up, self._down)
+        self._next += len(positions) * self._down - length * self._up
+        newest, phases = np.divmod(positions, self._up)
+        joined = np.concatenate([self._past, block], axis=1)
+        self._past = joined[:, length:]
+        spans = joined[:, len(self._lags) + newest[:, None] - self._lags]
+        return np.einsum("cot,ot->co", spans, self._taps[phases])

@@ -11,22 +11,20 @@ from bci_daemon.electrodes import pick_channels
 from bci_daemon.errors import ConfigError
 from bci_daemon.pipeline.decoding.card import Levels, SignalSpec
 from bci_daemon.pipeline.signal.artefacts import MIN_RATE_HZ, ModelNeeds
-from bci_daemon.pipeline.signal.blocks import Block, BlockCutter
-from bci_daemon.pipeline.signal.filters import FilterBank
+from bci_daemon.pipeline.signal.blocks import BlockCutter, Ring, SampleBlock
+from bci_daemon.pipeline.signal.filters import USABLE_SHARE, FilterBank, Resampler
 from bci_daemon.pipeline.signal.quality import Quality, QualityJudge
-from bci_daemon.pipeline.signal.resample import USABLE_SHARE, Resampler
-from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats, StreamInfo
 
 
 @dataclass(frozen=True, slots=True)
-class Tick:
+class JudgedBlock:
     """A window is the newest `added` samples, joined, and never reaches back across trouble."""
 
     t_s: float
     quality: Quality
     added: Floats | None = None  # (bands, channels, samples) that entered the ring
-    window: Floats | None = None  # (bands, channels, samples), float32; the next tick changes it
+    window: Floats | None = None  # (bands, channels, samples), float32; the next block changes it
 
 
 class _Windows:
@@ -92,27 +90,27 @@ class FrontEnd:
         """How much later than at the model's own rate a sample reaches the window."""
         return self._windows.lag_s if self._windows else 0.0
 
-    def push(self, samples_uv: Floats, gap: str | None = None) -> Iterator[Tick]:
-        """One tick for each decision. `gap` says why samples are missing before these."""
+    def push(self, samples_uv: Floats, gap: str | None = None) -> Iterator[JudgedBlock]:
+        """One for each decision. `gap` says why samples are missing before these."""
         return map(self.step, self.cut(samples_uv, gap))
 
-    def cut(self, samples_uv: Floats, gap: str | None = None) -> list[Block]:
+    def cut(self, samples_uv: Floats, gap: str | None = None) -> list[SampleBlock]:
         return self._cutter.cut(samples_uv[self._rows], gap)
 
-    def step(self, block: Block) -> Tick:
+    def step(self, block: SampleBlock) -> JudgedBlock:
         quality, samples_uv = self._judge.judge(block)
         if self._windows is None:
-            return Tick(block.end_s, quality)
+            return JudgedBlock(block.end_s, quality)
         if quality.trouble:
             self._windows.restart()
-            return Tick(block.end_s, quality)
+            return JudgedBlock(block.end_s, quality)
         filtered = self._windows.filter(samples_uv)
         if quality.brief:
             # What the model never sees cannot start a move.
-            return Tick(block.end_s, quality)
+            return JudgedBlock(block.end_s, quality)
         ring = self._windows.ring
         ring.append(filtered)
-        return Tick(block.end_s, quality, filtered, ring.newest() if ring.full else None)
+        return JudgedBlock(block.end_s, quality, filtered, ring.newest() if ring.full else None)
 
 
 def _check_rate(info: StreamInfo, spec: SignalSpec | None) -> None:

@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bci_daemon.pipeline.decoding.card import Levels
-from bci_daemon.pipeline.signal.blocks import ticks
+from bci_daemon.pipeline.signal.blocks import Ring, ticks
 from bci_daemon.pipeline.signal.filters import Biquad, butterworth, resonator
-from bci_daemon.pipeline.signal.ring import Ring
 from bci_daemon.stream import Floats
 
 if TYPE_CHECKING:

@@ -1,14 +1,24 @@
 """The verdict on each block of samples, for every electrode and as a whole."""
 
+import math
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.artefacts import ArtefactMeter, Artefacts, ModelNeeds
-from bci_daemon.pipeline.signal.blocks import Block, ticks
-from bci_daemon.pipeline.signal.electrode_checks import ElectrodeChecks
+from bci_daemon.pipeline.signal.blocks import Ring, SampleBlock, ticks
 from bci_daemon.pipeline.signal.hum import STRONG_UV, HumFilter
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Floats, StreamInfo
+
+_FLAT_UV = 0.3  # peak to peak within a block; under one count of an Insight
+_RAIL_SHARE = 0.999
+_MEMORY_S = 30.0  # how far back a repeat is recognised
+# A well-fitted Insight's figure, sent twice a second, dips to 66-83 % about once a minute.
+_DIP_S = 1.2
+_DEEPEST_DIP_PERCENT = 60.0
+_SOUND_BETWEEN_DIPS_S = 1.0
 
 SETTLING = Reason(Kind.SETTLING)
 CLENCH = Reason(Kind.CLENCH)
@@ -50,6 +60,69 @@ class Quality:
         )
 
 
+class ContactCheck:
+    """Judges the headset's own contact figure, and lets a short, shallow dip in it pass."""
+
+    def __init__(self, limits: SignalSettings) -> None:
+        self._limits = limits
+        self._poor_at_s = self._dip_ends_s = -math.inf
+        self._was_good = False
+
+    def trouble(self, percent: float | None, t_s: float) -> Reason | None:
+        least = self._limits.min_contact_percent
+        if percent is None or percent > least:
+            self._was_good |= percent is not None
+            return None
+        if self._was_good and t_s - self._poor_at_s > _SOUND_BETWEEN_DIPS_S:
+            self._dip_ends_s = t_s + _DIP_S
+        self._poor_at_s, self._was_good = t_s, False
+        if t_s < self._dip_ends_s and percent > _DEEPEST_DIP_PERCENT:
+            return None
+        return Reason(Kind.POOR_CONTACT, f"{percent:.0f} %, and must be above {least:g} %")
+
+
+class ElectrodeChecks:
+    """Faults that need no filter: non-finite, railed, flat or copied samples."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._limit_uv = _RAIL_SHARE * (info.rail_uv or np.inf)
+        # Unrelated weights, so that different samples all but never share a weighted sum.
+        self._weights = np.sqrt(np.arange(len(info.channels) + int(info.rate_hz)) + np.pi)
+        self._sample_sums = Ring((int(_MEMORY_S * info.rate_hz),))
+
+    def faults(self, block_uv: Floats) -> dict[int, str]:
+        """The fault of each row that has one."""
+        highest, lowest = block_uv.max(axis=1).tolist(), block_uv.min(axis=1).tolist()
+        faults = {}
+        for row, (high_uv, low_uv) in enumerate(zip(highest, lowest, strict=True)):
+            # A volt is no EEG, and squaring far larger values would overflow.
+            if not -1e9 < low_uv <= high_uv < 1e9:
+                faults[row] = "non-finite"
+            elif max(high_uv, -low_uv) >= self._limit_uv:
+                faults[row] = "railed"
+            elif high_uv - low_uv < _FLAT_UV:
+                faults[row] = "flat"
+        if "non-finite" in faults.values():
+            return faults
+        if self._seen_before(block_uv):
+            return dict.fromkeys(range(len(block_uv)), "repeated") | faults
+        return self._duplicates(block_uv) | faults
+
+    def _seen_before(self, block_uv: Floats) -> bool:
+        sums = (block_uv * self._weights[: len(block_uv), None]).sum(axis=0)
+        self._sample_sums.append(sums)
+        history = self._sample_sums.newest()
+        starts = np.flatnonzero(history[: -len(sums)] == sums[0])
+        return any(np.array_equal(history[at : at + len(sums)], sums) for at in starts[::-1])
+
+    def _duplicates(self, block_uv: Floats) -> dict[int, str]:
+        changes = block_uv - block_uv[:, :1]
+        sums = (changes * self._weights[: changes.shape[1]]).sum(axis=1).tolist()
+        if len(set(sums)) == len(sums):
+            return {}
+        return {row: "duplicated" for row, total in enumerate(sums) if sums.count(total) > 1}
+
+
 def _describe(faults: dict[str, str]) -> Reason | None:
     """The gravest fault, with the electrodes that have it."""
     for fault, kind in FAULT_KINDS.items() if faults else ():
@@ -69,7 +142,7 @@ class QualityJudge:
         self._brief_blocks = self._ringing_blocks = 0
         self._humming: tuple[str, ...] = ()
 
-    def judge(self, block: Block) -> tuple[Quality, Floats]:
+    def judge(self, block: SampleBlock) -> tuple[Quality, Floats]:
         """The verdict, and the block's samples without their hum."""
         raw_faults = self._by_name(self._electrodes.faults(block.samples_uv))
         if block.gap or "non-finite" in raw_faults.values():
@@ -101,6 +174,8 @@ class QualityJudge:
             trouble = Reason(Kind.UNLIKE_CALIBRATION, found.unlike.how)
         if self._brief and lasting and not trouble:
             trouble = Reason(Kind.LASTING_ARTEFACTS, self._brief)
+            if self._brief == "hum" and self._humming:
+                trouble = Reason(Kind.HUM, ", ".join(self._humming))
         return Quality(faults, trouble, self._brief, self._humming, found.levels_uv)
 
     def _note_brief(self, brief: str | None) -> None:

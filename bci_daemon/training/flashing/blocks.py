@@ -165,14 +165,14 @@ class Blocks:
         trouble = None
         for chunk in chunks(recording):
             gap = "a gap in the samples" if chunk.after_gap else None
-            for tick in front_end.push(chunk.samples_uv, gap):
+            for judged in front_end.push(chunk.samples_uv, gap):
                 first = len(self.flashes)
-                for flash, window in responses.step(tick):
+                for flash, window in responses.step(judged):
                     self.flashes.append((recording, flash))
                     self._windows.append(window.copy())
-                trouble = (tick.quality.trouble or trouble) if tick.window is None else None
-                reading = Reading(tick.t_s, None, tick.quality, trouble or responses.trouble)
-                votes = tick.window is not None and not reading.trouble
+                trouble = (judged.quality.trouble or trouble) if judged.window is None else None
+                reading = Reading(judged.t_s, None, judged.quality, trouble or responses.trouble)
+                votes = judged.window is not None and not reading.trouble
                 keys = responses.keys_on_screen if votes else None
                 yield _Step(reading, keys, range(first, len(self.flashes)))
 
