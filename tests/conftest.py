@@ -26,8 +26,8 @@ settings.load_profile("seeded")
 REAL_TIME = (
     "calibration/test_command", "calibration/test_in_the_daemon", "car/test_contract",
     "car/test_flash", "car/test_serial_car", "console/", "packaging/test_installed", "practice/",
-    "service/test_demo", "service/test_process", "setup/test_doctor", "setup/test_wheels",
-    "sources/",
+    "people/test_running", "service/test_demo", "service/test_process", "setup/test_doctor",
+    "setup/test_wheels", "sources/",
 )  # fmt: skip
 
 

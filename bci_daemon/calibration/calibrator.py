@@ -20,6 +20,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.paradigms import definitions
 from bci_daemon.recordings.people import Person
 from bci_daemon.service.daemon import Daemon
+from bci_daemon.service.drivers import usual_model
 
 log = structlog.get_logger()
 
@@ -128,13 +129,26 @@ class Calibrator:
         return "training" if self.job.is_training else "checking"
 
     def _plan(self, request: Request) -> Plan:
-        model = self._daemon.snapshot.model
-        return make_plan(request, self._daemon.settings, model.card if model else None)
+        settings, model = self._daemon.settings, self._daemon.snapshot.model
+        if request.goal == "check" and request.person.strip():
+            person = Person.named(request.person, settings.recording.folder)
+            model = usual_model(person, settings) if self._must_hand_over(person) else model
+        return make_plan(request, settings, model.card if model else None)
+
+    def _must_hand_over(self, person: Person) -> bool:
+        """Whoever sits wears the headset. A model that is nobody's stays until they have one."""
+        driver, has_model = self._daemon.person, self._daemon.snapshot.model is not None
+        if driver == person:
+            return not has_model and bool(person.models())
+        return driver is not None or not has_model or bool(person.models())
 
     async def _start(self, request: Request) -> None:
         async with self._starting:
             self._refuse_if_busy()
             plan = await asyncio.to_thread(lambda: self._plan(request).agreed_to(request))
+            is_named = plan.goal != "check" or request.person.strip()
+            if plan.person and is_named and self._must_hand_over(plan.person):
+                await self._daemon.changes.use(plan.person.name)
             job = _JOBS.get(plan.goal, Teaching)(self._daemon, plan, self._tell_watchers)
             await self._launch(job, request.client)
 

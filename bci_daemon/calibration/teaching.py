@@ -258,9 +258,7 @@ class Teaching(Job):
     async def _use(self, path: Path) -> str | None:
         """Gives the reason if that fails."""
         try:
-            model = await asyncio.to_thread(load_model, path)
-            settings = self._daemon.settings.model_copy(update={"model": path})
-            await self._daemon.reconfigure(settings, model)
+            await self._daemon.changes.use_model(self._person, path)
         except UserError as error:
             return str(error)
         return None

@@ -31,10 +31,13 @@ _COMMANDS = {
     "reload": ("Drive", "operate"),
     "events": ("Drive", "operate"),
     "pipe": ("Drive", "pipe"),
+    "use": ("People", "people"),
+    "people": ("People", "people"),
+    "history": ("People", "people"),
+    "consent": ("People", "privacy"),
+    "forget": ("People", "privacy"),
     "inspect": ("Recordings", "inspect"),
     "export": ("Recordings", "export"),
-    "consent": ("Recordings", "privacy"),
-    "forget": ("Recordings", "privacy"),
 }
 
 

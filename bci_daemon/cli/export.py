@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from bci_daemon.cli.options import ConfigFlag, with_flag_groups
-from bci_daemon.cli.privacy import find_person
 from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
@@ -24,6 +23,7 @@ def export(
     reading: ReadingFlags,
 ) -> None:
     """Write recordings as a BIDS data set, to share or to analyse elsewhere."""
+    from bci_daemon.cli.stores import find_person
     from bci_daemon.recordings.export import check_destination, write_bids
 
     if not paths and not person:

@@ -25,6 +25,9 @@ CarFlag = Annotated[str | None, typer.Option("--car", metavar="C", help="serial:
 ModelFlag = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL", help="A model from bci train.")
 ]
+PersonFlag = Annotated[
+    str | None, typer.Option("--person", metavar="NAME", help="Who drives, with their own model.")
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -1,19 +1,16 @@
 """`bci consent` and `bci forget`."""
 
-import os
+import shlex
 import sys
 import textwrap
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bci_daemon.cli.options import ConfigFlag
 from bci_daemon.errors import UserError
+from bci_daemon.folders import SYSTEM_CONFIG
 from bci_daemon.text import counted, printable
-
-if TYPE_CHECKING:
-    from bci_daemon.recordings.people import Person
 
 _Pseudonym = Annotated[
     str, typer.Argument(metavar="PERSON", help="A pseudonym such as p01, not a real name.")
@@ -28,23 +25,25 @@ def consent(
     config: ConfigFlag = None,
 ) -> None:
     """Ask a person whether they may be recorded, and note their answer."""
-    from bci_daemon.recordings.people import CONSENT_TEXT, Person
+    from bci_daemon.cli.stores import reach_stores
+    from bci_daemon.recordings.people import CONSENT_TEXT
 
-    entries = [Person.named(pseudonym, store) for store in _stores(config)]
-    name = entries[0].name
-    if all(person.has_consented for person in entries):
-        print(f"{name} has consented already. `bci forget {name}` withdraws it.")
+    askers = reach_stores(config)
+    entries = [asker(action="has-consented", person=pseudonym) for asker in askers]
+    name = entries[0]["name"]
+    withdrawal = f"`bci forget {shlex.quote(name)}` withdraws it."
+    if all(entry["consented"] for entry in entries):
+        print(f"{name} has consented already. {withdrawal}")
         return
     print(textwrap.fill(CONSENT_TEXT, 80), end="\n\n", file=sys.stderr)
     if not (agreed or _answers_yes(f"Does {name} agree?")):
         raise UserError(
             f"No consent was noted, so {name} will not be recorded",
-            f"Once they agree, run `bci consent {name} --yes`.",
+            f"Once they agree, run `bci consent {shlex.quote(name)} --yes`.",
         )
-    for person in entries:
-        person.note_consent()
-        print(printable(f"Noted in {person.folder}."))
-    print(f"`bci forget {name}` withdraws it.")
+    for asker in askers:
+        print(printable(f"Noted in {asker(action='consent', person=name)['folder']}."))
+    print(withdrawal)
 
 
 def forget(
@@ -52,52 +51,27 @@ def forget(
     is_sure: Annotated[bool, typer.Option("--yes", help="Do not ask, even on a terminal.")] = False,
     config: ConfigFlag = None,
 ) -> None:
-    """Delete a person's recordings, their models and their consent."""
-    entries = find_person(pseudonym, config)
-    places = [path for person in entries for path in (person.folder, *person.models_elsewhere())]
-    kinds = [file.suffix for person in entries for file in person.folder.rglob("*")]
-    n_models = kinds.count(".onnx") + len(places) - len(entries)
+    """Delete a person's recordings, models, history and consent."""
+    from bci_daemon.cli.stores import stores_with
+
+    askers = stores_with(pseudonym, config)
+    entries = [asker(action="holdings", person=pseudonym) for asker in askers]
+    recordings, models = (sum(entry[key] for entry in entries) for key in ("recordings", "models"))
     what = (
-        f"{counted(kinds.count('.xdf'), 'recording')} and {counted(n_models, 'model')} "
-        f"of {entries[0].name}"
+        f"{counted(recordings, 'recording')} and {counted(models, 'model')} of {entries[0]['name']}"
     )
     if sys.stdin.isatty() and not is_sure and not _answers_yes(f"Delete {what}, for good?"):
         raise UserError("Nothing was deleted", "Answer y, or add --yes.")
-    for person in entries:
-        person.forget()
-    print(f"Deleted {what}, and their consent:")
-    for path in places:
+    kept = {path for asker in askers for path in asker(action="forget", person=pseudonym)["kept"]}
+    print(f"Deleted {what}, their history and their consent:")
+    for path in (path for entry in entries for path in entry["places"]):
         print(printable(f"  {path}"))
     print("Exports, reports and copies made by hand are yours to delete.")
-
-
-def find_person(pseudonym: str, config: Path | None) -> list["Person"]:
-    """Their entry in each store that has one."""
-    from bci_daemon.recordings.people import Person, everyone
-
-    stores = _stores(config)
-    known = [person for store in stores for person in everyone(store)]
-    entries = [person for store in stores if (person := Person.named(pseudonym, store)) in known]
-    if not entries:
-        names = ", ".join(person.name for person in known) or "nobody"
+    if kept:
         raise UserError(
-            printable(
-                f"There is no {pseudonym} in {' or '.join(map(str, stores))}; it has {names}"
-            ),
-            "Check the pseudonym, or give --config the file whose recording.folder has them.",
+            "The service's config has copies that only root may delete",
+            f"Run `sudo rm {shlex.join(sorted(kept))}`, and take them out of {SYSTEM_CONFIG}.",
         )
-    return entries
-
-
-def _stores(config: Path | None) -> list[Path]:
-    from bci_daemon.config.loading import chosen_config, load_settings
-    from bci_daemon.recordings.people import stores
-
-    first, *others = stores(load_settings(chosen_config(config)).recording.folder)
-    closed = [store for store in others if not os.access(store, os.W_OK)]
-    for store in closed:
-        print(f"warning: the service keeps its own in {store}; repeat with sudo", file=sys.stderr)
-    return [first, *(store for store in others if store not in closed)]
 
 
 def _answers_yes(question: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bci_daemon.cli.options import CarFlag, ConfigFlag, ModelFlag, SourceFlag
+from bci_daemon.cli.options import CarFlag, ConfigFlag, ModelFlag, PersonFlag, SourceFlag
 
 
 def run(
@@ -15,6 +15,7 @@ def run(
     source: SourceFlag = None,
     car: CarFlag = None,
     model: ModelFlag = None,
+    person: PersonFlag = None,
     arm: Annotated[bool, typer.Option("--arm", help="Arm once every check has passed.")] = False,
 ) -> None:
     """Run the daemon. Flags override the config, and suffice without one."""
@@ -24,17 +25,23 @@ def run(
     from bci_daemon.config.loading import chosen_config, load_settings
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
+    from bci_daemon.service.drivers import Choice
     from bci_daemon.service.process import serve
 
     overrides = {
         "source.device": source,
         "car.device": car,
         "model": model,
+        "recording.person": person if model else None,  # together, they say whose model it is
         "safety.auto_arm": arm or None,
     }
+
+    def choose(stored: Choice) -> Choice:
+        return stored.of(None if model else person) if model or person else stored
+
     configure_logs()
     load, console = partial(load_settings, chosen_config(config), overrides), ConsoleService()
-    asyncio.run(serve(load, console.run, handlers=console.handlers, helper_arms=arm))
+    asyncio.run(serve(load, console.run, handlers=console.handlers, helper_arms=arm, choose=choose))
 
 
 def _import_structlog_lightly() -> None:

@@ -246,8 +246,15 @@ def chosen_config(flag: Path | None) -> Path | None:
 def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """`overrides` maps dotted keys, such as "source.device", to flags' values; None is skipped."""
     settings = _from_file(path) if path else Settings()
+    return with_overrides(settings, overrides or {}, "On the command line")
+
+
+def with_overrides(settings: Settings, overrides: Mapping[str, Any], origin: str) -> Settings:
+    """`origin` begins the message about a mistake."""
+    if not overrides:
+        return settings
     values = settings.model_dump(exclude_unset=True)
-    for key, value in (overrides or {}).items():
+    for key, value in overrides.items():
         if value is not None:
             *headings, last = key.split(".")
             section = values
@@ -259,7 +266,7 @@ def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None)
         return Settings.model_validate(values)
     except ValidationError as error:
         _, cause, cure = _explain(error)
-        raise ConfigError(f"On the command line, {cause}", cure) from None
+        raise ConfigError(f"{origin}, {cause}", cure) from None
 
 
 def _from_file(path: Path) -> Settings:

@@ -508,18 +508,40 @@ class CalibrationSettings(Section):
         return self
 
 
+_LONGEST_NAME = 32
+_NAME_SIGNS = " -_.'’"
+_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and Indic scripts
+
+
 def check_pseudonym(name: str) -> str:
-    """A pseudonym names a folder, so it is plain and has one letter case."""
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}", name):
-        raise ValueError("a pseudonym is 1 to 32 letters, digits, - or _, such as p01")
-    return name.lower()
+    """The name as its folder is called. A plain one, such as P01, has always been lower case."""
+    signs = unicodedata.normalize("NFKC", name[: 8 * _LONGEST_NAME])
+    # Text that is pasted from right to left often carries invisible marks of direction.
+    visible = (sign for sign in signs if unicodedata.category(sign) != "Cf" or sign in _JOINERS)
+    name = re.sub(" +", " ", "".join(visible)).strip(" ")
+    others = {sign for sign in name if unicodedata.category(sign)[0] not in "LMN"}
+    if not (
+        name[:1].isalnum() and len(name) <= _LONGEST_NAME and others <= {*_NAME_SIGNS, *_JOINERS}
+    ):
+        raise ValueError(
+            f"a pseudonym is 1 to {_LONGEST_NAME} letters or digits of any script, such as p01, "
+            "with spaces or - _ . ' between them"
+        )
+    return name.lower() if re.fullmatch(r"[A-Za-z0-9_-]+", name) else name
+
+
+def name_key(name: str) -> str:
+    """The same for all the ways to type one name."""
+    folded = unicodedata.normalize("NFKC", name.casefold())
+    return "".join(sign for sign in folded if sign not in _JOINERS).replace("’", "'")
 
 
 class RecordingSettings(Section):
     """What is kept on disk, and about whom."""
 
     person: Annotated[str, AfterValidator(check_pseudonym)] | None = None
-    """The pseudonym of whoever wears the headset, such as p01. Not their name."""
+    """The pseudonym of whoever wears the headset, such as p01. Without `model`, they drive with
+    their own. `bci use` overrules it."""
 
     while_driving: bool = False
     """Record samples, decisions and gate changes while the daemon runs. Needs `bci consent`."""
@@ -539,7 +561,7 @@ class Settings(Section):
     """The version of this file's format."""
 
     model: FilePath | None = None
-    """The `.onnx` file from `bci train`. Without one you can check the signal and calibrate."""
+    """The `.onnx` file from `bci train`. Left out, it is the person's own."""
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """The least important kind of message that is logged."""

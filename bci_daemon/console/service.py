@@ -27,7 +27,7 @@ _LOOK_S = 0.05
 class ConsoleService:
     def __init__(self) -> None:
         self.url: str | None = None
-        self.handlers = {calibration.REQUEST: self.calibrate}
+        self.handlers = {calibration.REQUEST: self.calibrate, "people": self.people}
         self._calibrator: Calibrator | None = None
         self._feed: Feed | None = None
         self._spoken_screen = 0
@@ -44,6 +44,13 @@ class ConsoleService:
 
     async def calibrate(self, request: dict[str, Any]) -> dict[str, Any]:
         return await (await self._load_calibrator()).handle(request)
+
+    async def people(self, request: dict[str, Any]) -> dict[str, Any]:
+        calibrator = await self._load_calibrator()
+        await asyncio.to_thread(import_module, "bci_daemon.people.in_daemon")
+        from bci_daemon.people.in_daemon import handle
+
+        return await handle(self._daemon, calibrator, request)
 
     async def run(self, daemon: Daemon) -> NoReturn:
         self._daemon, self._speaker = daemon, Speaker(daemon)

@@ -1,19 +1,23 @@
 """What is stored about each person: consent, recordings and models, under a pseudonym."""
 
+import fcntl
+import glob
 import hashlib
 import json
 import os
+import re
+import shlex
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from bci_daemon import folders
-from bci_daemon.config.schema import check_pseudonym
+from bci_daemon.config.schema import check_pseudonym, name_key
 from bci_daemon.errors import UserError
 
 FORMAT_VERSION = 1
@@ -26,8 +30,12 @@ CONSENT_TEXT = (
 _CONSENT_FILE = "consent.json"
 _LIGHTS_FILE = "lights-accepted.json"
 _MODELS_FILE = "models-elsewhere.json"
+_CHOSEN_FILE = "chosen-model.json"
+_TUNING_FILE = "tuning.json"
+_DELETED_FILE = "deleted-models.json"  # in the store itself
+_STAMP = "%Y%m%dT%H%M%SZ"
 
-Purpose = Literal["calibration", "drive"]
+Purpose = Literal["calibration", "drive", "left-out"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,27 +44,41 @@ class Person:
 
     @classmethod
     def named(cls, pseudonym: str, store: Path | None = None) -> Self:
-        """Touches no file. `store` is the setting `recording.folder`."""
+        """Whoever is stored under any spelling of it, or else a new person. It writes nothing.
+
+        `store` is the setting `recording.folder`.
+        """
         try:
-            return cls(_people_folder(store) / check_pseudonym(pseudonym))
+            name = check_pseudonym(pseudonym)
         except ValueError as error:
-            raise UserError(
-                f"{pseudonym!r} will not do: {error}", "Choose one that is not a real name."
-            ) from None
+            raise UserError(f"{pseudonym[:80]!r} will not do: {error}", "Choose another.") from None
+        new = cls(_people_folder(store) / name)
+        with suppress(UserError):  # whoever then uses the folder explains
+            for person in [] if new.exists else everyone(store):
+                if person.is_called(name):
+                    return cls(person.folder)
+        return new
 
     @property
     def name(self) -> str:
         return self.folder.name
 
     @property
+    def exists(self) -> bool:
+        return os.access(self.folder, os.F_OK)
+
+    def is_called(self, name: str | None) -> bool:
+        return name is not None and name_key(name) == name_key(self.name)
+
+    @property
     def has_consented(self) -> bool:
-        return "given" in _read_note(self.folder / _CONSENT_FILE)
+        return "given" in read_note(self.folder / _CONSENT_FILE)
 
     def note_consent(self) -> None:
         """Call this only once the person has been shown CONSENT_TEXT and has agreed."""
         if not self.has_consented:
             given = datetime.now(UTC).isoformat(timespec="seconds")
-            _write_note(self.folder / _CONSENT_FILE, {"given": given, "text": CONSENT_TEXT})
+            write_note(self.folder / _CONSENT_FILE, {"given": given, "text": CONSENT_TEXT})
 
     @property
     def has_accepted_lights(self) -> bool:
@@ -65,14 +87,31 @@ class Person:
 
     def note_lights_accepted(self) -> None:
         given = datetime.now(UTC).isoformat(timespec="seconds")
-        _write_note(self.folder / _LIGHTS_FILE, {"given": given})
+        write_note(self.folder / _LIGHTS_FILE, {"given": given})
 
     def require_consent(self) -> None:
         if not self.has_consented:
             raise UserError(
                 f"{self.name} has not consented to being recorded",
-                f"Ask them, with `bci consent {self.name}`.",
+                f"Ask them, with `bci consent {shlex.quote(self.name)}`.",
             )
+
+    @contextmanager
+    def kept_from_forgetting(self) -> Iterator[None]:
+        """A lock against other threads and processes. A folder that has gone needs none."""
+        with _explained(self.folder), ExitStack() as stack:
+            with suppress(FileNotFoundError):
+                descriptor = os.open(self.folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+
+    @contextmanager
+    def still_consenting(self) -> Iterator[None]:
+        """For writing, so that nothing which comes late brings back a person who was forgotten."""
+        with self.kept_from_forgetting():
+            self.require_consent()
+            yield
 
     def recordings(self, purpose: Purpose = "calibration") -> list[Path]:
         """Oldest first."""
@@ -80,23 +119,58 @@ class Person:
 
     def new_recording(self, purpose: Purpose) -> Path:
         """Create an empty, private file that nobody else has."""
-        self.require_consent()
-        return _claim(self.folder / purpose, ".xdf")
+        with self.still_consenting():
+            return _claim(self.folder / purpose, ".xdf")
 
     def model_path(self, name: str) -> Path:
         """Where this person's model of that name, such as a paradigm's, is or will be."""
-        with _explained(self.folder):
+        with self.still_consenting():
             _make_private_folder(self.folder / "models")
         return self.folder / "models" / f"{Path(name).name}.onnx"
 
+    def models(self) -> list[Path]:
+        """Oldest first, wherever they are."""
+        with _explained(self.folder):
+            own = (self.folder / "models").glob("*.onnx")
+            return sorted(
+                [*own, *self.models_elsewhere()], key=lambda path: (made_at(path), path.stem)
+            )
+
+    @property
+    def has_chosen_model(self) -> bool:
+        return os.access(self.folder / _CHOSEN_FILE, os.F_OK)
+
+    def chosen_model(self) -> Path | None:
+        name = _read_texts(self.folder / _CHOSEN_FILE, "chosen").get("model")
+        return self.folder / name if name else None
+
+    def choose_model(self, path: Path | None) -> None:
+        """With None they have no model, until another is chosen."""
+        if path and (path := path.resolve()).is_relative_to(self.folder.resolve()):
+            path = path.relative_to(self.folder.resolve())  # so that the store can be moved
+        with self.still_consenting():
+            write_note(self.folder / _CHOSEN_FILE, {"chosen": {"model": str(path or "")}})
+
+    def tuning(self) -> dict[str, str]:
+        """Their own values for keys of the config, such as vote.unwanted_per_min."""
+        return _read_texts(self.folder / _TUNING_FILE, "settings")
+
+    def tune(self, tuning: dict[str, str]) -> None:
+        with self.still_consenting():
+            write_note(self.folder / _TUNING_FILE, {"settings": tuning})
+
+    def move_recording(self, path: Path, purpose: Purpose) -> None:
+        with self.still_consenting():
+            _make_private_folder(self.folder / purpose)
+            path.rename(self.folder / purpose / path.name)
+
     def read_note(self, name: str) -> dict[str, Any]:
         """What `write_note` stored under that name, or nothing."""
-        return _read_note(self.folder / f"{name}.json")
+        return read_note(self.folder / f"{name}.json")
 
     def write_note(self, name: str, note: dict[str, Any]) -> None:
-        """Needs consent, so that a late note cannot bring back a person who was forgotten."""
-        self.require_consent()
-        _write_note(self.folder / f"{name}.json", note)
+        with self.still_consenting():
+            write_note(self.folder / f"{name}.json", note)
 
     def remove_note(self, name: str) -> None:
         with _explained(self.folder):
@@ -104,24 +178,69 @@ class Person:
 
     def models_elsewhere(self) -> list[Path]:
         """Models made from these recordings, unless something else has taken their place."""
-        noted = _read_note(self.folder / _MODELS_FILE).get("models", {})
         with _explained(self.folder):
             return [
                 path
-                for name, digest in noted.items()
-                if (path := Path(name)).is_file() and _digest(path) == digest
+                for path, digests in self._noted_models().items()
+                if os.access(path, os.R_OK) and path.is_file() and _digest(path) in digests
             ]
 
-    def forget(self) -> None:
-        with _explained(self.folder):
-            # The folder goes last: it has the list that a second attempt would need.
-            for model in self.models_elsewhere():
-                model.unlink()
-            # Cached results are keyed by content, so nothing says whose they are.
+    def owns(self, model: Path) -> bool:
+        """Whether it was trained on their recordings. A copy of such a model counts."""
+        with _explained(model):
+            if model.resolve().is_relative_to(self.folder.resolve()):
+                return True
+            return self._has_same_as(model, (self.folder / "models").glob("*.onnx"))
+
+    def forget(self) -> list[Path]:
+        """Gives the copies that the service has of their files, if only root may delete those."""
+        with self.kept_from_forgetting():
+            copies, noted = self._copies_for_service(), self._noted_models()
+            kept = [path for path in copies if not os.access(path.parent, os.W_OK)]
+            deleted = {*self.models_elsewhere(), *copies} - {*kept}
+            for path in deleted:
+                path.unlink()
+            for path in noted:  # what a write leaves when it is killed
+                for draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}"):
+                    draft.unlink()
+            # Cached results are keyed by content, so nothing says whose they are. The person's
+            # folder goes last: it has the list that a second attempt would need.
             for folder in (folders.cache_folder(), self.folder):
                 if folder.exists():
                     shutil.rmtree(folder.resolve())
             self.folder.unlink(missing_ok=True)  # what is left if it was a link
+        _note_deleted(deleted, self.folder.parent.parent)
+        if deleted & {*copies}:
+            _note_deleted(deleted, folders.SYSTEM_STATE_FOLDER)
+        return kept
+
+    def _noted_models(self) -> dict[Path, set[str]]:
+        """Each path with its checksum, and that of the model which it was to replace."""
+        now, earlier = (
+            _read_texts(self.folder / _MODELS_FILE, key) for key in ("models", "earlier")
+        )
+        if not all(name.startswith("/") and Path(name).name for name in now):
+            raise _damaged(self.folder / _MODELS_FILE)
+        return {Path(name): {digest, earlier.get(name, digest)} for name, digest in now.items()}
+
+    def _note_model(self, model: Path, digest: str) -> None:
+        path = self.folder / _MODELS_FILE
+        now, earlier = _read_texts(path, "models"), _read_texts(path, "earlier")
+        if model in self.models_elsewhere():
+            earlier[str(model)] = _digest(model)
+        write_note(path, {"models": now | {str(model): digest}, "earlier": earlier})
+
+    def _has_same_as(self, file: Path, own: Iterable[Path]) -> bool:
+        if not (file.is_file() and os.access(file, os.R_OK)):
+            return False
+        alike = [path for path in own if path.stat().st_size == file.stat().st_size]
+        digests = set[str]().union(*self._noted_models().values(), map(_digest, alike))
+        return bool(digests) and _digest(file) in digests
+
+    def _copies_for_service(self) -> list[Path]:
+        own = [*self.folder.glob("*/*.onnx"), *self.folder.glob("*/*.xdf")]
+        files = folders.SYSTEM_CONFIG.parent.rglob("*")
+        return [path for path in files if path.suffix != ".yaml" and self._has_same_as(path, own)]
 
 
 def everyone(store: Path | None = None) -> list[Person]:
@@ -140,19 +259,78 @@ def stores(configured: Path | None) -> list[Path]:
     return [own, folders.SYSTEM_STATE_FOLDER]
 
 
-def note_model(model: Path, recordings: Iterable[Path]) -> None:
-    """Make a newly written model private, and known to `forget` for whoever it was trained on."""
-    model = model.resolve()
-    with _explained(model):
-        model.chmod(0o600)
-        for folder in {path.resolve().parent.parent for path in recordings}:
-            if (folder / _CONSENT_FILE).is_file() and not model.is_relative_to(folder):
-                noted = _read_note(folder / _MODELS_FILE).get("models", {})
-                _write_note(folder / _MODELS_FILE, {"models": noted | {str(model): _digest(model)}})
+def owners_of(model: Path, store: Path | None) -> list[Person]:
+    """Those whose recordings it was trained on. Nobody's damaged files stand in another's way."""
+    owners = []
+    with suppress(UserError):
+        for person in everyone(store):
+            with suppress(UserError):
+                owners += [person] * person.owns(model)
+    if not owners and os.access(model.parent.parent / _CONSENT_FILE, os.F_OK):  # another store's
+        return [Person.named(model.absolute().parent.parent.name, store)]
+    return owners
+
+
+def was_forgotten(model: Path, store: Path | None) -> bool:
+    """Whether `forget` is why the file is missing. A config that names it is then no mistake."""
+    if os.access(model, os.F_OK):
+        return False
+    model, people = Path(os.path.realpath(model)), _people_folder(store).resolve()
+    if model.is_relative_to(people):
+        return not os.access(model.parent, os.F_OK)
+    with suppress(UserError):
+        return _path_digest(model) in _read_texts(people.parent / _DELETED_FILE, "paths")
+    return False
+
+
+@contextmanager
+def writing_model(model: Path, content: bytes, recordings: Iterable[Path]) -> Iterator[None]:
+    """Write a model within this, so that forgetting anyone whom it was trained on removes it.
+
+    It is noted before it exists, and refused if one of them was forgotten during the training.
+    """
+    model, paths = model.parent.resolve() / model.name, [path.absolute() for path in recordings]
+    with ExitStack() as stack:
+        homes = sorted({path.resolve().parent.parent for path in paths})
+        people = [Person(home) for home in homes if os.access(home / _CONSENT_FILE, os.F_OK)]
+        for person in people:
+            stack.enter_context(person.kept_from_forgetting())
+        for path in [*paths, *map(Path.resolve, paths)]:
+            is_stored = path.parent.name in get_args(Purpose) and path.suffix == ".xdf"
+            if is_stored and not path.exists():
+                raise UserError(
+                    "No model was written, as a recording was deleted during the training",
+                    "Unless its person was forgotten, train again.",
+                )
+        for person in people:
+            if not model.is_relative_to(person.folder):
+                person._note_model(model, hashlib.sha256(content).hexdigest())
+        yield
+
+
+def made_at(path: Path) -> datetime:
+    """By the time in its name, which survives copying, or else by the file's own."""
+    with suppress(ValueError):
+        if stamp := re.search(r"\d{8}T\d{6}Z", path.name):
+            return datetime.strptime(stamp[0], _STAMP).replace(tzinfo=UTC)
+    return datetime.fromtimestamp(int(path.stat().st_mtime), UTC)
+
+
+def _note_deleted(models: set[Path], store: Path) -> None:
+    with suppress(UserError):  # on a full disk, forgetting matters more
+        if models and os.access(store, os.W_OK):
+            noted = _read_texts(store / _DELETED_FILE, "paths")
+            paths = noted | {_path_digest(path.resolve()): "" for path in models}
+            write_note(store / _DELETED_FILE, {"paths": paths})
+
+
+def _path_digest(path: Path) -> str:
+    """A path may hold the name of the person."""
+    return hashlib.sha256(os.fsencode(path)).hexdigest()
 
 
 def _people_folder(store: Path | None) -> Path:
-    return (store or folders.data_folder()) / "people"
+    return (store or folders.data_folder()).absolute() / "people"
 
 
 @contextmanager
@@ -187,7 +365,7 @@ def _make_private_folder(folder: Path) -> None:
 
 def _claim(folder: Path, suffix: str) -> Path:
     # A Pi without a clock battery can start twice at the same time of day.
-    stem = datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
+    stem = datetime.now(UTC).strftime(_STAMP)
     with _explained(folder):
         _make_private_folder(folder)
         for attempt in count(1):
@@ -201,21 +379,40 @@ def _claim(folder: Path, suffix: str) -> Path:
     return path
 
 
-def _read_note(path: Path) -> dict[str, Any]:
+def read_note(path: Path) -> dict[str, Any]:
     with _explained(path):
         if not path.exists():
             return {}
         try:
             note = json.loads(path.read_bytes())
             is_newer = note["version"] > FORMAT_VERSION
-        except (ValueError, KeyError, TypeError):
-            raise UserError(f"{path} is damaged", "Delete it and try again.") from None
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise _damaged(path) from None
     if is_newer:
         raise UserError(f"{path} was written by a newer bci", "Upgrade bci.")
     return note
 
 
-def _write_note(path: Path, note: dict[str, Any]) -> None:
+def _read_texts(path: Path, key: str) -> dict[str, str]:
+    """A table of texts within a note."""
+    table = read_note(path).get(key, {})
+    if not isinstance(table, dict) or not all(map(_is_text, [*table, *table.values()])):
+        raise _damaged(path)
+    return table
+
+
+def _is_text(value: object) -> bool:
+    """Such as the system could take for a path."""
+    with suppress(UnicodeError):
+        return isinstance(value, str) and b"\0" not in os.fsencode(value)
+    return False
+
+
+def _damaged(path: Path) -> UserError:
+    return UserError(f"{path} is damaged", "Delete it and try again.")
+
+
+def write_note(path: Path, note: dict[str, Any]) -> None:
     draft = _claim(path.parent, ".draft")
     with _explained(path):
         try:

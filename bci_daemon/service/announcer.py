@@ -68,11 +68,13 @@ class Announcer:
     def is_new_command(self, decision: Decision) -> bool:
         return decision.command != self._command
 
-    def command(self, decision: Decision, evidence: dict[str, float]) -> None:
+    def command(
+        self, decision: Decision, evidence: dict[str, float], who: dict[str, str | None]
+    ) -> None:
         self._command = decision.command
         why: dict[str, Any] = {}
         if decision.command != STOP:
-            why = {"intent": decision.intent, "evidence": evidence}
+            why = {"intent": decision.intent, "evidence": evidence, **who}
         self.announce("command", command=decision.command, t=round(decision.t_s, 2), **why)
 
     def call(self, call: Call | None) -> None:

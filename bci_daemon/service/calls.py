@@ -55,6 +55,12 @@ class Calls:
     def answer(self) -> None:
         self.call = None
 
+    def begin_afresh(self) -> None:
+        """For another person."""
+        self.call = self._held_since_s = None
+        self._in_use = False
+        self._called_for.clear()
+
     def watch(self, pipeline: Pipeline, now_s: float) -> None:
         """Call for someone who cannot. A car that nobody has armed has nobody in it to call for."""
         gate, after_s = pipeline.gate, pipeline.settings.help.trouble_after_s

@@ -17,9 +17,12 @@ from bci_daemon.pipeline.control.gate import Event, Origin, Permission, State
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.reasons import Kind, Reason
+from bci_daemon.recordings.people import Person
 from bci_daemon.service.announcer import Announcer, notify, watchdog_period_s
 from bci_daemon.service.calls import LOW_BATTERY_PERCENT, Calls
+from bci_daemon.service.changes import Changes
 from bci_daemon.service.connections import Acquisition, Actuator
+from bci_daemon.service.drivers import Driver
 from bci_daemon.service.listener import Listener
 from bci_daemon.service.markers import Marker, Markers
 from bci_daemon.service.snapshot import CarState, HeadsetState, Snapshot, VoteState
@@ -54,6 +57,18 @@ def source_for(settings: Settings, model: Model | None) -> Source:
     )
 
 
+def _suit_simulated_person(source: Source, model: Model) -> None:
+    from bci_daemon.sources.simulated import person_behind
+
+    if person := person_behind(source):
+        person.paradigm, person.flicker_hz = model.card.paradigm, model.card.flicker_hz
+
+
+def _person_in(settings: Settings) -> Person | None:
+    name = settings.recording.person
+    return Person.named(name, settings.recording.folder) if name else None
+
+
 class Daemon:
     def __init__(
         self,
@@ -65,12 +80,20 @@ class Daemon:
         latch_folder: Path | None = None,
         clock: Callable[[], float] = boot_time_s,
         helper_arms: bool = False,
+        driver: Driver | None = None,
     ) -> None:
-        """`helper_arms` is `--arm`: unlike `safety.auto_arm`, it ends an earlier disarming."""
+        """`helper_arms` is `--arm`: unlike `safety.auto_arm`, it ends an earlier disarming.
+
+        `driver` is what the settings and the model came from, if not straight from a config.
+        """
+        driver = driver or Driver(settings, settings, model)
+        self.state_folder = latch_folder or state_folder()
         self.source = source or source_for(settings, model)
         self._actuator = Actuator(car or make_car(settings.car))
-        self._markers = Markers(latch_folder or state_folder())
+        self._markers = Markers(self.state_folder)
         stored = self._markers.on_disk
+        if driver.follows_another:
+            stored = (stored | {Marker.DISARMED}) - {Marker.PARKED, Marker.CALLING}
         permission = Permission.stored(
             stopped=Marker.STOPPED in stored,
             withdrawn=Marker.DISARMED in stored and not helper_arms,
@@ -95,6 +118,11 @@ class Daemon:
         self._tasks = Tasks(first=self._stop_for_good)
         self._reconfigured = asyncio.Event()
         self._reconfiguring = asyncio.Lock()
+        self.person = _person_in(settings)  # who drives
+        self.changes = Changes(self, driver)
+        self.is_calibrating = False
+        if driver.choice.person:  # no file says so, and a helper needs the daemon to choose again
+            self._acquisition.outlast_mistakes()
 
     @property
     def settings(self) -> Settings:
@@ -106,10 +134,12 @@ class Daemon:
 
     async def run(self, *companions: Companion) -> None:
         self.poll()
+        self.changes.store()  # only now that a change of person has been stored as a disarming
         ring = self._calls.ring(lambda: self.settings.help, partial(self.warn, "help"))
         self._tasks.start("calls", ring)
         self._tasks.start("car", self._actuator.run(self.poll))
         self._tasks.start("headset", self._acquisition.run(self.source))
+        self._tasks.start("person", self.changes.watch())
         self._tasks.start("supervision", self._supervise())
         for number, companion in enumerate(companions):
             self._tasks.start(f"companion {number}", companion(self))
@@ -146,6 +176,8 @@ class Daemon:
     def inhibit(self, origin: Origin, reason: Reason | None) -> None:
         """Keep the car still, and refuse arming, until the reason is withdrawn with None."""
         self.pipeline.set_trouble(origin, reason)
+        if origin is Origin.CALIBRATION:
+            self.is_calibrating = reason is not None
         self.poll()
 
     def disarm(self, cause: str) -> None:
@@ -185,15 +217,20 @@ class Daemon:
             source = source_for(settings, model)
             car = self.car if settings.car == old.car else make_car(settings.car)
             new_source, new_car = settings.source != old.source, car is not self.car
-            self._check(settings, model, against_stream=not new_source)
+            self.check(settings, model)
             cards = [each and each.card for each in (model, pipeline.model)]
-            if new_source or new_car or cards[0] != cards[1]:
+            if (person := _person_in(settings)) != self.person:
+                self._end_turn()
+            elif new_source or new_car or cards[0] != cards[1]:
                 self._operate(Event.DISARM, "the headset, car or model was changed")
             self.inhibit(Origin.SETTINGS, Reason(Kind.RELOADING))
             for name in ["headset"] * new_source + ["car"] * new_car:
                 await self._tasks.cancel(name)
             self._acquisition.outlast_mistakes()
             pipeline.configure(model, settings, real_car=not car.simulated)
+            self.person = person
+            if model and not new_source and settings.source.device == "sim":
+                _suit_simulated_person(self.source, model)
             if new_source:
                 self.source = source
                 self._tasks.start("headset", self._acquisition.run(source))
@@ -202,8 +239,8 @@ class Daemon:
             if new_car:
                 self._actuator = Actuator(car)
                 self._tasks.start("car", self._actuator.run(self.poll))
+            self._announce_settings(old)
             self.inhibit(Origin.SETTINGS, None)
-            self.announce("settings", model=model and model.name)
             self._reconfigured.set()
             self._reconfigured.clear()
 
@@ -224,6 +261,7 @@ class Daemon:
             car=CarState(
                 self.settings.car.device, self._actuator.connected, self._actuator.status()
             ),
+            person=self.person and self.person.name,
             model=pipeline.model,
             unfit=pipeline.unfit,
             call=self._calls.call,
@@ -243,10 +281,27 @@ class Daemon:
         with suppress(OSError):  # the log may be what has failed
             self.inhibit(Origin.DAEMON, Reason(Kind.ENDING))
 
-    def _check(self, settings: Settings, model: Model | None, *, against_stream: bool) -> None:
+    def check(self, settings: Settings, model: Model | None) -> None:
+        """Raises UserError if they do not suit each other, or the headset."""
         trial = Pipeline(model, settings)
-        if against_stream and self.pipeline.info:
+        if settings.source == self.settings.source and self.pipeline.info:
             trial.connect(self.pipeline.info)
+
+    def _end_turn(self) -> None:
+        """The next person inherits nothing. The helper who changes them has answered any call."""
+        self._operate(Event.DISARM, "the person was changed")
+        self.pipeline.gate.wake()
+        self._calls.begin_afresh()
+        self.poll()
+
+    def _announce_settings(self, old: Settings) -> None:
+        new = {"person": self.settings.recording.person != old.recording.person}
+        new |= {key: value != getattr(old, key) for key, value in self.settings}
+        self.announce("settings", **self._who(), changed=[key for key in new if new[key]])
+
+    def _who(self) -> dict[str, str | None]:
+        model = self.pipeline.model
+        return {"person": self.person and self.person.name, "model": model and model.name}
 
     def _restart_decoder(self) -> None:
         try:
@@ -282,7 +337,7 @@ class Daemon:
         if chosen:
             self.announce("choice", name=chosen)
         if self._announcer.is_new_command(self.decision):
-            self._announcer.command(self.decision, VoteState.of(pipeline).evidence)
+            self._announcer.command(self.decision, VoteState.of(pipeline).evidence, self._who())
         self._announcer.gate(self.decision, self._reason())
         self._announcer.call(self._calls.call)
 

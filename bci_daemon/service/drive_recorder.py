@@ -32,7 +32,8 @@ async def record_driving(daemon: Daemon) -> NoReturn:
 class _Tap(Listener):
     """One file lasts for as long as the stream keeps its shape, across reconnections."""
 
-    def __init__(self) -> None:
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._person = daemon, daemon.person
         self.recorder: Recorder | None = None
         self.info: StreamInfo | None = None
         self.new_stream = asyncio.Event()
@@ -45,11 +46,13 @@ class _Tap(Listener):
             self.recorder.gap()
 
     def samples(self, chunk: Chunk) -> None:
-        if self.recorder:
+        if self.recorder and self._is_theirs():
             self.recorder.samples(chunk)
+        elif self.recorder:
+            self.recorder.gap()
 
     def decided(self, decision: Decision, reading: Reading) -> None:
-        if self.recorder:
+        if self.recorder and self._is_theirs():
             self.recorder.decision(
                 intent=decision.intent,
                 command=decision.command,
@@ -60,11 +63,15 @@ class _Tap(Listener):
         if self.recorder:
             self.recorder.gate(state, reason)
 
+    def _is_theirs(self) -> bool:
+        """A sitting may be anybody's, and makes a recording of its own."""
+        return self._daemon.person == self._person and not self._daemon.is_calibrating
+
 
 async def _record(daemon: Daemon) -> None:
     if not daemon.settings.recording.while_driving:
         return
-    tap = _Tap()
+    tap = _Tap(daemon)
     daemon.add_listener(tap)
     try:
         while await tap.new_stream.wait():
@@ -96,14 +103,12 @@ async def _record_stream(daemon: Daemon, tap: _Tap) -> None:
 
 
 def _open(daemon: Daemon, info: StreamInfo) -> "Recorder":
-    from bci_daemon.recordings.people import Person
     from bci_daemon.recordings.recorder import Recorder
 
     settings, model = daemon.settings.recording, daemon.snapshot.model
-    if settings.person is None:
-        raise UserError("nobody is named", "Set recording.person to a pseudonym.")
+    if (person := daemon.person) is None:
+        raise UserError("nobody is named", "Say who drives, with `bci use NAME`.")
     if info.headset_commands:
         raise UserError("the headset sends commands, not EEG", "Turn recording.while_driving off.")
-    person = Person.named(settings.person, settings.folder)
     metadata = {"classes": model.card.classes} if model else {}
     return Recorder(person, info, "drive", metadata, settings.max_mb)

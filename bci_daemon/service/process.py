@@ -12,18 +12,14 @@ import structlog
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError, UserError
-from bci_daemon.folders import own_socket
+from bci_daemon.folders import own_socket, state_folder
 from bci_daemon.logs import configure_logs
-from bci_daemon.model_file import load_model
-from bci_daemon.pipeline.control.gate import Origin
-from bci_daemon.pipeline.decoding.model import Model
-from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service.announcer import notify
-from bci_daemon.service.control_client import LOAD_LIMIT_S
 from bci_daemon.service.control_server import Handler, claimed_socket, serve_control
 from bci_daemon.service.daemon import Companion, Daemon
 from bci_daemon.service.drive_recorder import record_driving
-from bci_daemon.service.tasks import Worker
+from bci_daemon.service.drivers import Choice, find_driver
+from bci_daemon.service.history import keep_history
 
 log = structlog.get_logger()
 
@@ -38,13 +34,19 @@ async def serve(
     *companions: Companion,
     handlers: Mapping[str, Handler] | None = None,
     helper_arms: bool = False,
+    choose: Callable[[Choice], Choice] = lambda stored: stored,
 ) -> None:
-    """Run until a signal, a recording's end or a failure. `load_settings` also serves reloads."""
+    """Run until a signal, a recording's end or a failure. `load_settings` also serves reloads.
+
+    `choose` lets a flag overrule the stored choice of person.
+    """
     hang_up = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hang_up.set)
     try:
         with claimed_socket(own_socket()) as listening:
-            daemon = Daemon(*_load(load_settings), helper_arms=helper_arms)
+            driver = find_driver(load_settings(), choose(Choice.stored_in(state_folder())))
+            daemon = Daemon(driver.settings, driver.model, helper_arms=helper_arms, driver=driver)
+            del driver  # or this model would stay in memory for good
             configure_logs(daemon.settings.log_level)
             end_on_signals(daemon)
             reloader = Reloader(daemon, load_settings)
@@ -52,6 +54,7 @@ async def serve(
             await daemon.run(
                 partial(serve_control, listening=listening, handlers=handlers),
                 record_driving,
+                keep_history,
                 *companions,
                 partial(reloader.on_signal, hang_up),
             )
@@ -62,18 +65,12 @@ async def serve(
     log.info("ended")
 
 
-def _load(load_settings: Callable[[], Settings]) -> tuple[Settings, Model | None]:
-    settings = load_settings()
-    return settings, load_model(settings.model) if settings.model else None
-
-
 class Reloader:
     """Whatever is wrong with the new files, the daemon goes on with the old settings."""
 
     def __init__(self, daemon: Daemon, load_settings: Callable[[], Settings]) -> None:
         self._daemon = daemon
-        self._load = partial(_load, load_settings)
-        self._one_at_a_time = asyncio.Lock()
+        self._load_settings = load_settings
 
     async def on_signal(self, hang_up: asyncio.Event, _: Daemon) -> NoReturn:
         # What start-up made lasts for good; a collection that walked it would delay a decision.
@@ -92,31 +89,13 @@ class Reloader:
     async def reload(self) -> None:
         """Raises UserError."""
         daemon = self._daemon
-        async with self._one_at_a_time:
-            daemon.inhibit(Origin.SETTINGS, Reason(Kind.RELOADING))
-            try:
-                await daemon.reconfigure(*await self._load_in_time())
-            except UserError as error:
-                daemon.warn("reload", f"the old settings stay in force: {error}")
-                raise ConfigError(
-                    f"The old settings stay in force: {error.cause}", error.cure
-                ) from None
-            finally:
-                daemon.inhibit(Origin.SETTINGS, None)
-            daemon.warn("reload", None)
-            configure_logs(daemon.settings.log_level)
-            log.info("config reloaded")
-
-    async def _load_in_time(self) -> tuple[Settings, Model | None]:
-        cure = "Check the config and the model with `bci doctor`."
-        worker = Worker()
         try:
-            return await asyncio.wait_for(worker.run(self._load), LOAD_LIMIT_S)
-        except UserError:
-            raise
-        except TimeoutError:
-            raise ConfigError(f"Loading took more than {LOAD_LIMIT_S:g} s", cure) from None
-        except Exception as error:  # a file that we did not foresee must not end the daemon
-            raise ConfigError(f"Loading failed ({type(error).__name__})", cure) from error
-        finally:
-            worker.close()
+            await daemon.changes.reload(self._load_settings)
+        except UserError as error:
+            daemon.warn("reload", f"the old settings stay in force: {error}")
+            raise ConfigError(
+                f"The old settings stay in force: {error.cause}", error.cure
+            ) from None
+        daemon.warn("reload", None)
+        configure_logs(daemon.settings.log_level)
+        log.info("config reloaded")

@@ -105,6 +105,7 @@ class Snapshot:
     vote: VoteState
     headset: HeadsetState
     car: CarState
+    person: str | None  # who drives
     model: Model | None
     unfit: str | None  # why whatever is decoding has not proved itself on this person
     call: Call | None  # for help, until a helper answers
@@ -128,6 +129,7 @@ class Snapshot:
             "warnings": list(self.warnings),
             "headset": self.headset.as_json(),
             "car": self.car.as_json(),
+            "person": self.person,
             "model": self._model_json(),
         }
 

@@ -20,6 +20,7 @@ def status_lines(status: dict[str, Any]) -> Iterator[str]:
         ("command", f"{status['command']} (the vote says {status['intent']})"),
         ("headset", ", ".join(_headset_facts(status["headset"]))),
         ("car", f"{car['device']}, {'connected' if car['connected'] else 'not connected'}"),
+        ("person", status.get("person") or "nobody is named"),
         ("model", f"{model['path']}, {'fit' if model['fit'] else 'NOT FIT'}" if model else "none"),
         *(("warning", warning) for warning in status["warnings"]),
     ]

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bci_daemon.model_file import check_writable
 from bci_daemon.pipeline.decoding.card import Card
-from bci_daemon.recordings.people import note_model
+from bci_daemon.recordings.people import writing_model
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.advice import advise
 from bci_daemon.training.candidates import Candidate, TrainingSet
@@ -48,8 +48,8 @@ def train_model(
         train = train_on_flashes if keys_flash(recordings, options.paradigm) else _train
         result, content = train(recordings, path, options, progress)
     if content:
-        write_output(content, path)
-        note_model(path, [recording.path for recording in recordings])
+        with writing_model(path, content, [recording.path for recording in recordings]):
+            write_output(content, path)
     progress("done", 1.0)
     return result
 

@@ -13,7 +13,7 @@ from bci_daemon.assets import asset_path
 from bci_daemon.cli.privacy import consent, forget
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.export import write_bids
-from bci_daemon.recordings.people import Person, note_model
+from bci_daemon.recordings.people import Person, writing_model
 from bci_daemon.recordings.read import read_recording, read_recordings
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk
@@ -110,8 +110,9 @@ def test_forget_removes_one_person_with_models_kept_elsewhere(bci, tmp_path):
     gone, staying = record("p01"), record("p02")
     gone.model_path("ssvep").write_text("model")
     for name, person in (("theirs", gone), ("reused", gone), ("reused", staying)):
-        (tmp_path / name).write_text(f"model of {person.name}")
-        note_model(tmp_path / name, person.recordings())
+        content = f"model of {person.name}".encode()
+        with writing_model(tmp_path / name, content, person.recordings()):
+            (tmp_path / name).write_bytes(content)
     done = bci("forget", "P01", input="")
     assert "1 recording and 2 models" in done.stdout
     assert (gone.folder.exists(), len(staying.recordings())) == (False, 1)
@@ -131,8 +132,8 @@ def test_consent_and_forgetting_reach_the_services_store(tmp_path, monkeypatch):
     assert not any(person.folder.exists() for person in entries)
 
 
-@pytest.mark.parametrize("name", ["..", "a/b", "", "Ann Lee"])
-def test_a_pseudonym_is_never_a_path_or_a_full_name(name):
+@pytest.mark.parametrize("name", ["..", "a/b", "", "<b>", "$(id)", "a\nb", "-x"])
+def test_a_pseudonym_is_never_a_path_or_markup(name):
     with pytest.raises(UserError, match="pseudonym"):
         Person.named(name)
 

@@ -1,0 +1,1 @@
+"""What a helper does with people: look at their sittings and models, choose, tune and forget."""
