@@ -3,7 +3,7 @@
 python -m benchmarks.quick_check [--models FOLDER]
 
 Each person who is fit has drive/ cut into runs of six cues. Those are judged with their own model;
-with their own model and the cues moved at random, which is a model that has stopped working; and
+with their own model and the votes shifted in time, which is a model that has stopped working; and
 with another person's model. Models that the folder lacks are trained.
 """
 
@@ -23,8 +23,8 @@ from bci_daemon.vocabulary import REST
 from benchmarks.control import DATA, trained
 
 SETS = ("ssvep", "eyes-unicorn", "imagery-2", "imagery-4")
-CASES = ("Own model", "Cues moved", "Another's model")
-MOVED_TIMES = 20
+CASES = ("Own model", "Votes shifted", "Another's model")
+SHIFTS = 20
 
 
 def guesses_of(recording, model):
@@ -32,7 +32,7 @@ def guesses_of(recording, model):
     return [Guess(decision.t_s, None, decision.intent) for decision in decisions]
 
 
-def moved(guesses, rng):
+def shifted(guesses, rng):
     by = rng.randrange(len(guesses))
     pairs = zip(guesses, guesses[by:] + guesses[:by], strict=True)
     return [Guess(guess.t_s, None, other.command) for guess, other in pairs]
@@ -59,8 +59,8 @@ def measure(name, models, rng):
         for recording in map(read_recording, sorted(folder.glob("drive/*.edf"))):
             guesses = guesses_of(recording, model)
             found[CASES[0]] += verdicts(recording, guesses, card)
-            for _ in range(MOVED_TIMES):
-                found[CASES[1]] += verdicts(recording, moved(guesses, rng), card)
+            for _ in range(SHIFTS):
+                found[CASES[1]] += verdicts(recording, shifted(guesses, rng), card)
             if other is not model:
                 found[CASES[2]] += verdicts(recording, guesses_of(recording, other), other.card)
     return found
