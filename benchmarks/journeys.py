@@ -21,7 +21,10 @@ from bci_daemon.model_file import load_model
 from benchmarks.control import DATA, FLAGS, bci
 
 # Name: the folder of its people, and the flags for training.
-SETS = {name: (name, flags) for name, flags in FLAGS.items()}
+SETS = {
+    name: (name, FLAGS[name])
+    for name in ("ssvep", "eyes", "eyes-unicorn", "p300", "imagery-2", "imagery-4")
+}
 SETS["imagery-2-best"] = ("imagery-2", [*FLAGS["imagery-2"], "--scheme", "best"])
 KINDS = {"sonars": ["--sonars"], "blind": [], "park": ["--sonars", "--park"]}
 LIMIT_S = 480  # what a journey counts for if it never arrives
@@ -92,6 +95,7 @@ def main():
         folder.mkdir(exist_ok=True)
         for name in given.sets.split(","):
             people = sorted(path.parent for path in given.data.glob(f"{SETS[name][0]}/*/drive"))
+            people = [person for person in people if "-day" not in person.name]  # each counts once
             models = {person: pool.submit(train, name, person, folder) for person in people}
             trained = [(person, model.result()) for person, model in models.items()]
             drivers[name] = [pair for pair in trained if load_model(pair[1]).card.fit]

@@ -39,7 +39,7 @@ _FOR_THE_RARE = 1.0
 _EASING = 1.25
 
 
-_RAREST = (HELP, PARK, "backward")
+_RAREST = (PARK, HELP, "backward")
 _GOALS = {Scope.HELP: (HELP,), Scope.WAKING: (WAKE, HELP)}
 
 

@@ -12,6 +12,7 @@ from bci_daemon.pipeline.control.menu import HELP, PARK, WAKE, Menu, MenuItem, O
 
 _STEPS = 4
 _STEPS_BY_SURE_WORD = 3  # every stray thought closes a switch, but few are the one right word
+_STEPS_BY_SLOW_SWITCH, _SLOW_S = 5, 2.0  # a longer step is more often met by chance
 _PAUSE_S = 1.0
 _STEP = "step"
 # A flashing key is so rarely chosen by mistake that twice is enough, with time to spare.
@@ -19,15 +20,22 @@ _STEPS_BY_KEY = 2
 _KEY_OFFER_S = 12.0
 
 
+def _steps_needed(words: Words) -> int:
+    if words.skill.has_keys:
+        return _STEPS_BY_KEY
+    if len(words.meanings) > 1:
+        return _STEPS_BY_SURE_WORD if words.are_reliable else _STEPS
+    return _STEPS_BY_SLOW_SWITCH if words.delay_s >= _SLOW_S else _STEPS
+
+
 class Pattern:
     def __init__(self, goals: Sequence[str], words: Words) -> None:
         self._goals = goals
         self._words = words
         self._word = words.best or ""
-        sure = len(words.meanings) > 1 and words.are_reliable
-        self._needed = _STEPS_BY_SURE_WORD if sure else _STEPS
         if words.skill.has_keys:
-            self._word, self._needed = PARK if WAKE in goals else HELP, _STEPS_BY_KEY
+            self._word = PARK if WAKE in goals else HELP
+        self._needed = _steps_needed(words)
         self._lost_by_a_miss = 1.0 if words.are_reliable else 0.5
         self._steps = 0.0
         self.restart_step()
