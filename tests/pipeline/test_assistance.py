@@ -106,7 +106,7 @@ def test_a_car_that_starts_askew_finds_the_middle_of_the_corridor(seed, heading_
 
 @pytest.mark.parametrize(
     ("maze", "sonars", "least_m", "most_m"),
-    [(walls(*corridor(50)), True, 2.8, 3.05), (None, True, 1.1, 1.3), (None, False, 0.4, 0.6)],
+    [(walls(*corridor(50)), True, 2.8, 3.05), (None, True, 1.1, 1.3), (None, False, 0.5, 0.7)],
     ids=["endless corridor", "open floor", "no sonars"],
 )
 def test_every_run_is_bounded_and_as_long_as_the_menu_says(maze, sonars, least_m, most_m):
@@ -141,9 +141,9 @@ def test_where_the_person_aims_a_turn_back_is_a_smaller_correction(sonars):
     drive = Drive(None, seed=None, sonars=sonars)
     assert drive.ways == ["forward", "left", "right"]
     drive.go("left")
-    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(45, abs=2)
+    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(60, abs=2)
     drive.go("right")
-    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(20, abs=2)
+    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(15, abs=2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -225,7 +225,7 @@ def test_a_sonar_that_dies_ends_the_move_and_leaves_short_ones(sonar, report):
     drive.faults[sonar] = report
     assert drive.finish() == []
     assert drive.ways == (["forward"] if sonar == "front" else ["forward", sonar])
-    assert drive.assistance.ways()[0].travel_m == 0.5
+    assert drive.assistance.ways()[0].travel_m == 0.6
 
 
 def test_a_front_sonar_that_sticks_at_far_ends_the_move():

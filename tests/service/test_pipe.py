@@ -65,12 +65,12 @@ def test_it_steers_as_the_pipeline_does(settings):
 
 
 @pytest.mark.parametrize("rate_hz", [128, 250, 256])
-@pytest.mark.parametrize("turn_s", [0.6, 0.8, 1.0])
+@pytest.mark.parametrize("turn_s", [0.6, 0.9, 1.2])
 def test_a_turn_lasts_its_time_at_any_rate(rate_hz, turn_s):
     settings = Settings(steering={"mode": "guided", "turn_s": turn_s})
     wheels = [answer["wheels"] for answer in answers_to(lines_of(rate_hz), settings)]
     turns = [len(list(run)) for pair, run in groupby(wheels) if pair == [-0.5, 0.5]]
-    assert turns == [round(turn_s * 5)]
+    assert turns == [round(turn_s * 10 * 60 / 90)]
 
 
 def test_a_choice_is_told_once_however_the_lines_are_cut():

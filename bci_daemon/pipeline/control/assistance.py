@@ -25,10 +25,10 @@ _SHORTEST_RUN_M = 0.1
 _BACKWARD_M = 0.2  # no sonar looks behind
 
 # Without sonars, and on open floor, the person aims the car, so its turns are smaller.
-_BLIND_RUN_M = 0.5
-_BLIND_RUN_AFTER_TURN_M = 0.35
-_AIMING_TURN_DEG = 45.0
-_CORRECTION_DEG = 25.0
+_BLIND_RUN_M = 0.6
+_BLIND_RUN_AFTER_TURN_M = 0.45
+_AIMING_TURN_DEG = 60.0
+_CORRECTION_DEG = 45.0  # a turn back is smaller, so that the two together make a fine one
 
 # Ranges count from the car's rim.
 _CAR_RADIUS_M = 0.1
