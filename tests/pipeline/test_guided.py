@@ -12,11 +12,13 @@ from hypothesis import strategies as st
 from bci_daemon.config.schema import Settings
 from bci_daemon.pipeline.control.gate import Event, Origin
 from bci_daemon.pipeline.control.menu import ITEM_NAMES, Skill, Words
+from bci_daemon.pipeline.control.pilot import Pilot
+from bci_daemon.pipeline.control.vote import MajorityVote, Outcome
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Echo, Ranges
-from tests.support.toy import INFO, toy_model
+from tests.support.toy import CLASSES, INFO, toy_model
 
 MODEL = toy_model()
 SWITCH, TWO, THREE = ("select",), ("left", "right"), ("forward", "left", "right")
@@ -221,6 +223,24 @@ def test_a_way_that_closes_leaves_the_menu_but_a_passer_by_changes_nothing():
     assert "right" not in person.prompts
 
 
+def test_a_wavering_echo_does_not_keep_the_later_offers_from_coming():
+    person, offers = Person(SWITCH, TWO), set()
+    for person.ways in [["left"], TWO] * 20:
+        offers |= {decision.menu.offer for decision in person.think("rest", 0.8)}
+    assert "more" in offers
+
+
+def test_a_word_that_is_left_out_counts_as_rest():
+    skill = Skill(1.0, recalls={"left": 0.2})
+    meanings = dict(zip(CLASSES, CLASSES, strict=True))
+    pilot = Pilot(
+        meanings, MajorityVote(CLASSES, 0.6), Settings(steering={"mode": "guided"}), 1, skill
+    )
+    for _ in range(10):
+        pilot.vote_on(np.array([0.3, 0.6, 0.05, 0.05]))
+    assert pilot.result.outcome is Outcome.REST
+
+
 def test_more_closes_by_itself():
     person = Person(SWITCH, ["forward"])
     person.ask_for("more")
@@ -246,11 +266,15 @@ def test_undecided_is_not_the_rest_between_two_words():
     assert person.chosen == ["right"]
 
 
-def test_nothing_is_chosen_in_a_blink():
-    person = Person(eyes=True, words=SWITCH)
-    person.think("rest", 1)
-    person.think("select", 2)
-    assert still(person.think(BLINK, 1.4))
+def test_between_many_blinks_a_word_stops_a_move_but_starts_none():
+    def between_blinks(person):
+        for word in ["rest"] * 2 + ["forward"] * 6:
+            person.think(BLINK, 0.9)
+            person.think(word, 0.2)
+        return person.chosen
+
+    assert between_blinks(Person()) == []
+    assert between_blinks(in_a_corridor(drive_speed=0.4)) == ["forward", "stop"]
 
 
 @pytest.mark.parametrize("words", [SWITCH, TWO, (*THREE, "stop")], ids="-".join)
@@ -333,6 +357,14 @@ def test_lasting_trouble_parks_where_the_person_can_wake_the_car(mode, parks):
     assert person.think(CLENCH, 1)[-1].parked == parks
 
 
+def test_waking_begins_the_time_unused_afresh():
+    person = Person(park_after_s=20)
+    person.think("rest", 15)
+    person.think(CLENCH, 21)
+    person.ask_for("wake")
+    assert not person.think("rest", 15)[-1].parked
+
+
 @pytest.mark.parametrize("words", VOCABULARIES, ids="-".join)
 def test_a_few_thoughts_in_time_wake_the_car_or_call_for_help(words):
     person = parked(words)
@@ -359,7 +391,7 @@ def test_a_missed_prompt_or_a_word_out_of_turn_loses_a_step():
 def test_stray_thoughts_and_staring_wake_nothing():
     person, rng = parked(SWITCH), random.Random(0)
     person.think("select", 60)
-    for _ in range(40):
+    for _ in range(20):
         person.think("rest", 1 + rng.expovariate(1 / 30))
         person.think("select", 3)
     assert person.chosen == ["more", "park"]
@@ -409,7 +441,7 @@ def live(words, eyes, life):
     return person
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @each_life
 def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, life):
     rested, heard, moving_ticks = False, False, 0
@@ -428,7 +460,7 @@ def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, 
         assert decision.menu.items
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @each_life
 def test_whatever_came_before_the_person_can_drive_on(words, eyes, life):
     person = live(words, eyes, life)

@@ -27,7 +27,9 @@ from bci_daemon.vocabulary import STOP
 
 LONG_CLOSURE_S = 8.0
 _AFTER_MOVE_S = 0.6  # before the next offer, so that a word meant to stop the move gets nothing
-_WAYS_SETTLE_S = 0.5  # a lost echo or a passer-by must not reshuffle the menu
+# A change in the ways must last this long to reach the menu. Each change doubles the time, or a
+# wavering echo would begin the offers again and again, and the later ones would never come.
+_WAYS_SETTLE_S, _LONGEST_SETTLE_S = 0.5, 4.0
 
 # Evidence that is asked of a word beyond the vote's threshold, in log-odds. A wrong turn costs far
 # more than a slow choice.
@@ -37,7 +39,6 @@ _FOR_THE_RARE = 1.0
 # For someone whose words are often missed. On a later day they may be missed every time, and then
 # a wrong turn now and then is better than never getting away.
 _EASING = 1.25
-
 
 _RAREST = (PARK, HELP, "backward")
 _GOALS = {Scope.HELP: (HELP,), Scope.WAKING: (WAKE, HELP)}
@@ -58,13 +59,16 @@ class Guide:
         self._rested = False
         self._held: str | None = None
         self._building = self._closed = self._unused = self._unsettled = 0  # all in decisions
+        self._settle_s = _WAYS_SETTLE_S
         self._show_ways()
 
     def update(self, vote: VoteResult | None, scope: Scope, *, fresh: bool) -> None:
         """Once for each decision. Without a vote all stops; without a fresh one nothing starts."""
         self.chosen = self.wants_parking = None
-        if vote is None or scope is not self._scope:
-            self._scope = scope
+        if scope is not self._scope:
+            self._scope, self._closed, self._unused = scope, 0, 0
+            self.halt()
+        elif vote is None:
             self.halt()
         if vote:
             self._listen(vote, fresh=fresh)
@@ -77,6 +81,7 @@ class Guide:
             if was_moving:
                 self._show_ways(_AFTER_MOVE_S if self._rested else 0.0)
             elif self._ways_have_changed():
+                self._settle_s = min(2 * self._settle_s, _LONGEST_SETTLE_S)
                 self._show_ways()
 
     def halt(self) -> None:
@@ -90,20 +95,19 @@ class Guide:
 
     def demands(self) -> dict[str, float]:
         """By word, the evidence that the vote should ask beyond its threshold."""
-        easing = 0.0 if self._words.are_reliable else _EASING
+        words = self._words
+        easing = 0.0 if words.are_reliable else _EASING
         if self._scope is not Scope.DRIVING:
-            return dict.fromkeys(
-                self._words.meanings, -easing if len(self._words.meanings) > 1 else 0
-            )
+            # A switch is not eased here, since every stray thought already closes it.
+            return dict.fromkeys(words.meanings, -easing) if len(words.meanings) > 1 else {}
         if self.assistance.moving or self._in_more:
             return {}
-        for_a_way = _WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY
-        for_a_way -= easing
+        for_a_way = (_WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY) - easing
         building_s = self._building / DECISIONS_PER_S
         ways = [way.name for way in self._ways]
         return {
             word: for_a_way if self._page.item_for(word, building_s) in ways else _FOR_THE_RARE
-            for word in self._words.meanings
+            for word in words.meanings
         }
 
     def menu(self) -> Menu:
@@ -156,11 +160,12 @@ class Guide:
                 self._choose(item)
 
     def _choose(self, item: str) -> None:
-        self.chosen, self._unused = item, 0
+        self.chosen, self._unused, self._settle_s = item, 0, _WAYS_SETTLE_S
         if item == MORE:
             self._show_more()
         elif item in self._moves:
             self.assistance.start(self._moves[item])
+            # Programs that read the command know only the four moves and stop.
             self.command = "left" if item == TURN_AROUND else item
         else:
             self.wants_parking = "by the person" if item == PARK else None
@@ -180,8 +185,6 @@ class Guide:
             self.wants_parking = "after a long closure of the eyes"
         elif self._unused >= self._unused_limit:
             self.wants_parking = "after a while unused"
-        if self.wants_parking:
-            self._closed = self._unused = 0
 
     # Pages
 
@@ -215,7 +218,7 @@ class Guide:
             return False
         same = _turns(self.assistance.ways()) == _turns(self._ways)
         self._unsettled = 0 if same else self._unsettled + 1
-        return self._unsettled >= ticks(_WAYS_SETTLE_S)
+        return self._unsettled >= ticks(self._settle_s)
 
 
 def _turns(ways: list[Move]) -> list[float]:

@@ -140,7 +140,10 @@ class Pilot:
             self.halt()
         fresh = listening and not self._cut[-1]
         if self.guide:
-            vote = self._heard if self.word else self.result
+            # The guide takes the model's own words. An outdated one starts nothing, but may stop.
+            word = self._heard.word
+            vote = self._heard if word and self._meanings[word].word else self.result
+            fresh &= vote.word == self.word
             self.guide.update(vote if listening else None, scope, fresh=fresh)
             return self.guide.command, self.guide.wheels
         if self._steering and listening and scope is Scope.DRIVING:
