@@ -248,8 +248,34 @@ def test_sonars_that_stick_at_near_are_found_out_by_turning_round():
     drive.faults = dict.fromkeys(("front", "left", "right"), Echo(0.1))
     drive.wait()
     assert drive.ways == ["turn_around"]
-    drive.go("turn_around")
-    assert drive.ways == ["forward", "left", "right"]
+    wheels = drive.go("turn_around")
+    assert drive.ways == ["left", "right"]
+    assert all(min(pair) < 0.1 for pair in wheels + drive.go("left")), "it drove at what is ahead"
+
+
+@pytest.mark.parametrize("sonar", ["front", "left", "right"])
+def test_a_sonar_that_dies_in_the_turn_leaves_a_short_run(sonar):
+    drive = Drive(walls(*corridor(9)), seed=None, pose=Pose(3, 0, math.pi))
+    drive.start("turn_around")
+    drive.tick()
+    drive.faults[sonar] = None
+    drive.finish()
+    assert 0.3 < drive.place.real - 3 < 0.7
+
+
+@pytest.mark.parametrize("dropped", ["left", "turn_around"])
+@pytest.mark.parametrize(("choice", "heading_deg"), [("forward", 0), ("left", 90)])
+def test_a_turn_that_was_stopped_is_not_added_to_the_next_move(dropped, choice, heading_deg):
+    drive = Drive(MAZE, seed=None)
+    drive.go("forward")
+    drive.start(dropped)
+    drive.tick()
+    drive.assistance.halt()
+    drive.wait()
+    drive.start(choice)
+    for _ in range(15):
+        drive.tick()
+    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(heading_deg, abs=20)
 
 
 def test_one_lost_echo_opens_no_way():

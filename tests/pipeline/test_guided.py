@@ -317,6 +317,14 @@ def test_a_move_goes_on_through_blinks_but_not_while_no_word_could_stop_it():
     assert still(person.think("rest", 5))
 
 
+def test_a_clean_window_now_and_then_does_not_keep_a_move_going():
+    person = in_a_corridor()
+    for _ in range(3):
+        person.think(BLINK, 1.4)
+        person.think("rest")
+    assert still(person.decisions[-5:])
+
+
 def test_sonars_that_are_no_longer_reported_end_the_move():
     person = in_a_corridor()
     person.pipeline.sense = lambda _: None

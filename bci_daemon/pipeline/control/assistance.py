@@ -107,7 +107,7 @@ class Assistance:
         """The ways on, the likeliest first. There is always one, if only to turn round."""
         sides = [side for side in SIDES if self._is_open(side)]
         ways = [self._way_to(side) for side in sides]
-        ahead_m = self._front.nearest_m if self._front.works else math.inf
+        ahead_m = self._front.nearest_m if self._front.works or self._is_blocked else math.inf
         # A wall just beyond a turning is the far side of that turning, and no way of its own.
         at_turning = sides and self._between_walls
         if ahead_m > (_WALL_WITHIN_M if at_turning else _FRONT_GAP_M + _SHORTEST_RUN_M):
@@ -146,6 +146,11 @@ class Assistance:
     @property
     def _sees(self) -> bool:
         return self._front.works and all(sonar.works for sonar in self._sides.values())
+
+    @property
+    def _is_blocked(self) -> bool:
+        """Even a sonar that seems stuck is believed in this: it may be the car that is stuck."""
+        return self._front.reports and self._front.nearest_m < _FRONT_GAP_M
 
     @property
     def _between_walls(self) -> bool:
@@ -190,6 +195,9 @@ class Assistance:
         if not self._between_walls:
             self._corridor.forget_heading()
             self._side_gap_m = None
+        # What is left of a turn that was cut short is not wanted any more.
+        if quarters := round(self._corridor.heading_rad / (math.pi / 2)):
+            self._corridor.change_course(quarters * math.pi / 2)
         # The car may have been stopped short of the turning, or have passed a narrow door.
         opening = self._openings.get(round(move.turn_deg / 90))
         if opening and abs(opening.middle_m - self._path_m) > _OFF_CENTRE_M:
@@ -203,7 +211,7 @@ class Assistance:
     def _shift(self, by_m: float) -> Iterator[Wheels]:
         speed = math.copysign(self._drive, by_m)
         for _ in range(ticks(abs(by_m) / self._speed_m_per_s)):
-            if by_m > 0 and self._front.works and self._front.nearest_m < _FRONT_GAP_M:
+            if by_m > 0 and self._is_blocked:
                 return
             yield speed, speed
 
@@ -231,6 +239,8 @@ class Assistance:
         """Go straight on. Returns the side to which the corridor bends, if that ended the run."""
         self._wall_ends_m.clear()
         began_m = self._path_m
+        if not self._sees:  # a sonar may have failed since the choice, as in the turn
+            limit_m = min(limit_m, began_m + (0.0 if self._is_blocked else _BLIND_RUN_M))
         working = [sonar for sonar in (self._front, *self._sides.values()) if sonar.works]
         front_m = math.inf  # the place at which the car would touch what is ahead
         foreseen = True  # a wall comes nearer as the car goes, and a foot appears all at once

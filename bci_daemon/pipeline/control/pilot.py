@@ -25,6 +25,7 @@ _HEADSET_WINDOW_S = 1.0
 # Blinks and tension are cut out of the windows, which then reach further into the past. A word
 # counts only while no more than this was cut from the time that its vote rests on.
 MAX_CUT_S = 1.5
+_MOST_CUT_SHARE = 0.85  # of that time; a word would take many seconds to show in the remainder
 
 
 class Pilot:
@@ -60,7 +61,8 @@ class Pilot:
         self._has_keys = skill.has_keys
         self._heard = UNDECIDED  # its word is the model's
         self._meanings = {word: VoteResult.won_by(meaning) for word, meaning in meanings.items()}
-        self._cut: deque[bool] = deque(maxlen=ticks(reach_s + MAX_CUT_S))
+        self._memory_ticks = ticks(reach_s + MAX_CUT_S)
+        self._cut: deque[bool] = deque(maxlen=self._memory_ticks)
         self._cut_in_a_row = 0
 
     @classmethod
@@ -174,7 +176,8 @@ class Pilot:
 
     @property
     def _unheard(self) -> bool:
-        return self._cut_in_a_row > ticks(MAX_CUT_S)
+        mostly_cut = self._cut.count(True) > _MOST_CUT_SHARE * self._memory_ticks
+        return mostly_cut or self._cut_in_a_row > ticks(MAX_CUT_S)
 
     @property
     def _outdated(self) -> bool:

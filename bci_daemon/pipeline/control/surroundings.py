@@ -39,8 +39,12 @@ class Sonar:
         self._unchanged = 0.0  # motion without any change of range; at 1 the sonar is stuck
 
     @property
+    def reports(self) -> bool:
+        return self.age_s <= _STALE_S
+
+    @property
     def works(self) -> bool:
-        return self.age_s <= _STALE_S and self._unchanged < 1
+        return self.reports and self._unchanged < 1
 
     @property
     def nearest_m(self) -> float:
