@@ -11,9 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
+from bci_daemon.pipeline.control.assistance import STILL
 from bci_daemon.pipeline.control.menu import MenuItem
 from bci_daemon.pipeline.decoding.model import Model
-from bci_daemon.pipeline.pipeline import Decision, Pipeline
+from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.stream import Chunk, Echo, Flash, Ranges, StreamInfo
 from bci_daemon.vocabulary import REST
@@ -82,8 +83,7 @@ class _Session:
         info = StreamInfo("standard input", header.rate_hz, header.channels)
         self._pipeline = Pipeline.for_replay(model, settings, info)
         self._samples_seen = 0
-        gate = self._pipeline.gate
-        self._decisions = deque([Decision(0.0, gate.state, str(gate.reason or ""))], maxlen=2)
+        self._decisions = deque(filter(None, [self._pipeline.poll(0.0)]), maxlen=2)
 
     def answer(self, line: _Samples, number: int) -> dict[str, Any]:
         lengths = {len(row) for row in line.samples_uv}
@@ -107,9 +107,10 @@ class _Session:
             "t": round(self._samples_seen / self._header.rate_hz, 4),
             "gate": newest.gate,
             "reason": newest.reason,
+            "reason_kind": newest.reason_kind,
             "parked": newest.parked,
             "intent": (pilot and pilot.word) or REST,
-            "wheels": self._wheels(),
+            "wheels": self._wheels() if samples_uv.size else STILL,
             "menu": [_item_json(item) for item in newest.menu.items],
             "chosen": next((d.chosen for d in reversed(decisions) if d.chosen), None),
         }

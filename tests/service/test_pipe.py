@@ -80,6 +80,15 @@ def test_a_choice_is_told_once_however_the_lines_are_cut():
     assert answers_to([HEADER, whole])[0]["chosen"] == "left"
 
 
+def test_a_line_without_samples_moves_nothing():
+    header, *lines = lines_of()
+    nothing = {"samples_uv": [[]] * 8}
+    answers = answers_to([header, *(each for line in lines for each in (line, nothing))])
+    assert answers[0]["reason_kind"] == "settling"
+    assert any(any(answer["wheels"]) for answer in answers[::2])
+    assert not any(any(answer["wheels"]) for answer in answers[1::2])
+
+
 def test_lost_values_stop_the_car_and_odd_but_clear_lines_are_read():
     lines = [b"\xef\xbb\xbf" + json.dumps(HEADER).encode() + b"\r", b"", {"samples_uv": [[]] * 8}]
     lines += [{"samples_uv": [[None, float("nan"), *range(23)]] * 8, "note": "unknown keys pass"}]
