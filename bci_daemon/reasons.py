@@ -39,7 +39,10 @@ class Kind(Enum):
         "waiting for a vote for rest after: {what happened}",
         "Relax for a moment.",
     )
-    PARKED = ("parked {why}", "Follow the waking pattern on the driver's screen.")
+    PARKED = (
+        "parked {why}",
+        "Follow the waking pattern on the driver's screen. A helper can wake it with `bci arm`.",
+    )
     STEP_LIMIT = (
         "the car has taken five steps on one vote; a rest lets it go on",
         "Relax for a moment, or look away from the lights.",

@@ -205,6 +205,16 @@ def test_trouble_never_stands_in_the_way_of_stopping(event, state):
     assert gate.state == state
 
 
+def test_a_helper_wakes_a_parked_car_by_arming_it_once_it_is_armed():
+    gate = Gate(SafetySettings(), Permission.NOT_GIVEN)
+    gate.park("by the person")
+    gate.operate(Event.ARM, "test")
+    gate.note_rest()
+    assert told(gate) == ("armed", "parked by the person")
+    gate.operate(Event.ARM, "test")
+    assert told(gate) == ("armed", "waiting for a vote for rest after: waking")
+
+
 def test_parked_it_listens_but_allows_no_move_and_after_waking_rest_comes_first():
     gate = ready_gate()
     gate.wake()

@@ -156,7 +156,11 @@ class Gate:
 
     def operate(self, event: Event, cause: str) -> None:
         """A helper's event. Arming is refused while there is trouble, and is not remembered."""
-        if (event is Event.ARM and self.trouble) or not self._fire(event):
+        if event is Event.ARM and self.trouble:
+            return
+        if not self._fire(event):
+            if event is Event.ARM and self.permission is Permission.GIVEN:
+                self.wake()  # for someone who cannot make the pattern today
             return
         if event is Event.STOP:
             self._stop = Reason(Kind.STOPPED, cause)
