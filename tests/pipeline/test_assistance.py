@@ -106,8 +106,13 @@ def test_a_car_that_starts_askew_finds_the_middle_of_the_corridor(seed, heading_
 
 @pytest.mark.parametrize(
     ("maze", "sonars", "least_m", "most_m"),
-    [(walls(*corridor(50)), True, 2.8, 3.05), (None, True, 1.1, 1.3), (None, False, 0.5, 0.7)],
-    ids=["endless corridor", "open floor", "no sonars"],
+    [
+        (walls(*corridor(4)), True, 2.8, 3.05),
+        (walls(*corridor(50)), True, 1.1, 1.3),
+        (None, True, 1.1, 1.3),
+        (None, False, 0.5, 0.7),
+    ],
+    ids=["long corridor", "no echo ahead", "open floor", "no sonars"],
 )
 def test_every_run_is_bounded_and_as_long_as_the_menu_says(maze, sonars, least_m, most_m):
     drive = Drive(maze, seed=None, sonars=sonars)
@@ -119,7 +124,7 @@ def test_every_run_is_bounded_and_as_long_as_the_menu_says(maze, sonars, least_m
 
 
 def test_a_slow_car_is_bounded_by_time():
-    drive = Drive(walls(*corridor(50)), drive_speed=0.2)
+    drive = Drive(walls(*corridor(4)), drive_speed=0.2)
     assert len(drive.go("forward")) == LONGEST_MOVE_S * 10 == 150
 
 
@@ -156,7 +161,7 @@ def test_the_car_passes_a_doorway_ahead(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_narrow_door_in_a_wide_corridor_is_offered_and_entered(seed):
-    _, *others = corridor(6, 1.1)
+    _, *others = corridor(4, 1.1)
     drive = Drive(walls((-1 + 0.55j, 1 + 0.55j), (1.6 + 0.55j, 6 + 0.55j), *others), seed)
     drive.go("forward")
     assert drive.ways == ["forward", "left"]
@@ -188,7 +193,7 @@ def test_a_wall_met_at_any_slant_is_not_touched(slant_deg, side):
 
 
 def test_a_foot_that_appears_ends_the_move_and_the_way_opens_when_it_goes():
-    maze = walls(*corridor(5))
+    maze = walls(*corridor(4))
     drive, clear = Drive(maze), maze.walls
     drive.go_until("forward", 0.5)
     x_m = drive.place.real
@@ -220,7 +225,7 @@ def test_the_corner_of_a_room_is_not_taken_for_a_bend():
 @pytest.mark.parametrize("sonar", ["front", "left", "right"])
 @pytest.mark.parametrize("report", [None, Echo(1.0, age_s=5.0)], ids=["dead", "stale"])
 def test_a_sonar_that_dies_ends_the_move_and_leaves_short_ones(sonar, report):
-    drive = Drive(walls(*corridor(5)))
+    drive = Drive(walls(*corridor(4)))
     drive.go_until("forward", 0.5)
     drive.faults[sonar] = report
     assert drive.finish() == []
@@ -279,7 +284,7 @@ def test_a_turn_that_was_stopped_is_not_added_to_the_next_move(dropped, choice, 
 
 
 def test_one_lost_echo_opens_no_way():
-    drive = Drive(walls(*corridor(5)), seed=None)
+    drive = Drive(walls(*corridor(4)), seed=None)
     drive.assistance.sense(Ranges(Echo(4.0), Echo(None), Echo(0.3)))
     assert drive.ways == ["forward"]
 

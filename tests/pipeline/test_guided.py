@@ -85,7 +85,7 @@ class Person:
         if self.ways is None:
             return None
         wobble_m = len(self.decisions) % 2 / 1000
-        echoes = [Echo(None if way in self.ways else 0.3 + wobble_m) for way in THREE]
+        echoes = [Echo((3.9 if way in self.ways else 0.3) + wobble_m) for way in THREE]
         return Ranges(*echoes)
 
     def wait_for(self, name):
@@ -165,7 +165,7 @@ def test_any_vocabulary_gets_everything_at_any_place(words):
         (TWO, THREE, {"forward": "left", "left": None, "right": "right"}),
         (SWITCH, THREE, {"forward": "select", "left": None, "right": None}),
         ((*THREE, "backward", "select"), THREE, {"turn_around": "backward", "more": "select"}),
-        (THREE, TWO, {"more": "forward", "turn_around": None}),
+        (THREE, TWO, {"more": None, "turn_around": None}),
     ],
 )
 def test_words_keep_their_meanings_and_the_likeliest_choice_comes_first(words, ways, prompts):
@@ -268,9 +268,9 @@ def test_undecided_is_not_the_rest_between_two_words():
 
 def test_between_many_blinks_a_word_stops_a_move_but_starts_none():
     def between_blinks(person):
-        for word in ["rest"] * 2 + ["forward"] * 6:
-            person.think(BLINK, 0.9)
-            person.think(word, 0.2)
+        for word in ["rest"] * 2 + ["forward"] * 5:
+            person.think(BLINK, 0.7)
+            person.think(word, 0.3)
         return person.chosen
 
     assert between_blinks(Person()) == []
@@ -394,6 +394,13 @@ def test_a_missed_prompt_or_a_word_out_of_turn_loses_a_step():
     person.answer("wake")
     assert person.now.menu.steps_done == 2
     assert person.think("select", 2)[-1].menu.steps_done == 1
+
+
+def test_steps_towards_waking_outlast_brief_trouble_but_not_lasting():
+    person = parked()
+    person.answer("wake")
+    assert person.think(CLENCH, 3)[-1].menu.steps_done == 1
+    assert person.think(CLENCH, 15)[-1].menu.steps_done == 0
 
 
 def test_stray_thoughts_and_staring_wake_nothing():

@@ -84,6 +84,7 @@ class Assistance:
         self._last_turn_deg = 0.0
         self._path_m = 0.0  # all travel so far, by dead reckoning
         self._run_ends_m = 0.0
+        self._front_heard_m = -math.inf  # where it last had an echo
         self._wall_heard_m = -math.inf  # where, on either side
         self._wall_ends_m: dict[int, float] = {}  # where it was last heard in this run
         self._openings: dict[int, _Opening] = {}
@@ -100,6 +101,8 @@ class Assistance:
 
     def sense(self, ranges: Ranges) -> None:
         self._front.hear(ranges.front)
+        if self._front.range_m < math.inf:
+            self._front_heard_m = self._path_m
         self._sides[LEFT].hear(ranges.left)
         self._sides[RIGHT].hear(ranges.right)
 
@@ -153,6 +156,11 @@ class Assistance:
         return self._front.reports and self._front.nearest_m < _FRONT_GAP_M
 
     @property
+    def _front_trusted_m(self) -> float:
+        """Up to this place, no echo means a clear way. Beyond it, the sonar may be deaf."""
+        return self._front_heard_m + LONGEST_RUN_M
+
+    @property
     def _between_walls(self) -> bool:
         beside = any(sonar.nearest_m < _WALL_WITHIN_M for sonar in self._sides.values())
         return self._sees and (beside or self._path_m - self._wall_heard_m < _WALLS_REMEMBERED_M)
@@ -173,6 +181,8 @@ class Assistance:
 
     def _expected_m(self, sonar: Sonar, *, turned: bool) -> float:
         free_m = sonar.nearest_m - _FRONT_GAP_M if sonar.works else math.inf
+        if sonar is self._front and free_m == math.inf:
+            free_m = max(_OPEN_FLOOR_RUN_M, self._front_trusted_m - self._path_m)
         return round(min(max(free_m, _SHORTEST_RUN_M), self._longest_run_m(turned=turned)), 1)
 
     def _longest_run_m(self, *, turned: bool) -> float:
@@ -253,7 +263,8 @@ class Assistance:
                     jumped = heard_m < min(front_m - _SIDE_GAP_M, self._path_m + _WALL_WITHIN_M)
                     foreseen &= not jumped or self._path_m - began_m < _SHORTEST_RUN_M
                     front_m = heard_m
-            self._run_ends_m = min(limit_m, self._stopping_place_m(front_m))
+            trusted_m = max(began_m + _OPEN_FLOOR_RUN_M, self._front_trusted_m)
+            self._run_ends_m = min(limit_m, trusted_m, self._stopping_place_m(front_m))
             if self._is_scraping():
                 return None
             if self.run_left_s < TICK_S / 2:

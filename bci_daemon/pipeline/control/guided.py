@@ -26,6 +26,7 @@ from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, ticks
 from bci_daemon.vocabulary import STOP
 
 LONG_CLOSURE_S = 8.0
+_PATTERN_LAPSES_S = 15.0  # without rest, as in trouble, while its own clock stands still
 _AFTER_MOVE_S = 0.6  # before the next offer, so that a word meant to stop the move gets nothing
 # A change in the ways must last this long to reach the menu. Each change doubles the time, or a
 # wavering echo would begin the offers again and again, and the later ones would never come.
@@ -35,7 +36,7 @@ _WAYS_SETTLE_S, _LONGEST_SETTLE_S = 0.5, 4.0
 # more than a slow choice.
 _FOR_THE_ONLY_WAY = -0.5
 _WHERE_WAYS_PART = 0.5
-_FOR_THE_RARE = 1.0
+_FOR_THE_RARE = 1.5
 # For someone whose words are often missed. On a later day they may be missed every time, and then
 # a wrong turn now and then is better than never getting away.
 _EASING = 1.25
@@ -55,10 +56,11 @@ class Guide:
         self._offer_s = words.offer_s(settings.scan_s)
         self._unused_limit = ticks(settings.park_after_s)
         self._scope = Scope.HELP
-        self._patterns = {scope: Pattern(goals, words) for scope, goals in _GOALS.items()}
+        self._pattern: Pattern | None = Pattern(_GOALS[self._scope], words)
         self._rested = False
         self._held: str | None = None
-        self._building = self._closed = self._unused = self._unsettled = 0  # all in decisions
+        # Each of these counts the decisions for which it has been so.
+        self._building = self._closed = self._restless = self._unused = self._unsettled = 0
         self._settle_s = _WAYS_SETTLE_S
         self._show_ways()
 
@@ -67,6 +69,7 @@ class Guide:
         self.chosen = self.wants_parking = None
         if scope is not self._scope:
             self._scope, self._closed, self._unused = scope, 0, 0
+            self._pattern = Pattern(_GOALS[scope], self._words) if scope in _GOALS else None
             self.halt()
         elif vote is None:
             self.halt()
@@ -74,6 +77,9 @@ class Guide:
             self._listen(vote, fresh=fresh)
         if vote and scope is Scope.DRIVING:
             self._watch_for_sleep(vote)
+        self._restless = 0 if self._rested else self._restless + 1
+        if self._pattern and self._restless >= ticks(_PATTERN_LAPSES_S):
+            self._pattern.forget()
         was_moving = self.assistance.moving
         self.wheels = self.assistance.step()
         if not self.assistance.moving:
@@ -90,8 +96,8 @@ class Guide:
         self.command, self.wheels = STOP, STILL
         self._rested, self._held = False, None
         self._show_ways()
-        for pattern in self._patterns.values():
-            pattern.restart_step()
+        if self._pattern:
+            self._pattern.restart_step()
 
     def demands(self) -> dict[str, float]:
         """By word, the evidence that the vote should ask beyond its threshold."""
@@ -100,7 +106,9 @@ class Guide:
         if self._scope is not Scope.DRIVING:
             # A switch is not eased here, since every stray thought already closes it.
             return dict.fromkeys(words.meanings, -easing) if len(words.meanings) > 1 else {}
-        if self.assistance.moving or self._in_more:
+        if self.assistance.moving:  # any word stops the car, but the one that is shown most readily
+            return {w: _FOR_THE_RARE for w in words.meanings if w != (words.stop or words.best)}
+        if self._in_more:
             return {}
         for_a_way = (_WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY) - easing
         building_s = self._building / DECISIONS_PER_S
@@ -113,8 +121,7 @@ class Guide:
     def menu(self) -> Menu:
         if self.assistance.moving:
             return Menu((MenuItem(STOP, self._word_to_stop()),))
-        pattern = self._patterns.get(self._scope)
-        menu = pattern.menu() if pattern else self._page.menu(self._items)
+        menu = self._pattern.menu() if self._pattern else self._page.menu(self._items)
         if self._rested:
             return menu
         items = tuple(replace(item, think=None) for item in menu.items)
@@ -123,7 +130,6 @@ class Guide:
     # Hearing
 
     def _listen(self, vote: VoteResult, *, fresh: bool) -> None:
-        pattern = self._patterns.get(self._scope)
         self._building = 0 if vote.outcome is Outcome.REST else self._building + 1
         if vote.outcome is Outcome.REST and fresh:
             self._rested = True
@@ -139,20 +145,20 @@ class Guide:
         if not self._rested:
             return
         if vote.word and fresh:
-            self._hear(vote.word, pattern)
-        elif pattern:
-            pattern.pass_tick()
+            self._hear(vote.word)
+        elif self._pattern:
+            self._pattern.pass_tick()
         else:
             self._page.pass_tick()
             if self._page.is_over:
                 self._show_ways()
 
-    def _hear(self, word: str, pattern: Pattern | None) -> None:
+    def _hear(self, word: str) -> None:
         building_s = self._building / DECISIONS_PER_S
         # A word that gets nothing is spent too, or it would take the next thing on offer.
         self._rested = False
-        if pattern:
-            self.chosen = pattern.hear(word, building_s)
+        if self._pattern:
+            self.chosen = self._pattern.hear(word, building_s)
         elif item := self._page.item_for(word, building_s):
             if self._words.skill.closes_eyes:
                 self._held = item  # so that someone who is falling asleep goes nowhere

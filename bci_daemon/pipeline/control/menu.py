@@ -18,7 +18,7 @@ ITEM_NAMES = (*MOVES, TURN_AROUND, STOP, MORE, PARK, WAKE, HELP)
 
 # The meaning of the word that an item has by right, where that is not the item's own name.
 _NATURAL_MEANINGS = {TURN_AROUND: "backward", "backward": None, MORE: SELECT}
-_OFFERS_OF_WAYS = 3  # at least so many pass before anything rarer takes a word
+_LEAST_OFFERS, _OFFERS_BEFORE_RARE = 2, 3
 _LEAST_RECALL = 0.5
 _RELIABLE_SHARE = 0.9
 _REACTION_S = 0.5
@@ -130,6 +130,7 @@ class Page:
         self._words = words
         self._repeats = repeats
         self._length_s = sum(offer.length_s for offer in offers)
+        self._after_s = after_s
         self._ticks = -ticks(after_s)
 
     @property
@@ -144,7 +145,10 @@ class Page:
         """What a word gets that is heard now: whatever it got when the person began it."""
         words = self._words
         ago_s = max(words.soonest_s, min(_REACTION_S + building_s, words.delay_s))
-        return self._offer_at(self._now_s - ago_s)[0].gets.get(word)
+        began_s = self._now_s - ago_s
+        if began_s >= -self._after_s and self._now_s >= words.soonest_s:
+            began_s = max(began_s, 0.0)  # a quick answer, which only seems to precede its prompt
+        return self._offer_at(began_s)[0].gets.get(word)
 
     def prompts(self) -> dict[str, str]:
         """By item, the word that there is still time to begin."""
@@ -194,8 +198,6 @@ def lay_out(
     while waiting and free:
         steady[free.pop(0)] = waiting.pop(0)
     rare = [item for item in rare if item not in steady.values()]
-    if free and MORE in rare and words.are_reliable:
-        steady[free.pop()] = rare.pop(rare.index(MORE))
 
     if waiting:  # the best word's own item takes its turn with those that have no word
         shared = words.best
@@ -206,6 +208,9 @@ def lay_out(
     else:  # the word that is missed least is lent to the rare items
         order = [*likely, *steady.values()]
         shared = max(steady, key=lambda word: order.index(steady[word]))
-        offers = [Offer(steady, offer_s, steady[shared] if rare else None)]
-    offers *= math.ceil(_OFFERS_OF_WAYS / len(offers))
+        offers = [Offer(steady, offer_s, steady[shared] if len(steady) == 1 else None)]
+    if free and words.are_reliable and rare:  # a spare word need not wait for the ways
+        rare.sort(key=lambda item: item != MORE)
+    else:
+        offers *= math.ceil((_OFFERS_BEFORE_RARE if rare else _LEAST_OFFERS) / len(offers))
     return offers + [Offer(steady | {shared: item}, offer_s, item) for item in rare]

@@ -40,6 +40,9 @@ class Pattern:
         self._steps = 0.0
         self.restart_step()
 
+    def forget(self) -> None:
+        self._add(-self._steps)
+
     def restart_step(self) -> None:
         word, offer_s = self._word, self._words.offer_s()
         if self._steps <= 0:
@@ -67,7 +70,7 @@ class Pattern:
         """The goal, if this word completes the pattern."""
         item = self._page.item_for(word, building_s)
         if item in self._goals:
-            self._add(-self._steps)
+            self.forget()
             return item
         self._add(1.0 if item else -self._lost_by_a_miss)
         return None
