@@ -85,7 +85,7 @@ _THRESHOLDS: dict[VoteKind, list[float]] = {
 _ERROR_SHARE: dict[VoteKind, float] = {"evidence": 1.0, "majority": 0.4}
 # A block gives one choice however long it is, so for keys the risk is taken from real recordings:
 # their unwanted choices a minute are about this many times the doubt that the threshold leaves.
-_KEY_RISK_PER_MIN = 1.2
+_KEY_RISK_PER_MIN = 1.1
 
 
 def untried_vote(kind: VoteKind = "evidence", threshold: float = 1.0) -> VoteSpec:

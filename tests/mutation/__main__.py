@@ -31,6 +31,19 @@ TARGETS = {
         ]
         for name in names
     },
+    **{
+        f"bci_daemon/pipeline/{name}.py": ([f"tests/{tests}.py" for tests in all_tests], 90)
+        for name, all_tests in [
+            ("signal/brake", ["signal/test_long_clench"]),
+            ("signal/levels", ["signal/test_levels"]),
+            (
+                "signal/artefacts",
+                ["signal/test_hum", "signal/test_long_clench", "decoding/test_brake"],
+            ),
+            ("decoding/flashes", ["flashing/test_choosing"]),
+            ("control/key_vote", ["flashing/test_choosing"]),
+        ]
+    },
     "bci_daemon/car/frames.py": (["tests/car/test_frames.py"], 15),
     "bci_daemon/car/conversation.py": (
         ["tests/car/test_conversation.py", "tests/car/test_released.py"],

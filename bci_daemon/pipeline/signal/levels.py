@@ -43,7 +43,7 @@ _NOISY_SINCE_START = ((2.2, 2.4), (1.6, 4.0))
 _NOISY_SINCE_CALIBRATION = ((3.2, 3.2), (2.2, 5.0))
 _NOISY_BESIDE_OTHERS = ((5.0, 5.0),)
 _NOISY_BETA_RATIO = 3.5  # alone, against the most that calibration saw
-_BACK_AT_CALIBRATION = 1.5  # an electrode below this is sound, however quiet it was before
+_RAISED_RATIO = 1.5  # in beta; an electrode below this is sound, however quiet it was before
 
 
 class Band(IntEnum):
@@ -151,6 +151,9 @@ class LevelGuard:
         # Noise is steady, while a twitch or a burst of rhythm leaves some blocks alone.
         steady_uv = np.sort(recent_uv, axis=-1)[..., ticks(_RECENT_S) // 4]
         steady_uv[:, self._noisy] *= _NOISE_RECOVERY
+        self._noisy = []
+        if not self._is_raised(steady_uv[Band.BETA]):  # as nearly always, which saves the rest
+            return None
         self._noisy = sorted(self._noisy_rows(steady_uv))
         if self._noisy:
             names = ", ".join(self._channels[row] for row in self._noisy)
@@ -168,6 +171,15 @@ class LevelGuard:
             if max(low, _typical(beta_uv / quietest_uv[Band.BETA])) < _WEAK_SHARE:
                 return True
         return _typical(low_uv) < _TABLE_LOW_UV and _typical(muscle_uv) < _TABLE_MUSCLE_UV
+
+    def _is_raised(self, beta_uv: Floats) -> bool:
+        if card := self._calibration:
+            return bool((beta_uv / card.beta_uv).max() > _RAISED_RATIO)
+        usual_uv = self._usual.median_uv
+        reference_uv = np.minimum(
+            _typical(beta_uv), np.inf if usual_uv is None else usual_uv[Band.BETA]
+        )
+        return bool((beta_uv > _RAISED_RATIO * reference_uv).any())
 
     def _is_strong(self, steady_uv: Floats) -> bool:
         """In every band, since closed eyes raise the lower two."""
@@ -195,7 +207,7 @@ class LevelGuard:
             _beyond_others(muscle_uv / usual_uv[Band.MUSCLE]),
             _NOISY_SINCE_START,
         )
-        return rows | {row for row in changed if not card or beta[row] > _BACK_AT_CALIBRATION}
+        return rows | {row for row in changed if not card or beta[row] > _RAISED_RATIO}
 
 
 def _typical(values: Floats) -> float:

@@ -78,7 +78,9 @@ def write_report(
         comparison = prepared.then(lambda found: compare_prepared(found, options, workers))
     progress("Drawing", 0.0)
     if by_flashes:
-        reliance = Part(None, "Where keys flash, the potentials below show what is read.")
+        reliance: Part[Any] = Part(
+            None, "Where keys flash, the potentials below show what is read."
+        )
         figures = prepared.then(lambda found: _drawn(found.found, found.task.channels))
     else:
         reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
