@@ -72,6 +72,12 @@ def test_a_rhythm_on_one_electrode_is_noise_only_if_calibration_had_none():
     assert kinds(judge(eeg(12) + tone, levels=with_tone), 2) == {None}
 
 
+@pytest.mark.parametrize(("before", "kind"), [(2.5, Kind.UNLIKE_CALIBRATION), (0.5, None)])
+def test_half_of_calibrations_size_is_trouble_only_after_a_steep_fall(before, kind):
+    samples = eeg(15) * np.where(times_s(15) < 12, before, 0.5)
+    assert kinds(judge(samples, levels=LEVELS), 13) == {kind}
+
+
 def test_mild_noise_is_seen_when_it_begins_in_mid_stream():
     samples = eeg(14) + C3 * white(14, 32) * (times_s(14) > 10)
     assert Kind.UNLIKE_CALIBRATION in kinds(judge(samples, levels=LEVELS), 10)

@@ -32,6 +32,7 @@ _WEAK_S = 0.5
 # Shares of the reference. Real recordings stay above them, and a fifth of one falls below.
 _WEAK_SHARE = 0.36
 _WEAK_LOW_SHARE = 0.28
+_DOUBTFUL_SHARE = 0.7
 # No scalp is this quiet in both bands, whatever the reference.
 _TABLE_LOW_UV = 0.9
 _TABLE_MUSCLE_UV = 4.0
@@ -164,13 +165,19 @@ class LevelGuard:
         muscle_uv, low_uv, beta_uv = recent_uv / (_RECOVERY if self._weak else 1.0)
         if card := self._calibration:
             low, beta = _typical(low_uv / card.low_uv), _typical(beta_uv / card.beta_uv)
-            return low < _WEAK_LOW_SHARE or low * beta < _WEAK_SHARE**2
-        if self._usual.trusted and (quietest_uv := self._usual.quietest_uv) is not None:
-            # Both must fall: the stream may have begun with closed eyes, or with a tense jaw.
-            low = _typical(low_uv / quietest_uv[Band.LOW])
-            if max(low, _typical(beta_uv / quietest_uv[Band.BETA])) < _WEAK_SHARE:
+            if low < _WEAK_LOW_SHARE or low * beta < _WEAK_SHARE**2:
                 return True
-        return _typical(low_uv) < _TABLE_LOW_UV and _typical(muscle_uv) < _TABLE_MUSCLE_UV
+            # Today's signal may be far above calibration's, and a fifth of it not far below.
+            return low * beta < _DOUBTFUL_SHARE**2 and self._has_fallen(low_uv, beta_uv)
+        on_table = _typical(low_uv) < _TABLE_LOW_UV and _typical(muscle_uv) < _TABLE_MUSCLE_UV
+        return on_table or self._has_fallen(low_uv, beta_uv)
+
+    def _has_fallen(self, low_uv: Floats, beta_uv: Floats) -> bool:
+        """In both bands, since the stream may have begun with closed eyes, or a tense jaw."""
+        if (quietest_uv := self._usual.quietest_uv) is None or not self._usual.trusted:
+            return False
+        low = _typical(low_uv / quietest_uv[Band.LOW])
+        return max(low, _typical(beta_uv / quietest_uv[Band.BETA])) < _WEAK_SHARE
 
     def _is_raised(self, beta_uv: Floats) -> bool:
         if card := self._calibration:
