@@ -112,7 +112,7 @@ class Assistance:
         ways = [self._way_to(side) for side in sides]
         ahead_m = self._front.nearest_m if self._front.works or self._is_blocked else math.inf
         # A wall just beyond a turning is the far side of that turning, and no way of its own.
-        at_turning = sides and self._between_walls
+        at_turning = sides and self.is_between_walls
         if ahead_m > (_WALL_WITHIN_M if at_turning else _FRONT_GAP_M + _SHORTEST_RUN_M):
             ways.insert(0, Move("forward", 0.0, self._expected_m(self._front, turned=False)))
         return ways or self.ways_back()[:1]
@@ -161,7 +161,7 @@ class Assistance:
         return self._front_heard_m + LONGEST_RUN_M
 
     @property
-    def _between_walls(self) -> bool:
+    def is_between_walls(self) -> bool:
         beside = any(sonar.nearest_m < _WALL_WITHIN_M for sonar in self._sides.values())
         return self._sees and (beside or self._path_m - self._wall_heard_m < _WALLS_REMEMBERED_M)
 
@@ -171,7 +171,7 @@ class Assistance:
         return passed or not sonar.works or sonar.nearest_m > _WALL_WITHIN_M
 
     def _way_to(self, side: int) -> Move:
-        if self._between_walls:
+        if self.is_between_walls:
             turn_deg = 90.0
         else:
             overshot = side * self._last_turn_deg < 0
@@ -188,7 +188,7 @@ class Assistance:
     def _longest_run_m(self, *, turned: bool) -> float:
         if not self._sees:
             return _BLIND_RUN_AFTER_TURN_M if turned else _BLIND_RUN_M
-        if self._between_walls:
+        if self.is_between_walls:
             return LONGEST_RUN_M
         return _BLIND_RUN_M if turned else _OPEN_FLOOR_RUN_M
 
@@ -202,7 +202,7 @@ class Assistance:
             yield from self._shift(move.travel_m)
             return
         limit_m = self._path_m + self._longest_run_m(turned=bool(move.turn_deg))
-        if not self._between_walls:
+        if not self.is_between_walls:
             self._corridor.forget_heading()
             self._side_gap_m = None
         # What is left of a turn that was cut short is not wanted any more.

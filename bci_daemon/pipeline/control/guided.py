@@ -111,6 +111,8 @@ class Guide:
         if self._in_more:
             return {}
         for_a_way = (_WHERE_WAYS_PART if len(self._ways) > 1 else _FOR_THE_ONLY_WAY) - easing
+        if not self.assistance.is_between_walls:  # a wrong move is then short, and soon undone
+            for_a_way = min(for_a_way, _FOR_THE_ONLY_WAY)
         building_s = self._building / DECISIONS_PER_S
         ways = [way.name for way in self._ways]
         return {
