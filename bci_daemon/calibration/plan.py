@@ -27,7 +27,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.model_file import check_writable
 from bci_daemon.paradigms import Stimulus, definitions
 from bci_daemon.pipeline.decoding.card import Card
-from bci_daemon.recordings.people import CONSENT_TEXT, Person
+from bci_daemon.recordings.people import CONSENT_TEXT, Person, made_at
 
 SIMULATED_PSEUDONYM = "sim"
 
@@ -160,9 +160,21 @@ class Plan:
         return self.summary(self.sittings[0]) | {
             "sittings": [sitting.summary() for sitting in self.sittings],
             "unfinished": self._unfinished(),
+            "known": self._known(),
             "consent_text": CONSENT_TEXT if self.needs_consent else None,
             "flicker_warning": flicker.WARNING if self.shows_lights else None,
         }
+
+    def _known(self) -> str | None:
+        """So that two people with one name do not end up in one model."""
+        if not (self.person and self.goal in ("sitting", "search")):
+            return None
+        if not (earlier := self.person.recordings()):
+            return None
+        return (
+            f"{self.person.name} already exists, and last sat on {made_at(earlier[-1]):%Y-%m-%d}. "
+            "This sitting joins theirs; give anyone else another name."
+        )
 
     def _unfinished(self) -> dict[str, Any] | None:
         """A sitting that a new one would take the place of."""

@@ -134,6 +134,8 @@ class Teaching(Job):
         return tuple(name for name in self._headset.channels if name not in self._left_out)
 
     async def _record(self, block: Block, model: Model | None) -> None:
+        if self._daemon.snapshot.headset.info is None:  # the model in use may not suit it
+            self._daemon.borrow_decoder(None, ())
         self._headset = stream = await self._stream()
         self._daemon.borrow_decoder(model, self._electrodes() if self._left_out else ())
         facts = {"preset": self.current.settings.preset, "sitting": self._name}
@@ -253,6 +255,9 @@ class Teaching(Job):
         snapshot = self._daemon.snapshot
         if snapshot.model and not (snapshot.unfit or result["fit"]):
             return result | {"not_in_use": "the model in use is fit, and this one is not"}
+        is_theirs = self._daemon.person == self._person
+        if is_theirs and snapshot.model and result["simulated"] > snapshot.model.card.simulated:
+            return result | {"not_in_use": "the model in use was trained on real EEG"}
         return result | {"not_in_use": await self._use(Path(result["model"]))}
 
     async def _use(self, path: Path) -> str | None:

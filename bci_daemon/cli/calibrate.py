@@ -78,6 +78,7 @@ def calibrate(
     overrides: dict[str, Any] = {f"calibration.{key}": value for key, value in choices.items()}
     overrides |= {f"calibration.tasks.{command}": text for command, text in _tasks(task or [])}
     overrides |= {"source.device": source, "model": model}
+    overrides |= {"recording.person": person if model and person else None}
     settings = load_settings(chosen_config(config), overrides)
     if task and goal == "sitting" and not definition_of(settings.calibration.paradigm).tasks:
         raise UserError(f"{settings.calibration.paradigm} has no words for --task", "Leave it out.")
@@ -97,7 +98,7 @@ def calibrate(
         if through_daemon:
             result = _through_daemon(request, agreed=consent)
         else:
-            result = _alone(settings, request, agreed=consent, fast=fast)
+            result = _alone(settings, request, model, agreed=consent, fast=fast)
     except KeyboardInterrupt:
         raise ended_early(goal) from None
     _carry_flags_into_advice(result, {"config": config, "source": source, "model": model})
@@ -160,25 +161,30 @@ def _through_daemon(request: dict[str, Any], *, agreed: bool) -> dict[str, Any]:
 
 
 def _alone(
-    settings: "Settings", request: dict[str, Any], *, agreed: bool, fast: bool
+    settings: "Settings", request: dict[str, Any], flag: Path | None, *, agreed: bool, fast: bool
 ) -> dict[str, Any]:
     import asyncio
     import tempfile
 
+    from bci_daemon import folders
     from bci_daemon.calibration.plan import Request, checked, make_plan
     from bci_daemon.calibration.simulated import FastSource
     from bci_daemon.car.simulated import SimulatedCar
     from bci_daemon.cli.cueing import Presenter, agreement, ended_early
     from bci_daemon.console.service import ConsoleService
     from bci_daemon.logs import configure_logs
-    from bci_daemon.model_file import load_model
     from bci_daemon.service.daemon import Daemon, boot_time_s
+    from bci_daemon.service.drivers import Choice, Driver, find_driver
     from bci_daemon.service.process import end_on_signals
 
     configure_logs("error")
     no_page = settings.console.model_copy(update={"enabled": False})
     settings = settings.model_copy(update={"console": no_page})
-    model = load_model(settings.model) if request["goal"] == "check" and settings.model else None
+    driver = Driver(settings, settings, None)
+    if request["goal"] == "check":
+        choice = Choice.stored_in(folders.state_folder()).after_flags(request["person"], flag)
+        driver = find_driver(settings, choice)
+    settings, model = driver.settings, driver.model
     console = ConsoleService()
     source = FastSource(lambda: console.sitting) if fast else None
     clock = source.clock if source else boot_time_s
@@ -192,6 +198,7 @@ def _alone(
             car=SimulatedCar(),
             latch_folder=Path(state_folder),
             clock=clock,
+            driver=driver,
         )
         asked = checked(Request, request | {"action": "preview"})
         plan = make_plan(asked, settings, model.card if model else None)

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import secrets
+import shlex
 import sys
 import textwrap
 import time
@@ -21,6 +22,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bci_daemon.cli.keys import ARROWS, ENTER, keys_to
+from bci_daemon.config.schema import name_key
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 from bci_daemon.vocabulary import SELECT
@@ -138,11 +140,11 @@ def takes_up(view: View, person: str) -> bool:
     if view["stage"] not in UNDER_WAY:
         return False
     who = view["plan"]["person"]
-    if view["stage"] != "paused" or person.lower() not in ("", who):
+    if view["stage"] != "paused" or name_key(person.strip()) not in ("", name_key(who)):
         raise UserError(
             f"A calibration of {who} is already under way",
-            f"Finish it where it is shown. Once it is paused, `bci calibrate --person {who}` "
-            "takes it up, and q ends it.",
+            "Finish it where it is shown. Once it is paused, "
+            f"`bci calibrate --person {shlex.quote(who)}` takes it up, and q ends it.",
         )
     print(f"Taking up the paused sitting of {who}.", file=sys.stderr)
     return True
@@ -157,6 +159,8 @@ def agreement(preview: View, *, agreed: bool) -> dict[str, Any]:
             "Run it in a terminal, or in the console.",
         )
     print(introduction(preview), file=sys.stderr)
+    if preview["known"]:
+        print(preview["known"], file=sys.stderr)
     if preview["consent_text"]:
         _agree(preview["consent_text"], f"Does {preview['person']} agree?", agreed=agreed)
     if preview["flicker_warning"]:
@@ -283,15 +287,14 @@ def outcome(result: View, *, daemon_runs_on: bool) -> Iterator[str]:
     yield from (f"Warning: {warning}" for warning in result["warnings"])
     yield from _advice(result)
     yield f"Model: {result['model']}"
-    if not daemon_runs_on:
-        yield "Try it with `bci practice --model` and that path."
-    elif result["not_in_use"]:
-        yield f"The daemon does not use it: {result['not_in_use']}"
+    who = shlex.quote(result["person"])
+    if result["not_in_use"]:
+        yield f"It is not {result['person']}'s chosen model: {result['not_in_use']}"
+        yield f"`bci people {who}` lists their models, and its --model chooses one."
+    elif daemon_runs_on:
+        yield f"{result['person']} drives with it from now on; `bci arm` lets them."
     else:
-        yield "The daemon uses it until it restarts or reloads; `bci arm` lets it drive."
-    aim = "drive with it from now on" if result["fit"] else "keep it for the simulated car"
-    yield f"To {aim}, put this line in your config:"
-    yield f"  model: {result['model']}"
+        yield f"Try it with `bci practice --person {who}`, and drive with `bci run --person {who}`."
 
 
 def _advice(result: View) -> Iterator[str]:

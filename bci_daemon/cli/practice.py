@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bci_daemon.cli.options import ConfigFlag, ModelFlag, SourceFlag
+from bci_daemon.cli.options import ConfigFlag, ModelFlag, PersonFlag, SourceFlag
 from bci_daemon.errors import UserError
 from bci_daemon.service.status_text import gate_line
 from bci_daemon.vocabulary import MOVES
@@ -28,6 +28,7 @@ def practice(
     config: ConfigFlag = None,
     source: SourceFlag = None,
     model: ModelFlag = None,
+    person: PersonFlag = None,
     sonars: Annotated[bool, typer.Option(help="Whether the simulated car has them.")] = True,
 ) -> None:
     """Drive a simulated car through a maze, against the clock. No real car moves."""
@@ -37,11 +38,14 @@ def practice(
     from bci_daemon.assets import asset_path
     from bci_daemon.cli.standalone import daemon_holds_headset
     from bci_daemon.config.loading import chosen_config, load_settings
+    from bci_daemon.folders import state_folder
     from bci_daemon.model_file import load_model
+    from bci_daemon.service.drivers import Choice, find_driver
 
     overrides = {
         "source.device": source,
         "model": model,
+        "recording.person": person if model else None,
         "car.device": "sim",
         "safety.auto_arm": True,
         "console.enabled": False,
@@ -58,9 +62,14 @@ def practice(
             "The running daemon holds this headset",
             "End it first (`sudo systemctl stop bci` for the service), or practise in its console.",
         )
-    if not (simulated or settings.model):
-        raise UserError("No model is set", "Give --model one from `bci calibrate`.")
-    loaded = load_model(settings.model or asset_path("models/demo.onnx"))
+    loaded = None
+    if person or not simulated:  # a real person's model is of no use to a simulated one
+        driver = find_driver(settings, Choice.stored_in(state_folder()).after_flags(person, model))
+        settings, loaded = driver.settings, driver.model
+        if loaded is None:
+            cure = "Give --person someone from `bci people`, or --model a file."
+            raise driver.failure or UserError("No model is set", cure)
+    loaded = loaded or load_model(settings.model or asset_path("models/demo.onnx"))
     # With a latch of its own and no control socket, it cannot disturb a real daemon.
     with tempfile.TemporaryDirectory() as latch_folder:
         asyncio.run(_run(settings, loaded, Path(latch_folder), sonars=sonars))

@@ -32,13 +32,10 @@ def run(
         "source.device": source,
         "car.device": car,
         "model": model,
-        "recording.person": person if model else None,  # together, they say whose model it is
+        "recording.person": person if model else None,
         "safety.auto_arm": arm or None,
     }
-
-    def choose(stored: Choice) -> Choice:
-        return stored.of(None if model else person) if model or person else stored
-
+    choose = partial(Choice.after_flags, person=person, model=model)
     configure_logs()
     load, console = partial(load_settings, chosen_config(config), overrides), ConsoleService()
     asyncio.run(serve(load, console.run, handlers=console.handlers, helper_arms=arm, choose=choose))

@@ -5,10 +5,8 @@ import hashlib
 import json
 import time
 from collections import deque
-from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,7 +16,6 @@ from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.console.driver_view import driver_view, language_of
 from bci_daemon.console.speaker import Speaker
-from bci_daemon.errors import UserError
 from bci_daemon.folders import state_folder
 from bci_daemon.paradigms import Stimulus, definition_of
 from bci_daemon.pipeline.control.gate import State
@@ -29,7 +26,7 @@ from bci_daemon.pipeline.signal.quality import FAULTS
 from bci_daemon.practice.course import Course
 from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.reasons import Kind
-from bci_daemon.recordings.people import Person, everyone
+from bci_daemon.recordings.people import Person
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
 from bci_daemon.sources.simulated import person_behind
@@ -121,8 +118,8 @@ class Feed(Listener):
             self._course.leave()
 
     def person_driving(self, model: Model | None) -> Person | None:
-        recording = self.daemon.settings.recording
-        return _owner_of(model, recording.person, recording.folder) if model else None
+        """Without a name, each model stands for one person."""
+        return model and (self.daemon.person or _unnamed_owner(model))
 
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings
@@ -130,7 +127,6 @@ class Feed(Listener):
             "kind": "hello",
             "advice": {fault: cure for fault, (_, cure) in FAULTS.items()},
             "least_frames_per_cycle": LEAST_FRAMES_PER_CYCLE,
-            "person": settings.recording.person,
             "choices": settings.calibration.model_dump(mode="json"),
         }
 
@@ -202,13 +198,6 @@ class Feed(Listener):
 
 
 @lru_cache(maxsize=1)
-def _owner_of(model: Model, configured: str | None, store: Path | None) -> Person:
-    """Whoever's folder has the model, or else the config names; without a name, one per model."""
-    with suppress(UserError):
-        for person in everyone(store):
-            if Path(model.name).is_relative_to(person.folder):
-                return person
-    if configured:
-        return Person.named(configured, store)
+def _unnamed_owner(model: Model) -> Person:
     digest = hashlib.sha256(model.card.model_dump_json().encode()).hexdigest()
     return Person(state_folder() / "unnamed" / digest[:16])

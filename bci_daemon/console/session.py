@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bci_daemon.console.connections import PacedConnection
 from bci_daemon.console.feed import Feed, Outbox
 from bci_daemon.errors import LateOrder, UserError
+from bci_daemon.people import in_daemon
 from bci_daemon.recordings.people import Person
 
 _ORIGIN = "the console"
@@ -194,6 +195,12 @@ async def _calibrate(session: Session, message: Message) -> Answer:
     return await session.feed.calibrator.handle(order)
 
 
+async def _people(session: Session, message: Message) -> Answer:
+    if message.order.get("action") == "use":
+        _require_fresh(message)  # like an answer, it ends a call for help
+    return await in_daemon.handle(session.feed.daemon, session.feed.calibrator, message.order)
+
+
 async def _light_warning(session: Session, message: Message) -> Answer:
     """Whether the person, by default the driver, has accepted the warning about seizures."""
     daemon = session.feed.daemon
@@ -223,5 +230,6 @@ QUICK_HANDLERS: dict[str, Callable[[Session, Message], None]] = {
 # These run one after another for each page, and what they return is the page's answer.
 SLOW_HANDLERS: dict[str, Callable[[Session, Message], Awaitable[Answer]]] = {
     "calibration": _calibrate,
+    "people": _people,
     "light_warning": _light_warning,
 }

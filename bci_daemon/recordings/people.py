@@ -27,7 +27,7 @@ CONSENT_TEXT = (
     "health. It is stored here under a pseudonym, and sent nowhere unless the operator exports "
     "it. You may stop at any time, and have your recordings and models deleted."
 )
-_CONSENT_FILE = "consent.json"
+CONSENT_FILE = "consent.json"
 _LIGHTS_FILE = "lights-accepted.json"
 _MODELS_FILE = "models-elsewhere.json"
 _CHOSEN_FILE = "chosen-model.json"
@@ -72,13 +72,13 @@ class Person:
 
     @property
     def has_consented(self) -> bool:
-        return "given" in read_note(self.folder / _CONSENT_FILE)
+        return "given" in read_note(self.folder / CONSENT_FILE)
 
     def note_consent(self) -> None:
         """Call this only once the person has been shown CONSENT_TEXT and has agreed."""
         if not self.has_consented:
             given = datetime.now(UTC).isoformat(timespec="seconds")
-            write_note(self.folder / _CONSENT_FILE, {"given": given, "text": CONSENT_TEXT})
+            write_note(self.folder / CONSENT_FILE, {"given": given, "text": CONSENT_TEXT})
 
     @property
     def has_accepted_lights(self) -> bool:
@@ -266,7 +266,7 @@ def owners_of(model: Path, store: Path | None) -> list[Person]:
         for person in everyone(store):
             with suppress(UserError):
                 owners += [person] * person.owns(model)
-    if not owners and os.access(model.parent.parent / _CONSENT_FILE, os.F_OK):  # another store's
+    if not owners and os.access(model.parent.parent / CONSENT_FILE, os.F_OK):  # another store's
         return [Person.named(model.absolute().parent.parent.name, store)]
     return owners
 
@@ -292,7 +292,7 @@ def writing_model(model: Path, content: bytes, recordings: Iterable[Path]) -> It
     model, paths = model.parent.resolve() / model.name, [path.absolute() for path in recordings]
     with ExitStack() as stack:
         homes = sorted({path.resolve().parent.parent for path in paths})
-        people = [Person(home) for home in homes if os.access(home / _CONSENT_FILE, os.F_OK)]
+        people = [Person(home) for home in homes if os.access(home / CONSENT_FILE, os.F_OK)]
         for person in people:
             stack.enter_context(person.kept_from_forgetting())
         for path in [*paths, *map(Path.resolve, paths)]:

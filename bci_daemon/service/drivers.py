@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from bci_daemon.config.loading import with_overrides
-from bci_daemon.config.schema import Settings, name_key
+from bci_daemon.config.schema import Settings, check_pseudonym, name_key
 from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.control.pilot import Pilot
@@ -36,7 +36,9 @@ class Choice:
         """A damaged file must not keep the daemon down, so it counts as a change of person."""
         try:
             note = read_note(folder / _CHOICE_FILE)
-        except UserError:
+            if isinstance(note.get("person"), str):
+                check_pseudonym(note["person"])
+        except (UserError, ValueError):
             return cls(last_driver=_SOMEONE_ELSE)
         return cls(**{key: note[key] for key in cls.__slots__ if isinstance(note.get(key), str)})
 
@@ -47,6 +49,10 @@ class Choice:
     def of(self, person: str | None) -> "Choice":
         """A new choice, which holds against whatever the config says now."""
         return Choice(person, self.last_driver)
+
+    def after_flags(self, person: str | None, model: Path | None) -> "Choice":
+        """With `--model`, `--person` stands in for the config's, and so says whose that is."""
+        return self.of(None if model else person) if model or person else self
 
     def is_outdated_by(self, config: Settings) -> bool:
         pairs = (config.recording.person, self.config_person), (config.model, self.config_model)

@@ -13,12 +13,14 @@ from bci_daemon import folders
 from bci_daemon.config.loading import load_settings
 from bci_daemon.config.schema import Settings, SourceSettings, split_device
 from bci_daemon.errors import UserError
+from bci_daemon.folders import state_folder
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.service import control_client
 from bci_daemon.service.daemon import source_for
+from bci_daemon.service.drivers import Choice, find_driver
 from bci_daemon.service.status_text import gate_line
 from bci_daemon.setup.car_checks import (
     Ask,
@@ -93,11 +95,21 @@ class Doctor:
         return all(finding.grade is not Grade.FAILED for finding in findings)
 
     def _check_model(self, settings: Settings) -> Model | None:
+        try:
+            driver = find_driver(settings, Choice.stored_in(state_folder()))
+        except UserError as error:
+            assert settings.model
+            self._tell(_model_failure(settings.model, error))
+            return None
+        settings = driver.settings
+        if driver.notice:
+            cure = "`bci people` lists each person's models."
+            self._tell(Finding(Grade.WARNING, "person", driver.notice, cure))
         if settings.source.device == "cortex" and settings.source.cortex.stream == "com":
             text = "the headset's own commands are not validated by bci"
             self._tell(unfit_finding(text, settings))
         elif settings.model is None:
-            cure = "Run `bci calibrate`, and name its model in the config."
+            cure = "Run `bci calibrate`, or say who drives with `bci use NAME`."
             self._tell(Finding(Grade.WARNING, "model", "none is set, so nothing drives", cure))
         if settings.model is None:
             return None

@@ -12,7 +12,7 @@ from pathlib import Path
 from bci_daemon.assets import asset_path
 from bci_daemon.config.loading import load_settings
 from bci_daemon.errors import UserError
-from bci_daemon.folders import SYSTEM_CONFIG, why_unwritable
+from bci_daemon.folders import SYSTEM_CONFIG, SYSTEM_STATE_FOLDER, why_unwritable
 from bci_daemon.setup.sandbox import TEMPORARY, Installation, unit_text
 from bci_daemon.setup.service_config import (
     CREDENTIAL_STORE,
@@ -28,6 +28,7 @@ SHARED_COMMAND = Path("/usr/local/bin/bci")
 SYSTEMD_IS_RUNNING = Path("/run/systemd/system")  # the test of sd_booted(3)
 
 _FILES = SYSTEM_CONFIG.parent / FILES_FOLDER
+_PEOPLE = SYSTEM_STATE_FOLDER / "people"
 _HELPER_GROUPS = f"{GROUP},systemd-journal"
 _COMMAND_LIMIT_S = 120  # systemd itself waits 90 s for a service to start
 
@@ -134,6 +135,9 @@ def plan_install(
     else:
         _plan_config(steps, config, root)
     steps.commands.append(Run(("systemd-sysusers", str(USERS))))
+    if any(write.path.is_relative_to(_under(root, _PEOPLE)) for write in steps.writes):
+        steps.commands.append(Run(("chown", "-RP", f"{GROUP}:{GROUP}", str(_PEOPLE))))
+        steps.commands.append(Run(("chmod", "-R", "go=", str(_PEOPLE))))
     _plan_helpers(steps, helpers, installation, root)
     _plan_start(steps, root)
     if any(map(installation.python.is_relative_to, TEMPORARY)):
@@ -149,8 +153,10 @@ def _plan_config(steps: Steps, config: Path | None, root: Path) -> None:
         )
     for name, path in installed.files.items():
         steps.writes.append(Write(_under(root, _FILES / name), path.read_bytes(), 0o640))
+    for place, path in installed.personal.items():
+        steps.writes.append(Write(_under(root, place), path.read_bytes(), 0o600, folder_mode=0o700))
     if installed.files:
-        steps.notes.append(f"The service uses the copies in {_FILES}; `bci forget` leaves them.")
+        steps.notes.append(f"The service uses the copies in {_FILES}.")
     for name, secret in installed.credentials.items():
         path = _under(root, CREDENTIAL_STORE / name)
         steps.writes.append(Write(path, secret.encode(), 0o600, folder_mode=0o700))

@@ -20,6 +20,7 @@ from bci_daemon.config.schema import Section, Settings
 from bci_daemon.errors import ConfigError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.pipeline import Pipeline
+from bci_daemon.recordings.people import CONSENT_FILE, Person
 from bci_daemon.service.daemon import source_for
 from bci_daemon.setup.findings import Finding, Grade
 from bci_daemon.setup.starter import scalar
@@ -45,6 +46,7 @@ _STORE = ("recording", "folder")
 class ServiceConfig:
     text: str = ""
     files: dict[str, Path] = field(default_factory=dict)  # by their names in FILES_FOLDER
+    personal: dict[Path, Path] = field(default_factory=dict)  # by their places in its store
     credentials: dict[str, str] = field(default_factory=dict, repr=False)
     notes: list[str] = field(default_factory=list)
 
@@ -68,6 +70,11 @@ def config_for_service(config: Path) -> ServiceConfig:
             )
         elif keys == _SECRET:
             values[keys] = None
+        elif keys == ("model",) and (owner := Person(path.resolve().parent.parent)).has_consented:
+            # Among their other files, where `bci forget` finds it without root.
+            home = Person.named(owner.name, folders.SYSTEM_STATE_FOLDER).folder
+            values[keys] = str(copy := home / "models" / path.name)
+            result.personal = {home / CONSENT_FILE: owner.folder / CONSENT_FILE, copy: path}
         elif keys != _STORE:
             _check_file(keys, path)
             name = path.name if path.name not in result.files else f"{keys[-1]}-{path.name}"

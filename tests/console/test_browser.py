@@ -55,7 +55,7 @@ def test_from_the_signal_check_through_calibration_to_driving_and_stopping(page)
         assert page.evaluate("cues").items() >= {"شمال": "rtl", "<b>go</b>": "ltr"}.items()
         expect(page.locator("td.correct")).to_have_count(3)
         expect(page.get_by_role("meter", name="Guessing")).to_have_attribute("aria-valuenow", "33")
-        expect(page.locator("#result")).to_contain_text(f"model: {Person.named('p01').folder}")
+        expect(page.locator("#result")).to_contain_text(str(Person.named("p01").folder))
 
         press(page, "Go to Drive")
         expect(page.locator("#drive-reason")).to_contain_text("eady to be armed")

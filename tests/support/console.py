@@ -10,11 +10,14 @@ from bci_daemon.car.maze import MAZE
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.config.schema import Settings
 from bci_daemon.console.service import ConsoleService
-from bci_daemon.folders import own_socket
+from bci_daemon.folders import own_socket, state_folder
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S
 from bci_daemon.practice.driver import SimulatedDriver
 from bci_daemon.service.control_server import claimed_socket, serve_control
 from bci_daemon.service.daemon import Daemon
+from bci_daemon.service.drive_recorder import record_driving
+from bci_daemon.service.drivers import Choice, Driver, find_driver
+from bci_daemon.service.history import keep_history
 from bci_daemon.stream import Chunk
 from bci_daemon.vocabulary import Paradigm
 from tests.support.daemon import PATIENCE_S, wait_for
@@ -76,9 +79,13 @@ class Console:
     async def _run(self):
         self._loop = asyncio.get_running_loop()
         try:
+            driver = Driver(self._settings, self._settings, self._model)
+            if self._model is None:
+                driver = find_driver(self._settings, Choice.stored_in(state_folder()))
             self.daemon = Daemon(
-                self._settings,
-                self._model,
+                driver.settings,
+                driver.model,
+                driver=driver,
                 source=self.source,
                 car=self._car,
                 clock=self.source.clock,
@@ -87,7 +94,7 @@ class Console:
                 control = partial(
                     serve_control, listening=listening, handlers=self.service.handlers
                 )
-                await self.daemon.run(self.service.run, control)
+                await self.daemon.run(self.service.run, control, record_driving, keep_history)
         except Exception as error:
             self._failure = error
 

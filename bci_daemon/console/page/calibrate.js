@@ -12,6 +12,7 @@ const form = $("sitting-form");
 const fields = form.elements;
 let paradigms = [];
 let tasks = {}; // by command, those that were changed in the form
+let filledFor = null; // the driver whose name was last put in the form
 let overviewFor = null; // the connection for which the overview is up to date
 
 const chosenParadigm = () => paradigms.find(({ name }) => name === fields.paradigm?.value);
@@ -42,7 +43,7 @@ async function preview() {
   try {
     plan = await order("preview", { ...asked, person: asked.person.trim() || "anyone", refresh_hz: 60 });
     const rung = plan.rung ? `Rung ${plan.rung}: ` : "";
-    text = `${rung}${plan.trials} trials in about ${minutes(plan.seconds)}. ${plan.briefing}`;
+    text = `${plan.known ?? ""} ${rung}${plan.trials} trials in about ${minutes(plan.seconds)}. ${plan.briefing}`.trim();
   } catch (error) {
     [text, style] = [error.message, "bad"];
   }
@@ -62,12 +63,11 @@ function taskField({ command, word: shown, task }, paradigm) {
   return html("label", {}, html("span", {}, "Task for ", word(shown)), select);
 }
 
-function fillForm({ thinking }) {
-  const { person, choices } = daemon.hello;
+function fillForm() {
+  const { choices } = daemon.hello;
   $("paradigms").replaceChildren(...paradigms.map(({ name, title, summary }) =>
     html("label", { class: "choice" }, html("input", { type: "radio", name: "paradigm", value: name }),
       html("strong", {}, title), html("span", {}, summary))));
-  fields.person.value = thinking ? "sim" : (person ?? "");
   for (const name of ["paradigm", "language", "trials"]) fields[name].value = choices[name] ?? "";
   const hasOwnCues = choices.preset !== "default" || choices.commands.length || Object.keys(choices.words).length;
   fields.preset.value = hasOwnCues ? choices.preset : "ladder";
@@ -89,7 +89,10 @@ async function loadOverview() {
   const overview = await order("overview");
   const isFirst = !paradigms.length;
   paradigms = overview.paradigms;
-  if (isFirst) fillForm(daemon.state);
+  if (isFirst) fillForm();
+  const { person, thinking } = daemon.state ?? {};
+  if (isFirst || person !== filledFor) fields.person.value = person ?? (thinking ? "sim" : "");
+  filledFor = person;
   $("unfinished").replaceChildren(...overview.unfinished.map(unfinishedCard));
   await preview();
 }
@@ -111,6 +114,10 @@ $("check-model").addEventListener("click", () => begin({ goal: "check", person: 
 export const calibrate = {
   halt: haltSitting,
   key: sittingKey,
+
+  show() {
+    overviewFor = null; // the driver may have been changed, or forgotten
+  },
 
   render(state) {
     const { stage: name, result, failure } = state.calibration;

@@ -126,14 +126,14 @@ function setLanguage(code) {
   $("language").value = code;
 }
 
-function drawNotes({ headset, model }) {
+function drawNotes({ headset, model, person }) {
   const notes = [
     headset.simulated && "screen.simulated",
     model && !model.fit && "screen.unfit",
     wakeLock === false && "screen.may_sleep",
     !voice() && "screen.no_voice",
   ];
-  setText($("notes"), notes.filter(Boolean).map((key) => phrase(key)).join(" · "));
+  setText($("notes"), [person, ...notes.map((key) => key && phrase(key))].filter(Boolean).join(" · "));
   $("touch").hidden = maySound() && (fillsScreen() || !document.fullscreenEnabled);
 }
 

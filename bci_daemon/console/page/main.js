@@ -5,6 +5,7 @@ import { $, html, rebuild, sentence, setText } from "./dom.js";
 import { drive, gateName } from "./drive.js";
 import { daemon } from "./daemon.js";
 import { lights } from "./lights.js";
+import { drawDriver, people } from "./people.js";
 import "./shell.js";
 import { signal } from "./signal.js";
 import { maySound } from "./sound.js";
@@ -12,7 +13,7 @@ import { stage } from "./stage.js";
 
 // A view is a script here, and a section and a link of that name in index.html.
 // It has render(state), and may have show(), hide(), halt(reason) and key(event).
-const VIEWS = { signal, calibrate, drive };
+const VIEWS = { signal, calibrate, drive, people };
 const LOST = [
   "The daemon is lost.",
   "Nothing here is live, and STOP cannot reach the car: use the button on the car. Reconnecting…",
@@ -51,6 +52,7 @@ function render(state) {
   document.body.dataset.gate = state.gate;
   setText($("gate"), gateName(state));
   setText($("reason"), sentence(state.reason));
+  drawDriver(state);
   rebuild($("warnings"), state.warnings, () => state.warnings.map((w) => html("li", {}, sentence(w))));
   $("silent").hidden = maySound();
   view.render(state);

@@ -94,11 +94,10 @@ function confusion({ classes, confusion: rows }) {
 
 function explanation(result) {
   const sittings = `Trained on ${result.sittings} sitting${result.sittings === 1 ? "" : "s"}.`;
-  const use = result.not_in_use ? `It is not in use: ${result.not_in_use}` : "It is in use until the daemon restarts or reloads";
-  const keeping = result.fit ? "To drive with it from now on" : "To keep it for the simulated car";
+  const use = result.not_in_use ? `is not in use: ${result.not_in_use.replace(/\.$/, "")}` : "is their chosen one from now on";
   return [
     html("p", { class: "quiet" }, [...result.explanation, sittings].join(" ")),
     ...result.warnings.map((warning) => html("p", { class: "warn" }, warning)),
-    html("p", {}, `${sentence(use)} ${keeping}, put this in the config:`, command(`model: ${result.model}`)),
+    html("p", {}, "This model of ", word(result.person), ` ${use}.`, command(result.model)),
   ];
 }
