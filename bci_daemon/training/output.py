@@ -52,18 +52,21 @@ def shown_progress(*, resumes: bool = False) -> Iterator[Progress]:
 
 
 class TimeLeft:
-    """Goes by the pace so far. A share of zero begins a new piece of work."""
+    """Goes by the pace since the first step was done, as that one also waits for workers to start.
+
+    A share of zero begins a new piece of work.
+    """
 
     def __init__(self) -> None:
-        self._began_s: float | None = None
+        self._first = (0.0, 0.0)  # share and time
 
     def update(self, share: float, now_s: float) -> str:
-        if self._began_s is None or share <= 0:
-            self._began_s = now_s
-        spent_s = now_s - self._began_s
-        if spent_s < _LEAST_TO_ESTIMATE_S or share >= 1:
+        if share <= 0 or self._first[0] <= 0:
+            self._first = (share, now_s)
+        gained, spent_s = share - self._first[0], now_s - self._first[1]
+        if spent_s < _LEAST_TO_ESTIMATE_S or gained <= 0 or share >= 1:
             return ""
-        left_s = spent_s * (1 - share) / share
+        left_s = spent_s * (1 - share) / gained
         amount = f"{math.ceil(left_s)} s" if left_s < 90 else f"{round(left_s / 60)} min"
         return f"about {amount} left"
 

@@ -123,8 +123,9 @@ def test_a_shuffle_that_is_cut_short_falls_on_the_same_side_as_a_whole_one(recor
 
 def test_the_time_left_follows_the_pace_of_the_present_work():
     left = TimeLeft()
-    told = [left.update(*step) for step in ((0, 100), (0.1, 130), (0.5, 140), (0, 150), (0.5, 152))]
-    assert told == ["", "about 4 min left", "about 40 s left", "", "about 2 s left"]
+    steps = (0, 100), (0.1, 130), (0.2, 160), (0.6, 180), (0, 190), (0.25, 191), (0.5, 193)
+    told = [left.update(*step) for step in steps]
+    assert told == ["", "", "about 4 min left", "about 40 s left", "", "", "about 4 s left"]
 
 
 def test_other_labels_on_the_same_signal_are_not_answered_from_the_cache(recording):

@@ -1,20 +1,19 @@
-"""Gathers the parts of the report and writes the page. A part that fails says why, in its place."""
+"""Gathers the parts of the report and writes the page."""
 
 import os
 import platform
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
 from bci_daemon import __version__
-from bci_daemon.config.schema import SignalSettings
 from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.compare import compare_methods, compare_prepared, percent
@@ -25,34 +24,12 @@ from bci_daemon.training.preparation import PreparedTrials, prepare, select_tria
 from bci_daemon.training.report import quality
 from bci_daemon.training.report.figures import Figures
 from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
+from bci_daemon.training.report.parts import Part, attempt
 from bci_daemon.training.task import keys_flash
 from bci_daemon.training.validation.trials import Trial
 from bci_daemon.training.validation.workers import Workers
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "onnxruntime")
-
-Value = TypeVar("Value")
-Next = TypeVar("Next")
-
-
-@dataclass(frozen=True)
-class Part(Generic[Value]):
-    value: Value | None = None
-    why_not: str = ""
-
-    def then(self, make: Callable[[Value], Next]) -> "Part[Next]":
-        value = self.value
-        return Part(None, self.why_not) if value is None else _attempt(lambda: make(value))
-
-
-def _attempt(make: Callable[[], Value]) -> Part[Value]:
-    try:
-        return Part(make())
-    except UserError as error:
-        return Part(None, str(error))
-    except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
-        # One figure that odd data defeat must not cost the others.
-        return Part(None, f"These data defeated it ({type(error).__name__}: {error}).")
 
 
 def write_report(
@@ -66,15 +43,17 @@ def write_report(
     """Only trials of `conditions` are compared. Returns the warnings that the page opens with."""
     workers = Workers(options.jobs, progress)
     surveys = list(
-        workers.map("Checking the signal", _survey, [(r, options.signal) for r in recordings])
+        workers.map(
+            "Checking the signal", quality.survey, [(r, options.signal) for r in recordings]
+        )
     )
     compared = [_only(recording, conditions) for recording in recordings]
-    by_flashes = _attempt(lambda: keys_flash(compared, options.paradigm)).value
+    by_flashes = attempt(lambda: keys_flash(compared, options.paradigm)).value
     if by_flashes:
-        comparison = _attempt(lambda: compare_methods(compared, options, progress))
+        comparison = attempt(lambda: compare_methods(compared, options, progress))
         prepared = comparison.then(lambda found: found.trials)
     else:
-        prepared = _attempt(lambda: prepare(compared, options, workers))
+        prepared = attempt(lambda: prepare(compared, options, workers))
         comparison = prepared.then(lambda found: compare_prepared(found, options, workers))
     progress("Drawing", 0.0)
     if by_flashes:
@@ -84,7 +63,7 @@ def write_report(
         figures = prepared.then(lambda found: _drawn(found.found, found.task.channels))
     else:
         reliance = comparison.then(lambda found: reliance_of(found, found.best.method))
-        figures = _attempt(lambda: _figures(recordings, options, prepared.value))
+        figures = attempt(lambda: _figures(recordings, options, prepared.value))
     furthest = comparison.value or prepared.value
     warnings = list(furthest.warnings) if furthest else []
     if comparison.value and comparison.value.best.significant and reliance.value:
@@ -110,10 +89,6 @@ def write_report(
     )
     write_output(page.encode(errors="replace"), out)
     return warnings + [f"No comparison: {comparison.why_not}"] * (comparison.value is None)
-
-
-def _survey(recording: Recording, limits: SignalSettings) -> Part[quality.Survey]:
-    return _attempt(lambda: quality.survey(recording, limits))
 
 
 def _only(recording: Recording, conditions: Collection[str]) -> Recording:

@@ -9,6 +9,7 @@ from bci_daemon.config.schema import SignalSettings
 from bci_daemon.pipeline.signal.quality import FAULTS, SETTLING
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.methods.base import Task, WindowPlan
+from bci_daemon.training.report.parts import Part, attempt
 from bci_daemon.training.windows import Windows, design_signal
 from bci_daemon.vocabulary import DEFAULT_PARADIGM
 
@@ -30,7 +31,11 @@ class Survey:
     electrodes: dict[str, Electrode]
 
 
-def survey(recording: Recording, limits: SignalSettings) -> Survey:
+def survey(recording: Recording, limits: SignalSettings) -> Part[Survey]:
+    return attempt(lambda: _survey(recording, limits))
+
+
+def _survey(recording: Recording, limits: SignalSettings) -> Survey:
     task = Task(DEFAULT_PARADIGM, recording.rate_hz, recording.channels)
     windows = Windows([recording], design_signal(task, _PLAN), limits)
     verdicts = [r.quality for r in windows.readings if r.t_s > 0 and r.quality.trouble != SETTLING]
