@@ -105,11 +105,12 @@ class Kind(Enum):
     # The flashing keys
     NO_SCREEN = (
         "no screen is flashing the keys",
-        "Open the driver's screen from the console, and start the flashing there.",
+        "Open the driver's screen from the console, and accept the warning there.",
     )
     FROZEN_SCREEN = (
         "the keys have stopped flashing",
-        "Bring the driver's screen to the front, keep it awake, and start the flashing again.",
+        "Bring the driver's screen to the front and keep it awake. If the keys do flash, the "
+        "device or its network is too slow: close other programs, or move nearer the router.",
     )
 
     # The electrodes

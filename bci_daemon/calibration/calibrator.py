@@ -35,10 +35,10 @@ class Calibrator:
         self.watchers: list[Callable[[], None]] = []  # called when there is something new to show
         self.has_begun = False  # any calibration, ever
         self.job: Job | None = None  # under way, or ended and not yet dismissed
+        self.presenter = ""  # the client that shows the cues
         self._daemon = daemon
         self._task: asyncio.Task[None] | None = None
         self._failure: UserError | None = None
-        self._presenter = ""  # the client that shows the cues
         self._revision = 0
         self._last_seen: object = None
         self._revised = asyncio.Event()
@@ -85,7 +85,7 @@ class Calibrator:
         return self.view()
 
     def left(self, client: str) -> None:
-        if client == self._presenter:
+        if client == self.presenter:
             self._pass_on(Request(action="pause", reason="the page that showed the cues has gone"))
             self._tell_watchers()
 
@@ -102,7 +102,7 @@ class Calibrator:
         headset = self._daemon.snapshot.headset
         trouble = job.listener.trouble if job.listener else headset.trouble
         return view | {
-            "presenter": self._presenter,
+            "presenter": self.presenter,
             "plan": job.plan.summary(job.current),
             "result": job.result,
             "failure": self._failure and {"cause": self._failure.cause, "cure": self._failure.cure},
@@ -154,7 +154,7 @@ class Calibrator:
 
     async def _launch(self, job: Job, client: str) -> None:
         self._refuse_if_busy()
-        self.job, self._presenter, self._failure, self.has_begun = job, client, None, True
+        self.job, self.presenter, self._failure, self.has_begun = job, client, None, True
         self._task = asyncio.create_task(self._run(job))
         self._task.add_done_callback(lambda _: self._tell_watchers())
         await asyncio.sleep(0)  # the car is still before anyone hears that it has begun
@@ -194,7 +194,7 @@ class Calibrator:
 
     def _tell_sitting(self, request: Request, plan: Plan, sitting: Sitting, now_s: float) -> None:
         match request.action:
-            case "shown" if request.client == self._presenter:
+            case "shown" if request.client == self.presenter:
                 sitting.shown(request.screen, now_s)
             case "press":
                 sitting.press(now_s)
@@ -206,7 +206,7 @@ class Calibrator:
                 sitting.pause(request.reason, now_s)
             case "resume" if sitting.stage is Stage.PAUSED:
                 plan.check_screen(request)
-                self._presenter = request.client
+                self.presenter = request.client
                 sitting.resume()
 
     def _tell_watchers(self) -> None:

@@ -26,6 +26,7 @@ class CueSet:
     words: dict[str, str]  # command: what is shown for it
     flicker_hz: dict[str, float]  # by command
     tasks: dict[str, str]  # by command, for the words that are not simply said
+    flash_interval_s: float | None = None  # where keys flash
 
     @property
     def briefing(self) -> str:
@@ -70,13 +71,16 @@ def choose_cues(
     commands = LADDER[:rung] if is_ladder else _commands(settings, paradigm)
     built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
+    if paradigm.stimulus is Stimulus.FLASHES:  # a key is called what is written on it
+        known = {key: key.replace("_", " ") for key in commands}
     words = {command: paradigm.only_cue or known.get(command, command) for command in commands}
     if is_ladder and rung == 1:  # the one word works as a switch
         words = {SELECT: words[LADDER[0]]}
     flickers = paradigm.stimulus is Stimulus.FLICKER
     flicker_hz = _flicker(settings, commands, refresh_hz) if flickers else {}
     manner = settings.manner if paradigm.manners else "inner"
-    return CueSet(paradigm, manner, words, flicker_hz, _tasks(settings, paradigm, words))
+    tasks = _tasks(settings, paradigm, words)
+    return CueSet(paradigm, manner, words, flicker_hz, tasks, paradigm.flash_interval_s)
 
 
 def cues_for_model(card: Card) -> CueSet:
@@ -93,7 +97,9 @@ def cues_for_model(card: Card) -> CueSet:
     words = names | by_command(card.labels)
     if paradigm.only_cue:
         words = dict.fromkeys(names, paradigm.only_cue)
-    return CueSet(paradigm, card.manner, words, by_command(card.flicker_hz), by_command(card.tasks))
+    flicker_hz, tasks = by_command(card.flicker_hz), by_command(card.tasks)
+    interval_s = card.flashes.interval_s if card.flashes else None
+    return CueSet(paradigm, card.manner, words, flicker_hz, tasks, interval_s)
 
 
 def _tasks(
@@ -110,7 +116,7 @@ def _tasks(
 
 
 def _commands(settings: CalibrationSettings, paradigm: Definition) -> tuple[str, ...]:
-    if paradigm.only_cue:
+    if paradigm.only_cue or paradigm.stimulus is Stimulus.FLASHES:
         return paradigm.commands
     lamps = tuple(settings.flicker_hz) if paradigm.stimulus is Stimulus.FLICKER else ()
     if chosen := settings.commands or lamps or tuple(settings.words.values()):

@@ -107,6 +107,7 @@ class Job(ABC):
             block,
             recorder=recorder,
             card=card,
+            keys_flash=self.current.cues.flash_interval_s is not None,
             screen=self._screens,
             changed=self._changed,
         )

@@ -11,6 +11,7 @@ from bci_daemon.calibration.sitting import Sitting, Stage
 from bci_daemon.calibration.timetable import Block
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.decoders import Reading
+from bci_daemon.pipeline.decoding.flashes import DARK_SCREEN
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.pipeline.signal.blocks import ticks
 from bci_daemon.reasons import Kind, Reason
@@ -18,12 +19,13 @@ from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.recordings.recording import Event
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
-from bci_daemon.stream import Chunk, StreamInfo
+from bci_daemon.stream import Chunk, Flash, StreamInfo
 from bci_daemon.vocabulary import FEEDBACK
 
 _CHUNKS_KEPT = 20
 # An electrode stays bad if it has had a fault for this share of this long.
 _BAD_SHARE, _BAD_FOR_S = 1 / 3, 15.0
+_UNLIT_S = 5.0  # without a flash, before a sitting with flashing keys is paused
 _BAR_STEP = 0.25  # of the way to each new probability, which steadies the bar
 
 
@@ -38,6 +40,7 @@ class SittingListener(Listener):
         *,
         recorder: Recorder | None,
         card: Card | None,
+        keys_flash: bool,
         screen: int,
         changed: Callable[[], None],
     ) -> None:
@@ -58,6 +61,8 @@ class SittingListener(Listener):
         self._card = card
         self._changed = changed
         self._samples = 0
+        self._keys_flash = keys_flash
+        self._flashed_s = 0.0
         self._leads_s: deque[float] = deque(maxlen=_CHUNKS_KEPT)
         self._faulty: deque[tuple[str, ...]] = deque(maxlen=ticks(_BAD_FOR_S))
 
@@ -105,6 +110,7 @@ class SittingListener(Listener):
     def samples(self, chunk: Chunk) -> None:
         # Time spent fitting the cap, or paused, must not count as time without unwanted moves.
         if self.sitting.stage is not Stage.RUNNING:
+            self._flashed_s = self.time_s
             self._note_gap()
             return
         if self._recorder:
@@ -114,11 +120,19 @@ class SittingListener(Listener):
         self._samples += chunk.samples_uv.shape[1]
         self._leads_s.append(self.time_s - (self._daemon.clock() - chunk.age_s))
 
+    def flashed(self, key: str, lead_s: float) -> None:
+        if self.sitting.stage is Stage.RUNNING and (t_s := self.time_s + lead_s) >= 0:
+            self._flashed_s = t_s
+            if self._recorder:
+                self._recorder.flash(Flash(t_s, key))
+
     def decided(self, decision: Decision, reading: Reading) -> None:
         # Samples that come late must not drive a car, but they are as good to learn from as any.
         # So of all that the daemon knows beyond the reading, only a wrong rate matters.
         overall = self._daemon.snapshot.headset.trouble
         self.trouble = overall if overall and overall.kind is Kind.WRONG_RATE else reading.trouble
+        if self.trouble and self.trouble.kind in DARK_SCREEN:  # keys flash only among the cues
+            self.trouble = None
         self._faulty.append(tuple(reading.quality.faults))
         if self.trouble and self.trouble.kind is Kind.GAP:
             self._note_gap()
@@ -131,6 +145,8 @@ class SittingListener(Listener):
 
     def _advance(self) -> None:
         self.sitting.advance(self.time_s)
+        if self._keys_flash and self.sitting.phase and self.time_s - self._flashed_s > _UNLIT_S:
+            self.sitting.pause("no flash has come from the screen in time", self.time_s)
         if self._recorder and self._recorder.trouble:
             self.sitting.end(self.time_s)
         self._changed()

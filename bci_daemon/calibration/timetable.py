@@ -25,6 +25,7 @@ _FEEDBACK_ORDER = (False, True, True, False)  # which blocks of a feedback sitti
 _FEWEST_IN_BLOCK = 4  # trials of each word; the first block alone must train a model
 CHECK_TRIALS = 6  # in all, which takes about a minute
 _LONGEST_IN_CHECK_S = 6.0  # of a cue or a rest
+_KEY_IN_CHECK_S = 10.0  # a key has to flash several times
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +86,7 @@ def plan_check(cues: CueSet, rng: Random) -> Block:
     cue_s, rest_s = (
         min(s, _LONGEST_IN_CHECK_S) for s in (cues.paradigm.cue_s, cues.paradigm.rest_s)
     )
+    cue_s = _KEY_IN_CHECK_S if cues.flash_interval_s else cue_s
     timing = CalibrationSettings(cue_s=cue_s, rest_s=rest_s)
     trials = (Segment(each, _trial(timing, cues, each, rng)) for each in commands)
     return Block((Segment(None, (rest(_FIRST_REST_S),)), *trials))

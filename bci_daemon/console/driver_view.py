@@ -1,18 +1,20 @@
 """What the driver is shown and told, as keys of `page/phrases.json` and so in no one language."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from bci_daemon.config.schema import Settings
-from bci_daemon.paradigms import Definition, definition_of
+from bci_daemon.paradigms import Definition, Stimulus, definition_of
 from bci_daemon.pipeline.control.gate import State
-from bci_daemon.pipeline.control.menu import Menu, MenuItem
+from bci_daemon.pipeline.control.menu import PARK, WAKE, Menu, MenuItem
 from bci_daemon.pipeline.decoding.card import Card
+from bci_daemon.pipeline.decoding.flashes import DARK_SCREEN
+from bci_daemon.reasons import Kind
 from bci_daemon.service.snapshot import Snapshot
-from bci_daemon.vocabulary import COMMANDS, MOVES, SELECT, STOP, WORDS
+from bci_daemon.vocabulary import COMMANDS, KEYS, MOVES, SELECT, STOP, WORDS
 
 _TABLE = Path(__file__).with_name("page") / "phrases.json"
 
@@ -44,6 +46,7 @@ class Tile:
     cue: Phrase | None  # how the person gives that word
     flicker_hz: float | None
     leads_to: tuple[str, ...]  # the items that lie behind this one
+    flashes_as: str | None = None  # the key, while it is to flash
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +71,8 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
     if permitted:
         menu = decision.menu if guided else _plain_menu(snapshot, settings)
     else:  # help can still be called, but not by a light on the screen, since those are off
-        menu = Menu() if manner == "look" and not settings.calibration.leds else decision.menu
+        needs_screen = manner == "count" or (manner == "look" and not settings.calibration.leds)
+        menu = Menu() if needs_screen else decision.menu
     shown = [item for item in menu.items if item.via is None]
     # The first steps of waking lead to help as well, but one light is enough for them.
     owners = {item.think: item.name for item in reversed(shown)}
@@ -79,6 +83,8 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
         flicker_hz = card.flicker_hz.get(word) if card and word else None
         behind = tuple(other.name for other in menu.items if other.via == item.name)
         tiles.append(Tile(item.name, word, cue, flicker_hz, behind))
+    if card and card.flashes and permitted:
+        tiles = _as_keys(tiles, snapshot, menu, guided=guided)
     left_s, whole_s = menu.offer_left_s, menu.offer_s
     return DriverView(
         headline=_headline(snapshot, menu, manner),
@@ -90,7 +96,22 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
     )
 
 
+def _as_keys(tiles: list[Tile], snapshot: Snapshot, menu: Menu, *, guided: bool) -> list[Tile]:
+    """Keys flash on while they get nothing, as in calibration: that is how rest is heard."""
+    if menu.steps_needed:  # a pattern begins with one key
+        tiles = tiles if menu.steps_done else tiles[:1]
+    elif guided:
+        on_offer = {tile.name: tile for tile in tiles}
+        tiles = [on_offer.get(key, Tile(key, None, None, None, ())) for key in KEYS]
+    trouble = snapshot.headset.trouble
+    if trouble and trouble.kind not in DARK_SCREEN:  # so a clench ends flashes, as it does flicker
+        return tiles
+    return [replace(tile, flashes_as=PARK if tile.name == WAKE else tile.name) for tile in tiles]
+
+
 def _headline(snapshot: Snapshot, menu: Menu, manner: str) -> str:
+    if snapshot.reason and snapshot.reason.kind is Kind.PARKED and manner == "count":
+        return "parked.count"
     if snapshot.reason:
         return f"reason.{snapshot.reason.kind.key}"
     if menu.held:
@@ -118,6 +139,8 @@ def _plain_menu(snapshot: Snapshot, settings: Settings) -> Menu:
 
 
 def _manner(paradigm: Definition) -> str:
+    if paradigm.stimulus is Stimulus.FLASHES:
+        return "count"
     if paradigm.has_lights:
         return "look"
     if paradigm.closes_eyes:
@@ -130,7 +153,7 @@ def cue_for(word: str, card: Card | None, settings: Settings) -> Phrase:
     if card is None:  # the headset sends commands of its own
         return Phrase("cue.word", word)
     paradigm = definition_of(card.paradigm)
-    if (manner := _manner(paradigm)) in ("look", "eyes"):
+    if (manner := _manner(paradigm)) in ("look", "count", "eyes"):
         return Phrase(f"cue.{manner}")
     if card.switch_words:
         word = card.switch_words[0]

@@ -45,6 +45,7 @@ class Definition:
     trials: int  # of each command
     cue_s: float
     rest_s: float
+    flash_interval_s: float | None = None  # from one flash to the next, where keys flash
     presets: tuple[Preset, ...] = ("default",)
     recommended_preset: Preset = "default"
     manners: Mapping[str, str] = field(default_factory=dict)  # replace the briefing and hints

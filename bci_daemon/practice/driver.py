@@ -25,6 +25,7 @@ from bci_daemon.vocabulary import REST, SELECT, STOP
 
 _THOUGHT_S = 3.0  # on a key
 _GIVE_UP_S = 6.0  # on a thought from the menu, before resting and trying again
+_SLOWER_BY_KEYS = 3  # a flashing key has to wait for its turns
 _READING_S = 0.5  # the menu takes a quicker answer for one that was begun before the prompt
 _PAUSE_S = 0.5  # between two efforts
 _LOOK_AHEAD_M = 0.5  # to the point in the middle of the corridor that the driver aims at
@@ -74,7 +75,9 @@ class SimulatedDriver(Listener):
         if word not in self.meanings:
             raise UserError(f"The model has no word {word!r}", "Use one of the model's words.")
         self._person().think(word)
-        self._thought_ticks = ticks(duration_s)
+        model = self._daemon.snapshot.model
+        slowness = _SLOWER_BY_KEYS if model and model.card.flashes else 1
+        self._thought_ticks = ticks(duration_s * slowness)
 
     def rest(self) -> None:
         if person := person_behind(self._daemon.source):

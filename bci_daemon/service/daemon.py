@@ -29,6 +29,7 @@ from bci_daemon.service.snapshot import CarState, HeadsetState, Snapshot, VoteSt
 from bci_daemon.service.tasks import Tasks
 from bci_daemon.sources.base import Source
 from bci_daemon.sources.factory import make_source
+from bci_daemon.stream import Flash
 
 OPERATIONS = {"arm": "armed", "disarm": "disarmed", "stop": "emergency stop", "reset": "reset"}
 _HELP = "help"  # the menu's item
@@ -167,6 +168,17 @@ class Daemon:
     def end_move(self, cause: str) -> None:
         """Stop the car, without disarming, until the person has rested."""
         self._act(self.pipeline.end_move(cause, self.clock()))
+
+    def flashed(self, key: str, at_s: float) -> None:
+        """A key lit up at this time of `clock`."""
+        pipeline = self.pipeline
+        t_s = pipeline.sample_time_s(at_s)
+        if t_s is None or not (pipeline.decoder and pipeline.info):
+            return
+        pipeline.flashed([Flash(t_s, key)])
+        lead_s = t_s - pipeline.decoder.samples_seen / pipeline.info.rate_hz
+        for listener in self._listeners.copy():
+            listener.flashed(key, lead_s)
 
     def answer_call(self) -> None:
         """A helper has heard the call for help."""

@@ -9,7 +9,7 @@ from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Decision
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
-from bci_daemon.stream import Chunk, StreamInfo
+from bci_daemon.stream import Chunk, Flash, StreamInfo
 
 if TYPE_CHECKING:
     from bci_daemon.recordings.recorder import Recorder
@@ -50,6 +50,10 @@ class _Tap(Listener):
             self.recorder.samples(chunk)
         elif self.recorder:
             self.recorder.gap()
+
+    def flashed(self, key: str, lead_s: float) -> None:
+        if self.recorder and self._is_theirs() and (t_s := self.recorder.time_s + lead_s) >= 0:
+            self.recorder.flash(Flash(t_s, key))
 
     def decided(self, decision: Decision, reading: Reading) -> None:
         if self.recorder and self._is_theirs():

@@ -19,6 +19,9 @@ class Listener:
     def samples(self, chunk: Chunk) -> None:
         """Raw samples, before they are judged."""
 
+    def flashed(self, key: str, lead_s: float) -> None:
+        """A key lit up, this long after the newest sample; mostly it was before, so below 0."""
+
     def decided(self, decision: Decision, reading: Reading) -> None:
         """Ten times for each second of samples, after the car has had its order."""
 

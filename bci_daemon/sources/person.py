@@ -28,6 +28,7 @@ _THOUGHT_BANDS_HZ = ((9.0, 11.0), (13.0, 15.0), (17.5, 20.5), (23.5, 27.0))
 _THOUGHT_UV = (7.0, 5.0, 4.5, 3.5)
 _ALPHA_HZ, _ALPHA_UV = 10.2, 24.0
 _FLICKER_UV = 6.0
+_P300_S, _P300_WIDTH_S, _P300_UV = 0.35, 0.06, 30.0
 _BLINK_S, _BLINK_UV = 0.3, 140.0
 _CLENCH_UV = 60.0
 
@@ -72,7 +73,7 @@ class SimulatedPerson:
         self._phase_rad = self._rng.uniform(0, 2 * np.pi)
         self._position = 0
         self._thoughts: list[_Thought] = []
-        self._artefacts: list[tuple[int, Floats]] = []
+        self._transients: list[tuple[int, Floats]] = []
         self._background_uv: Floats = np.empty((len(self.channels), 0))
         self._fading_uv: Floats | None = None
 
@@ -88,9 +89,17 @@ class SimulatedPerson:
         if label != REST and (thought_now := self._thought(label, start)):
             self._thoughts.append(thought_now)
 
+    def see_flash(self, key: str, lead_s: float) -> None:
+        """It lit up `lead_s` after the last generated sample. The key in mind draws a wave."""
+        if key == self.thinking:
+            peak_s = lead_s + _P300_S
+            t_s = np.arange(0, peak_s + 3 * _P300_WIDTH_S, 1 / self.rate_hz)
+            wave_uv = self.strength * _P300_UV * np.exp(-(((t_s - peak_s) / _P300_WIDTH_S) ** 2))
+            self._transients.append((self._position, np.outer(self._depth, wave_uv)))
+
     def blink(self) -> None:
         shape = np.hanning(round(_BLINK_S * self.rate_hz))
-        self._artefacts.append(
+        self._transients.append(
             (self._position, _BLINK_UV * np.outer(np.exp(-3 * self._depth), shape))
         )
 
@@ -98,7 +107,7 @@ class SimulatedPerson:
         """Jaw muscles: strong noise at high frequencies, on every electrode."""
         shape = (len(self.channels), max(1, round(seconds * self.rate_hz)) + 1)
         burst_uv = np.diff(self._rng.standard_normal(shape)) * _CLENCH_UV / math.sqrt(2)
-        self._artefacts.append((self._position, burst_uv))
+        self._transients.append((self._position, burst_uv))
 
     def generate(self, n_samples: int) -> Floats:
         """The next samples, (channels, n_samples), in µV."""
@@ -116,17 +125,19 @@ class SimulatedPerson:
             rhythms = np.sin(hz * cycles_rad + wander_rad) * rise.clip(0, 1)
             # Not a matrix product, whose rounding depends on the chunk's length.
             samples_uv += (thought.weights_uv[:, :, None] * rhythms).sum(axis=1)
-        for start, artefact_uv in self._artefacts:
-            part_uv = artefact_uv[:, first - start : end - start]
+        for start, transient_uv in self._transients:
+            part_uv = transient_uv[:, first - start : end - start]
             samples_uv[:, : part_uv.shape[1]] += part_uv
         self._thoughts = [t for t in self._thoughts if t.stop + ramp > end]
-        self._artefacts = [(at, uv) for at, uv in self._artefacts if at + uv.shape[1] > end]
+        self._transients = [(at, uv) for at, uv in self._transients if at + uv.shape[1] > end]
         self._position = end
         return samples_uv
 
     def _thought(self, label: str, start: float) -> _Thought | None:
         paradigm = definition_of(self.paradigm)
         posterior = self.strength * (0.15 + 0.85 * self._depth**2)
+        if paradigm.stimulus is Stimulus.FLASHES:
+            return None
         if paradigm.closes_eyes:
             return _Thought(np.array([_ALPHA_HZ]), np.outer(posterior, [_ALPHA_UV]), 1.0, start)
         if paradigm.stimulus is Stimulus.FLICKER:

@@ -1,6 +1,7 @@
 // A sitting under way. The page that started or resumed it confirms each cue; others only watch.
 
 import { $, ARROW_KEYS, minutes, sentence } from "./dom.js";
+import { flashes } from "./flashes.js";
 import { flicker } from "./flicker.js";
 import { drawHead, judgeElectrodes } from "./head.js";
 import { daemon } from "./daemon.js";
@@ -23,6 +24,7 @@ export const order = (action, fields = {}) => daemon.ask("calibration", { order:
 const give = (action, fields) => order(action, fields).catch(refuse);
 const presenting = (view) => view?.presenter === daemon.hello?.client;
 const flickers = (plan) => Object.keys(plan.flicker_hz).length > 0 && !plan.leds;
+const hasKeys = (plan) => plan.stimulus === "flashes" && plan.shows_lights;
 
 /** Asks for whatever must be agreed to, then starts. `asked` has the fields of a request to start. */
 export async function begin(asked) {
@@ -30,6 +32,7 @@ export async function begin(asked) {
   const plan = await order("preview", request);
   if (plan.consent_text && !(await agree(`Consent of ${plan.person}`, plan.consent_text, "I agree"))) return;
   const lightsAllowed = Boolean(plan.flicker_warning) && (await lights.allow(plan.person));
+  if (lightsAllowed && hasKeys(plan)) flashes.check();
   if (lightsAllowed) request.refresh_hz = lights.refreshHz;
   else if (plan.flicker_warning && plan.goal !== "search") return; // a search goes on without them
   [confirmed, halted] = [null, false];
@@ -48,6 +51,7 @@ async function resume() {
   const { plan } = daemon.state.calibration;
   if (plan.shows_lights && !plan.leds && !(await lights.allow(plan.person))) return;
   if (flickers(plan)) flicker.check(plan.flicker_hz);
+  if (hasKeys(plan)) flashes.check();
   stage.fillScreen();
   await order("resume", { refresh_hz: lights.refreshHz });
 }
@@ -85,8 +89,10 @@ export function drawSitting(state) {
   const { plan, cue } = view;
   if (view.stage !== "running" && view.stage !== "checking") halted = false;
   // A sitting whose lights ended before it had begun would record cues with nothing to look at.
-  if (cue && flickers(plan) && !lights.allowed && !halted) haltSitting("the lights were stopped");
-  stage.showLamps(cue && presenting(view) && flickers(plan) ? Object.entries(plan.flicker_hz) : [], cue?.command);
+  if (cue && (flickers(plan) || hasKeys(plan)) && !lights.allowed && !halted) haltSitting("the lights were stopped");
+  const isLit = cue && presenting(view);
+  if (hasKeys(plan)) stage.showKeys(isLit ? Object.keys(plan.words) : [], cue?.command);
+  else stage.showLamps(isLit && flickers(plan) ? Object.entries(plan.flicker_hz) : [], cue?.command);
   const left = view.remaining_s ? `about ${minutes(view.remaining_s)} left` : "";
   const spoiled = view.spoiled ? `${view.spoiled} spoiled` : "";
   const count = [`${view.kept} of ${plan.trials} trials`, spoiled, left, plan.simulated && "simulated EEG"];

@@ -59,6 +59,11 @@ class Daemon extends EventTarget {
     });
   }
 
+  /** A time of this page's, in seconds on the daemon's clock, by the state that came quickest. */
+  timeOf(pageMs) {
+    return (pageMs - this.#leastLag) / 1000;
+  }
+
   stop() {
     this.#emit("stopping");
     this.insist("stop");

@@ -25,7 +25,7 @@ const ICONS = {
 export const icon = (name) =>
   svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: ICONS[name] ?? ICONS.more }));
 
-function placesOf(names) {
+export function placesOf(names) {
   const places = new Map();
   const choices = (name) => PLACES[name]?.length ?? Infinity;
   for (const name of [...names].sort((a, b) => choices(a) - choices(b))) {
@@ -55,7 +55,7 @@ function withWordKept(item, offer) {
   return lastOffered;
 }
 
-/** `evidence` is by word. `glowOf(tile)`, if given, makes the light of a tile that has a word. */
+/** `evidence` is by word. `glowOf(tile)`, if given, makes a tile's light, if it has one now. */
 export function drawMenu(parent, { tiles, offer, offer_left: offerLeft }, evidence, glowOf) {
   const layout = tiles.map((item) => [item.name, item.leads_to]);
   rebuild(parent, [layout, document.documentElement.lang], () => {
@@ -71,6 +71,6 @@ export function drawMenu(parent, { tiles, offer, offer_left: offerLeft }, eviden
     element.style.setProperty("--time-left", (item.name === offer && offerLeft) || 0);
     // The marks isolate the person's own word, which may run the other way than the sentence.
     setText(element.querySelector(".cue"), now.cue ? phrase(now.cue[0], `\u2068${now.cue[1]}\u2069`) : "");
-    rebuild(element.firstChild, [item.word, item.flicker_hz, Boolean(glowOf)], () => [item.word && glowOf?.(item)]);
+    rebuild(element.firstChild, [item.flicker_hz, item.flashes_as, Boolean(glowOf)], () => [glowOf?.(item)]);
   });
 }

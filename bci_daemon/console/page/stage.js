@@ -1,8 +1,11 @@
 // The black screen for cues and lights, which calibrating and driving by flicker share.
 
 import { $, html, rebuild, setText, withArrow } from "./dom.js";
+import { flashes } from "./flashes.js";
 import { flicker } from "./flicker.js";
 import { lights } from "./lights.js";
+import { icon, placesOf } from "./menu.js";
+import { phrase } from "./phrases.js";
 
 let wakeLock = null;
 
@@ -51,6 +54,21 @@ export const stage = {
       light.classList.toggle("cued", light.dataset.command === marked);
     }
     if (shown.length) flicker.start();
+    else lights.darken();
+  },
+
+  /** Flashing keys, in the places that they have on the driver's screen. `marked` is framed. */
+  showKeys(keys, marked) {
+    const shown = lights.allowed ? keys : [];
+    const places = placesOf(shown);
+    const key = (name) => html("div", { class: "light key", "data-command": name },
+      flashes.glow(name), html("span", {}, icon(name), phrase(`item.${name}`)));
+    rebuild($("lights"), shown, () => shown.map(key));
+    for (const light of $("lights").children) {
+      light.style.gridArea = places.get(light.dataset.command);
+      light.classList.toggle("cued", light.dataset.command === marked);
+    }
+    if (shown.length) flashes.start();
     else lights.darken();
   },
 
