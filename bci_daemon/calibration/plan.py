@@ -22,7 +22,7 @@ from bci_daemon.calibration.timetable import (
     seconds_of,
     trials_in,
 )
-from bci_daemon.config.schema import CalibrationSettings, Settings
+from bci_daemon.config.schema import CalibrationSettings, ConsoleSettings, Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import check_writable
 from bci_daemon.paradigms import Stimulus, definitions
@@ -228,6 +228,7 @@ def make_plan(request: Request, settings: Settings, card: Card | None) -> Plan:
 class _Planner:
     def __init__(self, request: Request, settings: Settings) -> None:
         self._request = request
+        self._console = settings.console
         self.simulated = settings.source.device == "sim"
         usual_name = SIMULATED_PSEUDONYM if self.simulated else settings.recording.person
         name = request.person.strip() or usual_name
@@ -301,6 +302,8 @@ class _Planner:
         if not cues.paradigm.has_lights:
             return False
         can_show = _uses_lamps(cues, settings) or self._request.refresh_hz is not None
+        if not (can_show or self.simulated) and cues.flash_interval_s:
+            raise UserError("A terminal cannot flash the keys", _way_to_page(self._console, cues))
         if not (can_show or self.simulated):
             raise UserError(
                 "A terminal cannot flicker",
@@ -311,6 +314,16 @@ class _Planner:
 
 def _uses_lamps(cues: CueSet, settings: CalibrationSettings) -> bool:
     return settings.leds and cues.paradigm.stimulus is Stimulus.FLICKER
+
+
+def _way_to_page(console: ConsoleSettings, cues: CueSet) -> str:
+    is_known = console.port and console.host in ("127.0.0.1", "localhost", "0.0.0.0")
+    address = f"http://127.0.0.1:{console.port}/#calibrate" if is_known else "the log's address"
+    start = "" if console.enabled else "The config needs `console: {enabled: true}`. "
+    return (
+        f"{start}With `bci run` or the service running, open {address} on the screen that the "
+        f"person will drive by, and choose {cues.paradigm.title}."
+    )
 
 
 def _nobody_named() -> UserError:

@@ -113,9 +113,10 @@ class Teaching(Job):
         return self._person.folder / "calibration" / self._unfinished.recording
 
     def _scheme(self) -> dict[str, Any]:
-        """The ladder's rung is a scheme already, and only guided steering can use any scheme."""
+        """A rung is a scheme already, keys need none, and only guided steering can use any."""
         is_guided = self._daemon.settings.steering.mode == "guided"
-        return {"scheme": "best"} if is_guided and not self.current.rung else {}
+        can_choose = not (self.current.rung or self.current.cues.flash_interval_s)
+        return {"scheme": "best"} if is_guided and can_choose else {}
 
     async def _practice_model(self) -> Model | None:
         """In a feedback sitting, a model of every block so far. It never drives."""

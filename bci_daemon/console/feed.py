@@ -15,6 +15,7 @@ from bci_daemon.calibration.calibrator import Calibrator
 from bci_daemon.calibration.flicker import LEAST_FRAMES_PER_CYCLE
 from bci_daemon.car.simulated import SimulatedCar
 from bci_daemon.console.driver_view import driver_view, language_of
+from bci_daemon.console.flashes import FlashingScreen
 from bci_daemon.console.speaker import Speaker
 from bci_daemon.folders import state_folder
 from bci_daemon.paradigms import Stimulus, definition_of
@@ -69,6 +70,7 @@ class Feed(Listener):
     def __init__(self, daemon: Daemon, calibrator: Calibrator, speaker: Speaker) -> None:
         self.daemon = daemon
         self.calibrator = calibrator
+        self.flashing = FlashingScreen(daemon, calibrator)
         self.outboxes: list[Outbox] = []
         self.in_charge = False  # of the simulated person or car, which a demo then leaves alone
         self.is_stopped = daemon.snapshot.decision.gate is State.STOPPED
@@ -194,7 +196,8 @@ class Feed(Listener):
             stimulus = Stimulus.NONE
         driver = None if stimulus is Stimulus.NONE else self.person_driving(model)
         accepted = driver is not None and driver.has_accepted_lights
-        return {"stimulus": stimulus, "accepted": accepted, "stops": self._stops}
+        guard = {"stimulus": stimulus, "accepted": accepted, "stops": self._stops}
+        return guard | {"flashes": self.flashing.view()}
 
 
 @lru_cache(maxsize=1)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from aiohttp import WSMsgType, web
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_daemon.console.connections import PacedConnection
 from bci_daemon.console.feed import Feed, Outbox
@@ -19,7 +19,7 @@ from bci_daemon.recordings.people import Person
 
 _ORIGIN = "the console"
 _MOST_PAGES = 16
-_MOST_PER_S = 50  # a page that is used by hand sends a few
+_MOST_PER_S = 50  # a page sends a few, or ten while it flashes keys
 _FRESH_S = 3.0  # a request to arm or answer that has waited longer in some buffer is refused
 _DEAD_S = 10.0
 
@@ -40,6 +40,9 @@ class Message(BaseModel):
     word: str = ""
     person: str = ""
     accept: bool = False
+    key: str = ""  # that has flashed
+    at_s: float = 0.0  # when, on the clock of `seen`
+    rank: int = Field(default=0, ge=0, le=2**31)  # of a claim to flash the keys
     order: dict[str, Any] = {}
 
 
@@ -189,6 +192,14 @@ def _send_traces(session: Session, message: Message) -> None:
     session.outbox.wants_samples = message.on
 
 
+def _claim_flashes(session: Session, message: Message) -> None:
+    session.feed.flashing.claim(session.name, message.rank)
+
+
+def _flash(session: Session, message: Message) -> None:
+    session.feed.flashing.flashed(session.name, message.key, message.at_s)
+
+
 async def _calibrate(session: Session, message: Message) -> Answer:
     # A page does not choose where files are written.
     order = message.order | {"client": session.name, "out": None}
@@ -224,6 +235,8 @@ QUICK_HANDLERS: dict[str, Callable[[Session, Message], None]] = {
     "reset": _operate_if_fresh,
     "answer": _answer_call,
     "traces": _send_traces,
+    "claim_flashes": _claim_flashes,
+    "flash": _flash,
     "think": lambda session, message: session.feed.think(message.word),
     "practice": lambda session, message: session.feed.practise(on=message.on),
 }

@@ -2,6 +2,7 @@
 
 import { daemon } from "./daemon.js";
 import { $, html, rebuild, setText } from "./dom.js";
+import { flashes } from "./flashes.js";
 import { flicker } from "./flicker.js";
 import { Floor } from "./floor.js";
 import { lights } from "./lights.js";
@@ -12,12 +13,23 @@ import "./shell.js";
 import { maySound, play, say, voice } from "./sound.js";
 
 // By the paradigm's stimulus: `glow(tile)` makes a tile's light, `fits(state)` says whether this
-// display will do, and `run(state)` is called for each state while the lights are allowed.
+// display will do, and `unfit` is the phrase if not. `run(state)` is called for each state while the
+// lights are allowed, and may return a phrase that takes the menu's place.
 const STIMULI = {
   flicker: {
     glow: (tile) => tile.flicker_hz && flicker.glow(tile.flicker_hz),
     fits: (state) => flicker.fits(state.flicker_hz),
+    unfit: "screen.slow",
     run: flicker.start,
+  },
+  flashes: {
+    glow: (tile) => tile.flashes_as && flashes.glow(tile.flashes_as),
+    fits: flashes.fits,
+    unfit: "screen.untimed",
+    run(state) {
+      flashes.start();
+      return flashes.areElsewhere(state) ? "screen.elsewhere" : null;
+    },
   },
 };
 const NO_MENU = { tiles: [], steps_needed: 0 };
@@ -96,9 +108,9 @@ function runLights(state, stimulus) {
     lights.end();
     tooSlowAt = performance.now();
   }
-  if (performance.now() - tooSlowAt < RETIME_MS) return "screen.slow";
-  if (lights.allowed) stimulus.run(state);
-  else if (!lights.wanted) lights.allow().catch(() => {}); // the next state tries again
+  if (performance.now() - tooSlowAt < RETIME_MS) return stimulus.unfit;
+  if (lights.allowed) return stimulus.run(state);
+  if (!lights.wanted) lights.allow().catch(() => {}); // the next state tries again
   return null;
 }
 
@@ -153,7 +165,9 @@ $("language").addEventListener("change", () => {
 $("read-warning").addEventListener("click", () => lights.warn().catch(refuse));
 addEventListener("click", ({ target }) => {
   stayAwake();
-  if (!target.closest("#stop, select, #token-form")) document.documentElement.requestFullscreen?.().catch(() => {});
+  if (target.closest("#stop, select, #token-form, #call")) return;
+  flashes.prefer();
+  document.documentElement.requestFullscreen?.().catch(() => {});
 });
 addEventListener("keydown", (event) => event.key === "Escape" && $("agreement").hidden && escape(), { capture: true });
 document.addEventListener("fullscreenchange", () => document.fullscreenElement || escape());
