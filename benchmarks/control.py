@@ -1,6 +1,6 @@
 """Control on real recordings: train on calibration/, replay drive/ and idle.edf, and score.
 
-python -m benchmarks.control [--sets ssvep,eyes] [--models FOLDER] [--plot docs/budgets.png]
+python -m benchmarks.control [--sets ssvep,eyes] [--models FOLDER] [--plot budgets.png]
 
 Models come from `bci train` with default settings. Each recording is decoded once, by the pipeline
 that drives, and then voted on with each vote and budget.
