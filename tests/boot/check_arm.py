@@ -11,11 +11,10 @@ from tests.support.files import write_edf
 
 
 def test_a_replay_on_aarch64_gives_what_it_gives_here(bci, tmp_path):
-    folder = prepared("arm64")
-    root = folder / "arm64"
+    root = prepared("arm64") / "sysroot-arm64"
 
     def python(*arguments):
-        emulator = ["qemu-aarch64-static", "-L", root, "-E", f"PYTHONPATH={folder}/packages-arm64"]
+        emulator = ["qemu-aarch64-static", "-L", root, "-E", f"PYTHONPATH={root}/packages"]
         command = [*emulator, root / "usr/bin/python3.11", *arguments]
         return subprocess.check_output(command, text=True, cwd=tmp_path)
 

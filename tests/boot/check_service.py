@@ -63,7 +63,7 @@ def test_init_finds_the_car_and_the_service_installs(machine):
 
 def test_a_helper_stores_a_stop_while_the_service_is_down_and_it_outlasts_a_reboot(machine):
     machine.run("systemctl stop bci")
-    machine.run("bci stop", "ben")
+    assert "The stop is stored" in machine.attempt("bci stop", "ben")[1]
     machine.unplug_car()
     machine.reboot()
     assert unit(machine, "ActiveState") == "active"
@@ -147,5 +147,8 @@ def test_a_helper_calibrates_and_chooses_a_person(machine):
     machine.run("systemctl start bci")
     flags = "--person p01 --consent --paradigm eyes-closed --trials 4"
     machine.run(f"bci calibrate {flags}", "ben")
+    machine.run("bci use p01", "ben")
+    machine.run("systemctl restart bci")
+    assert machine.status()["person"] == "p01"
     assert machine.status()["model"]["path"].startswith("/var/lib/bci/people/p01/")
     assert machine.attempt("ls /var/lib/bci/people", "nobody")[0] != 0

@@ -90,7 +90,9 @@ class Machine:
         self._reply()
 
     def plug_in_car(self):
-        self._monitor.sendall(b"device_add usb-serial,id=usb-car,chardev=car,always-plugged=on\n")
+        """Always into one port, since QEMU makes the serial number from that."""
+        device = b"usb-serial,id=usb-car,port=1,chardev=car,always-plugged=on"
+        self._monitor.sendall(b"device_add %s\n" % device)
 
     def unplug_car(self):
         self._monitor.sendall(b"device_del usb-car\n")

@@ -1,7 +1,7 @@
 #!/bin/sh
-# Puts the checkout's wheel into a Debian 12 system in FOLDER/ARCH, which is made once and kept.
+# Puts the checkout's wheel into a Debian 12 system, which is downloaded once into FOLDER/ARCH.
 #   amd64  a bootable disk, FOLDER/disk.img, with bci installed in /opt/bci as the manual says
-#   arm64  the files that qemu-aarch64 needs to run bci from its aarch64 wheels
+#   arm64  FOLDER/sysroot-arm64, in which qemu-aarch64 can run bci from its aarch64 wheels
 set -eu
 arch=$1 folder=$2 pip=$3
 root=$folder/$arch wheels=$folder/wheels-$arch
@@ -49,19 +49,19 @@ if [ "$arch" = amd64 ]; then
     $sudo cat "$root"/boot/vmlinuz-* >"$folder/kernel"
     $sudo cat "$root"/boot/initrd.img-* >"$folder/initrd"
 else
-    debian --foreign --include=python3,libstdc++6
-    if [ ! -e "$root/proc/cpuinfo" ]; then
-        for package in "$root"/var/cache/apt/archives/*.deb; do
-            dpkg-deb --fsys-tarfile "$package" | $sudo tar -x --keep-directory-symlink -C "$root"
-        done
-        # ONNX Runtime crashes on the host's description of the processor. This is a Pi 4's.
-        for core in $(seq 0 $(($(nproc --all) - 1))); do
-            printf 'processor\t: %s\nFeatures\t: fp asimd evtstrm crc32 cpuid\n' "$core"
-            printf 'CPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n\n'
-        done | $sudo tee "$root/proc/cpuinfo" >/dev/null
-    fi
+    debian --download-only --include=python3,libstdc++6
+    sysroot=$folder/sysroot-arm64
+    rm -rf "$sysroot"
+    mkdir -p "$sysroot/proc"
+    for package in "$root"/var/cache/apt/archives/*.deb; do
+        dpkg-deb --extract "$package" "$sysroot"
+    done
+    # ONNX Runtime crashes on the host's description of the processor. This is a Pi 4's.
+    for core in $(seq 0 $(($(nproc --all) - 1))); do
+        printf 'processor\t: %s\nFeatures\t: fp asimd evtstrm crc32 cpuid\n' "$core"
+        printf 'CPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n\n'
+    done >"$sysroot/proc/cpuinfo"
     fetch_wheels aarch64
-    rm -rf "$folder/packages-arm64"
     $pip install --quiet $target --no-index --find-links "$wheels" --no-compile \
-        --constraint requirements.lock --target "$folder/packages-arm64" bci-daemon
+        --constraint requirements.lock --target "$sysroot/packages" bci-daemon
 fi
