@@ -1,3 +1,4 @@
+import asyncio
 import re
 
 from playwright.sync_api import expect
@@ -44,9 +45,16 @@ def drive_as(page, console, name):
     press(page, "Arm")
     console.until("armed")
     before = console.daemon.car.pose
-    console.call(console.source.person.think, "select")
-    wait_for(lambda: console.daemon.car.pose != before, console.status)
-    console.call(console.source.person.think, "rest")
+
+    async def take_an_offer(driver):
+        while console.daemon.decision.offer != "left":
+            await asyncio.sleep(0.002)
+        driver.think("select", 10)
+        while console.daemon.car.pose == before:
+            await asyncio.sleep(0.002)
+        driver.rest()
+
+    console.pursue(take_an_offer)
 
 
 def test_two_people_calibrate_drive_after_a_restart_and_one_is_forgotten(page):
@@ -75,7 +83,6 @@ def test_two_people_calibrate_drive_after_a_restart_and_one_is_forgotten(page):
         page.locator("#names").get_by_role("button", name=FIRST).click()
         expect(page.locator("#history")).to_contain_text("evidence")
         expect(page.locator("#history-totals")).to_contain_text("1 move")
-        page.screenshot(path="/tmp/people-scratch/view.png")
         press(page, f"Let {FIRST} drive")
         expect(page.locator("#who")).to_contain_text(FIRST)
         assert traces_of(FIRST)
