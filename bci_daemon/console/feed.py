@@ -121,7 +121,7 @@ class Feed(Listener):
 
     def person_driving(self, model: Model | None) -> Person | None:
         """Without a name, each model stands for one person."""
-        return model and (self.daemon.person or _unnamed_owner(model))
+        return (self.daemon.person or _unnamed_owner(model)) if model else None
 
     def greeting(self) -> dict[str, Any]:
         settings = self.daemon.settings

@@ -26,6 +26,7 @@ class Changes:
     def __init__(self, daemon: "Daemon", driver: Driver) -> None:
         self._daemon = daemon
         self._one_at_a_time = asyncio.Lock()
+        self._seen_stored: Person | None = None  # the driver, once they had a folder
         self._remember(driver)
 
     async def reload(self, load_settings: Callable[[], Settings]) -> None:

@@ -273,7 +273,7 @@ class Daemon:
             car=CarState(
                 self.settings.car.device, self._actuator.connected, self._actuator.status()
             ),
-            person=self.person and self.person.name,
+            person=self.person.name if self.person else None,
             model=pipeline.model,
             unfit=pipeline.unfit,
             call=self._calls.call,
@@ -313,7 +313,7 @@ class Daemon:
 
     def _who(self) -> dict[str, str | None]:
         model = self.pipeline.model
-        return {"person": self.person and self.person.name, "model": model and model.name}
+        return {"person": self.settings.recording.person, "model": model.name if model else None}
 
     def _restart_decoder(self) -> None:
         try:
