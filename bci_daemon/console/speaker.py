@@ -1,14 +1,11 @@
 """What is said to the driver and when, and the program that says it on the daemon's machine."""
 
 import asyncio
-import os
-import signal
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from subprocess import DEVNULL
 from typing import Any, NoReturn
 
 from bci_daemon.console.driver_view import DriverView, Phrase, Tile, driver_view, language_of
@@ -20,6 +17,7 @@ from bci_daemon.reasons import Kind
 from bci_daemon.service.calls import Call
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.listener import Listener
+from bci_daemon.service.programs import run_program
 from bci_daemon.service.snapshot import Snapshot
 
 _LONGEST_S = 15.0  # for one sentence; a program that takes longer hangs
@@ -206,39 +204,11 @@ class Speaker(Listener):
             waiting, self._waiting = self._waiting, None
             if waiting and (program := self._daemon.settings.console.speak_with):
                 text, language, urgent = waiting
-                cause = await _run(
-                    program, text, language, asyncio.Event() if urgent else self._due
+                names_voice = Path(program).name in _TAKE_VOICE_FLAG and language != "en"
+                command = [program, "-v", language, text] if names_voice else [program, text]
+                cut_short = None if urgent else self._due
+                cause = await run_program(
+                    command, {"BCI_LANGUAGE": language}, _LONGEST_S, cut_short
                 )
-                trouble = cause and f"console.speak_with cannot speak through {program}: {cause}"
+                trouble = cause and f"console.speak_with cannot speak through {program}: it {cause}"
                 self._daemon.warn("speaker", trouble)
-
-
-async def _run(program: str, text: str, language: str, cut_short: asyncio.Event) -> str | None:
-    """What went wrong, if anything."""
-    voice = ["-v", language] if Path(program).name in _TAKE_VOICE_FLAG and language != "en" else []
-    environment = os.environ | {"BCI_LANGUAGE": language}
-    environment.pop("NOTIFY_SOCKET", None)
-    try:
-        process = await asyncio.create_subprocess_exec(
-            *(program, *voice, text),
-            stdin=DEVNULL,
-            stdout=DEVNULL,
-            stderr=DEVNULL,
-            env=environment,
-            process_group=0,
-        )
-    except (OSError, ValueError) as error:
-        return getattr(error, "strerror", None) or str(error)
-    waits = [asyncio.create_task(process.wait()), asyncio.create_task(cut_short.wait())]
-    try:
-        await asyncio.wait(waits, timeout=_LONGEST_S, return_when=asyncio.FIRST_COMPLETED)
-        if process.returncode is None:
-            return None if cut_short.is_set() else "it hangs"
-        return f"it ended with status {process.returncode}" if process.returncode else None
-    finally:
-        for wait in waits:
-            wait.cancel()
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            await process.wait()

@@ -1,20 +1,17 @@
 """Calls for help: when one begins, and the command that carries it to a phone or a bell."""
 
 import asyncio
-import os
-import signal
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from subprocess import DEVNULL
 from typing import NoReturn
 
 from bci_daemon.config.schema import HelpSettings
 from bci_daemon.pipeline.control.gate import Permission, State
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.reasons import Kind
+from bci_daemon.service.programs import run_program
 
 LOW_BATTERY_PERCENT = 15
 _CHARGED_PERCENT = 30  # a failing battery's figure wavers, and must not call at every dip
@@ -94,7 +91,8 @@ class Calls:
             await asyncio.sleep(_LOOK_S)
             call, command = self.call, settings().command
             if call and command and (call is not rung or clock() >= due_s):
-                failure = await _run(command, call)
+                variables = {"BCI_CALL_CAUSE": call.cause, "BCI_CALL_TEXT": call.text}
+                failure = await run_program(command, variables, _COMMAND_LIMIT_S)
                 warn(failure and f"help.command {failure}, so the call may have reached nobody")
                 rung, due_s = call, clock() + (_RETRY_S if failure else settings().repeat_s)
 
@@ -105,29 +103,3 @@ class Calls:
 
     def _begin(self, cause: Caller, text: str) -> None:
         self.call = self.call or Call(cause, text, round(time.time(), 1))
-
-
-async def _run(command: Sequence[str], call: Call) -> str | None:
-    """What went wrong, if anything. The call's text travels as data, and meets no shell."""
-    environment = os.environ | {"BCI_CALL_CAUSE": call.cause, "BCI_CALL_TEXT": call.text}
-    environment.pop("NOTIFY_SOCKET", None)
-    try:
-        process = await asyncio.create_subprocess_exec(
-            *command,
-            stdin=DEVNULL,
-            stdout=DEVNULL,
-            stderr=DEVNULL,
-            env=environment,
-            process_group=0,
-        )
-    except (OSError, ValueError) as error:
-        return f"cannot be run ({error})"
-    try:
-        status = await asyncio.wait_for(process.wait(), _COMMAND_LIMIT_S)
-    except TimeoutError:
-        return f"took more than {_COMMAND_LIMIT_S:g} s"
-    finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-    return f"ended with status {status}" if status else None

@@ -12,8 +12,8 @@ from pathlib import Path
 from bci_daemon.assets import asset_path
 from bci_daemon.config.loading import load_settings
 from bci_daemon.errors import UserError
-from bci_daemon.folders import SYSTEM_CONFIG, SYSTEM_STATE_FOLDER, why_unwritable
-from bci_daemon.setup.sandbox import TEMPORARY, Installation, unit_text
+from bci_daemon.folders import SYSTEM_CONFIG, SYSTEM_STATE_FOLDER, TEMPORARY, why_unwritable
+from bci_daemon.setup.sandbox import Installation, unit_text
 from bci_daemon.setup.service_config import (
     CREDENTIAL_STORE,
     FILES_FOLDER,

@@ -51,7 +51,8 @@ def paired_unicorns() -> list[Pairing]:
         # BlueZ 5.65 replaced the first form with the second, and older ones ignore `Paired`.
         if "Invalid command" in (listing := _bluetoothctl("paired-devices", adapter)):
             listing = _bluetoothctl("devices Paired", adapter)
-        pairings += [Pairing(*found, adapter, is_on) for found in _PAIRED_UNICORN.findall(listing)]
+        found = _PAIRED_UNICORN.findall(listing)
+        pairings += [Pairing(address, name, adapter, is_on) for address, name in found]
     if not any_is_on:
         raise DeviceError("This computer's Bluetooth is switched off or blocked", _POWER_ON)
     return pairings
