@@ -3,6 +3,7 @@
 Each mutant must be killed by a test, or have its reason in survivors.toml.
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -20,29 +21,29 @@ _FIRMWARE_TESTS = [
     f"tests/car/test_{name}.py"
     for name in ("firmware_orders", "firmware_motion", "firmware_sonars", "stop_times")
 ]
+_PIPELINE_TESTS = {
+    "signal/brake": "signal/test_long_clench decoding/test_brake",
+    "signal/artefacts": "signal/test_hum signal/test_long_clench decoding/test_brake",
+    "signal/levels": "signal/test_levels",
+    "decoding/flashes": "flashing/test_choosing",
+    "control/key_vote": "flashing/test_choosing",
+    "control/vote": "decoding/test_vote",
+    "control/pilot": "pipeline/test_guided pipeline/test_pipeline",
+    "control/guided": "pipeline/test_guided",
+    "control/waking": "pipeline/test_guided",
+    "control/menu": "pipeline/test_guided",
+    "control/assistance": "pipeline/test_assistance",
+    "control/surroundings": "pipeline/test_assistance",
+    "pipeline": "pipeline/test_guided pipeline/test_pipeline flashing/test_choosing "
+    "service/test_faults",
+}
 # File: its tests, and the CPU seconds after which a mutant counts as hung.
 TARGETS = {
     "bci_daemon/pipeline/control/gate.py": (["tests/pipeline/test_gate.py"], 15),
+    "bci_daemon/pipeline/control/steering.py": (["tests/pipeline/test_steering.py"], 15),
     **{
-        f"bci_daemon/pipeline/control/{name}.py": ([f"tests/pipeline/test_{tests}.py"], 60)
-        for tests, names in [
-            ("guided", ["guided", "waking", "menu"]),
-            ("assistance", ["assistance", "surroundings"]),
-        ]
-        for name in names
-    },
-    **{
-        f"bci_daemon/pipeline/{name}.py": ([f"tests/{tests}.py" for tests in all_tests], 90)
-        for name, all_tests in [
-            ("signal/brake", ["signal/test_long_clench"]),
-            ("signal/levels", ["signal/test_levels"]),
-            (
-                "signal/artefacts",
-                ["signal/test_hum", "signal/test_long_clench", "decoding/test_brake"],
-            ),
-            ("decoding/flashes", ["flashing/test_choosing"]),
-            ("control/key_vote", ["flashing/test_choosing"]),
-        ]
+        f"bci_daemon/pipeline/{name}.py": ([f"tests/{test}.py" for test in tests.split()], 180)
+        for name, tests in _PIPELINE_TESTS.items()
     },
     "bci_daemon/car/frames.py": (["tests/car/test_frames.py"], 15),
     "bci_daemon/car/conversation.py": (
@@ -89,9 +90,10 @@ def main(names):
     killers, complaints = [], 0
     with tempfile.TemporaryDirectory(prefix="bci-mutation-") as folder:
         copy = Path(folder)
-        for part in ("bci_daemon", "firmware", "tests"):
+        for part in ("bci_daemon", "firmware", "models", "tests"):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
+        os.environ.setdefault("BCI_DATA", str(ROOT.parent / "shared/data"))
         for target in targets:
             groups = reasons.get(Path(target).name, [])
             explained = {change for group in groups if group["why"] for change in group["mutants"]}
