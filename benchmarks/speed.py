@@ -30,6 +30,7 @@ LAUNCHES = 7
 
 def prepare(folder):
     train_on_calibration(folder / "model.onnx")
+    (folder / "bci.yaml").write_text("steering: {mode: guided}\ncar: {maze: true}\n")
     drive = read_recording(DRIVE)
     fitted = bare_loop.fit(read_recording(min(PERSON.glob("calibration/*.edf"))))
     (folder / "bare.pickle").write_bytes(pickle.dumps((drive.samples_uv, drive.rate_hz, *fitted)))
@@ -37,7 +38,7 @@ def prepare(folder):
 
 def daemon(folder):
     flags = ["--source", f"replay:{DRIVE}", "--model", folder / "model.onnx", "--car", "sim"]
-    return ready_daemon(folder, *flags, "--arm")
+    return ready_daemon(folder, *flags, "--config", folder / "bci.yaml", "--arm")
 
 
 @contextmanager
@@ -69,7 +70,9 @@ def main():
         with bare(folder) as theirs, daemon(folder) as ours:
             time.sleep(WARM_UP_S)
             cpu, memory = zip(*costs([ours, theirs], seconds), strict=True)
-            assert ask("status")["gate"] in ("armed", "holding"), "it was not driving"
+            status = ask("status")
+            assert status["gate"] in ("armed", "holding"), "it was not driving"
+            assert not status["parked"], "it was parked"
     rows = {
         "CPU while driving, % of a core": cpu,
         "Resident memory, MiB": memory,
