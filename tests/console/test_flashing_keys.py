@@ -69,6 +69,12 @@ def think(console, key):
     console.call(console.source.person.think, key)
 
 
+def answer(console, key):
+    """A choice that is heard sooner than anyone could make it counts as begun before its prompt."""
+    time.sleep(1.5)
+    think(console, key)
+
+
 def glowing(page):
     return page.locator(".glow:visible")
 
@@ -149,11 +155,11 @@ def test_parked_one_key_flashes_and_it_leads_to_help_and_to_waking(page, console
     for key, is_done in (("help", lambda s: s["call"]), ("park", lambda s: not s["parked"])):
         expect(page.locator(".tile.ready")).to_have_count(1)
         expect(glowing(page)).to_have_count(1)
-        think(console, "park")
+        answer(console, "park")
         expect(glowing(page)).to_have_count(2)
         think(console, "rest")
         expect(page.locator(".tile.ready")).to_have_count(2)
-        think(console, key)
+        answer(console, key)
         wait_for(lambda is_done=is_done: is_done(console.status()), console.status)
         think(console, "rest")
     expect(glowing(page)).to_have_count(len(KEYS))

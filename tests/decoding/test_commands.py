@@ -30,7 +30,8 @@ def test_train_then_replay(bci, tmp_path):
     replay = ("replay", write_edf(later, tmp_path / "later.edf"), "--model", model, "--json")
     lines = json_lines(bci(*replay))
     assert {frozenset(line) for line in lines} == {
-        frozenset(keys) for keys in (("t", "intent"), ("t", "command"), ("t", "gate", "reason"))
+        frozenset(("t", *keys))
+        for keys in (["intent"], ["command"], ["gate", "reason", "reason_kind"])
     }
     votes = [line for line in lines if line.get("intent", "rest") != "rest"]
     assert [vote["intent"] for vote in votes] == [event.label for event in later.events[::2]]

@@ -211,7 +211,7 @@ def test_more_evidence_is_asked_where_the_ways_part():
         person.think("rest", 1)
         return [d.chosen for d in person.think("left", 8, sureness=0.7)].index("left") / 10
 
-    assert heard_after_s(["left"]) < heard_after_s(TWO)
+    assert heard_after_s(["left"]) < heard_after_s(["forward", "left"])
 
 
 def test_a_way_that_closes_leaves_the_menu_but_a_passer_by_changes_nothing():

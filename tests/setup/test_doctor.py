@@ -192,10 +192,10 @@ def test_the_service_does_not_call_a_model_missing_that_its_sandbox_hides(comman
 
 
 def test_a_model_that_the_service_keeps_private_is_no_failure(doctor, monkeypatch):
-    def forbidden(*_):
+    def forbidden(*_, **__):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr(Path, "read_bytes", forbidden)  # root may read anything
+    monkeypatch.setattr("bci_daemon.model_file.open", forbidden, raising=False)  # even for root
     folders.SYSTEM_STATE_FOLDER.mkdir(parents=True)
     private = folders.SYSTEM_STATE_FOLDER / "p01.onnx"
     private.touch()

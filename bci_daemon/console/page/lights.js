@@ -12,12 +12,12 @@ const STOPPED = "The lights stay off while the car is stopped. Press Reset first
 
 export const nextFrame = () => new Promise(requestAnimationFrame);
 
-/** From the times of successive frames, some of which may have been dropped. */
+/** From the times of successive frames, some of which may have been dropped. A coarse clock gives NaN. */
 export function refreshHzOf(timesMs) {
   const gaps = timesMs.slice(1).map((time, i) => time - timesMs[i]).sort((a, b) => a - b);
   const usual = gaps[Math.floor(gaps.length / 4)];
   const single = gaps.filter((gap) => Math.abs(gap / usual - 1) < 0.25);
-  const hz = (1000 * single.length) / single.reduce((sum, gap) => sum + gap);
+  const hz = (1000 * single.length) / single.reduce((sum, gap) => sum + gap, 0);
   return Math.abs(hz / Math.round(hz) - 1) < 0.003 ? Math.round(hz) : hz;
 }
 
