@@ -31,7 +31,7 @@ def test_two_sittings_make_one_fit_model_first_alone_and_then_in_a_daemon(calibr
         model = console.status()["model"]
     assert joined.returncode == 0, joined.stderr
     assert "Trained on 2 sittings of simulated EEG" in joined.stdout
-    assert f"model: {model['path']}" in joined.stdout
+    assert f"Model: {model['path']}\np01 drives with it from now on" in joined.stdout
     assert (model["fit"], model["paradigm"]) == (True, "ssvep")
 
 

@@ -8,7 +8,7 @@ from tests.support.console import Console
 def test_a_sitting_survives_quitting_and_a_double_click_and_its_advice_is_a_button(page):
     Person.named("sim").note_consent()
     with Console() as console:
-        console.source.flat = {"C3"}
+        console.source.flat, console.source.hurries_to_trials = {"C3"}, 6
         page.goto(f"{console.url}#calibrate")
         expect(page.locator("#preview-text")).to_contain_text("Rung 1: 24 trials")
         page.get_by_label("Task for forward").select_option("sums")
@@ -21,11 +21,10 @@ def test_a_sitting_survives_quitting_and_a_double_click_and_its_advice_is_a_butt
         press(page, "Quit")
         page.keyboard.press("ArrowLeft")
 
-        console.source.flat = set()
+        console.source.flat, console.source.hurries_to_trials = set(), 4
         expect(page.locator("#unfinished")).to_contain_text("of 24 trials are kept")
         press(page, "Resume the sitting")
         expect(page.locator("#count")).to_contain_text("4 of")
-        console.source.hurries = False
         page.get_by_role("button", name="Finish and train").dblclick(delay=150)
         expect(page.locator(".verdict")).to_be_visible()
         page.locator(".step button").first.click()

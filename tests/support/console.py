@@ -1,6 +1,7 @@
 """A daemon with its console in a thread, on a simulated person who hurries through sittings."""
 
 import asyncio
+import math
 import threading
 from functools import partial
 from urllib.parse import urlsplit
@@ -37,14 +38,20 @@ def flicker_model():
 class SpoilableSource(FastSource):
     """Electrodes in `flat` give nothing. With `hurries` off, a sitting takes its real time.
 
+    So it does once `hurries_to_trials` are kept, which lets a slow page see that count.
     With `races` on, all time passes as fast as the daemon can follow.
     """
 
     def __init__(self, sitting):
-        super().__init__(lambda: sitting() if self.hurries else None)
+        super().__init__(lambda: self._if_hurried(sitting()))
         self.flat = set()
         self.hurries = True
+        self.hurries_to_trials = math.inf
         self.races = False
+
+    def _if_hurried(self, sitting):
+        is_hurried = self.hurries and sitting and sitting.kept < self.hurries_to_trials
+        return sitting if is_hurried else None
 
     async def read(self):
         chunk = await (self._race() if self.races else super().read())
