@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.paradigms import Definition, Stimulus, definition_of
-from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.control.menu import PARK, WAKE, Menu, MenuItem
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.flashes import DARK_SCREEN
@@ -67,7 +66,7 @@ def driver_view(snapshot: Snapshot, settings: Settings) -> DriverView:
     decision, card = snapshot.decision, snapshot.model.card if snapshot.model else None
     manner = _manner(definition_of(card.paradigm)) if card else "word"
     guided = settings.steering.mode == "guided"
-    permitted = decision.gate in (State.ARMED, State.HOLDING)
+    permitted = snapshot.is_armed
     if permitted:
         menu = decision.menu if guided else _plain_menu(snapshot, settings)
     else:  # help can still be called, but not by a light on the screen, since those are off

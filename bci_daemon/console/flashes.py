@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 from bci_daemon.calibration.calibrator import Calibrator
-from bci_daemon.pipeline.control.gate import State
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.vocabulary import KEYS
 
@@ -57,15 +56,14 @@ class FlashingScreen:
     def _page(self) -> str | None:
         if self._calibrator.busy:
             return self._calibrator.presenter
-        is_permitted = self._daemon.decision.gate in (State.ARMED, State.HOLDING)
-        return self._live_claimant() if is_permitted else None
+        return self._live_claimant() if self._daemon.snapshot.is_armed else None
 
     def _live_claimant(self) -> str | None:
         return self._claimant if self._clock() - self._claimed_s < _CLAIM_S else None
 
     def _interval_s(self) -> float | None:
         """From one flash to the next. None where no keys flash."""
-        job, model = self._calibrator.job, self._daemon.pipeline.model
+        job, model = self._calibrator.job, self._daemon.snapshot.model
         if job and self._calibrator.busy:
             interval_s = job.current.cues.flash_interval_s
         else:

@@ -9,7 +9,6 @@ from bci_daemon.errors import UserError
 from bci_daemon.folders import data_folder
 from bci_daemon.people.overview import Facts
 from bci_daemon.people.store import Request, Store
-from bci_daemon.pipeline.control.gate import Permission
 from bci_daemon.recordings.people import Person
 from bci_daemon.service.daemon import Daemon
 from bci_daemon.service.drivers import tuned
@@ -34,7 +33,7 @@ async def handle(daemon: Daemon, calibrator: Calibrator, fields: dict[str, Any])
             case "forget":
                 return await _forget(daemon, calibrator, store, request)
             case "train":
-                if daemon.pipeline.gate.permission is Permission.GIVEN:
+                if daemon.snapshot.is_armed:
                     raise UserError("Training would slow the car's decisions", "Disarm it first.")
                 await store.train(store.find(request.person), request.sitting)
                 request = Request(action="show", person=request.person)

@@ -86,7 +86,7 @@ class Changes:
             try:
                 driver = await _in_time(find)
                 is_same = driver.choice.last_driver == self._choice.last_driver
-                if driver.failure and is_same and daemon.pipeline.model and not lenient:
+                if driver.failure and is_same and daemon.snapshot.model and not lenient:
                     raise driver.failure
                 try:
                     await daemon.reconfigure(driver.settings, driver.model)

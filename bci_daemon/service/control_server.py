@@ -130,7 +130,7 @@ class _Clients:
         """The gate holds until rest wins a vote, which for a resting person is a moment away."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_RESTING_S):
-                while self._daemon.decision.gate is State.HOLDING:
+                while self._daemon.snapshot.decision.gate is State.HOLDING:
                     await asyncio.sleep(0.05)
 
 

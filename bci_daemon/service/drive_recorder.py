@@ -97,7 +97,8 @@ async def _record_stream(daemon: Daemon, tap: _Tap) -> None:
     try:
         if not tap.new_stream.is_set():
             tap.recorder = recorder
-            recorder.gate(daemon.decision.gate, daemon.decision.reason)
+            decision = daemon.snapshot.decision
+            recorder.gate(decision.gate, decision.reason)
         while not tap.new_stream.is_set():
             daemon.warn("recorder", recorder.trouble)
             await asyncio.sleep(_CHECK_S)

@@ -57,7 +57,8 @@ class History(Listener):
         self._person = daemon.person
         self._owner: Person | None = None
         self._noted_s = 0.0
-        self.note("started", model=daemon.pipeline.model and daemon.pipeline.model.name)
+        model = daemon.snapshot.model
+        self.note("started", model=model and model.name)
 
     def happened(self, event: Line) -> None:
         if self._daemon.person != self._person:
@@ -77,7 +78,7 @@ class History(Listener):
 
     def note_alive(self) -> None:
         is_due = abs(time.time() - self._noted_s) >= _ALIVE_EVERY_S
-        if is_due and self._daemon.decision.gate in _IN_USE:
+        if is_due and self._daemon.snapshot.is_armed:
             self.note("alive")
 
     def write(self) -> str | None:

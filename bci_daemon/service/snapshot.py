@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bci_daemon.car.base import CarStatus
+from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.decoding.model import Model
 from bci_daemon.pipeline.pipeline import Decision, Pipeline
 from bci_daemon.pipeline.signal.quality import Quality
@@ -110,6 +111,11 @@ class Snapshot:
     unfit: str | None  # why whatever is decoding has not proved itself on this person
     call: Call | None  # for help, until a helper answers
     warnings: tuple[str, ...]  # what a helper should know, though it does not stop the car
+
+    @property
+    def is_armed(self) -> bool:
+        """Also while it is holding or parked, since it can then move again without a helper."""
+        return self.decision.gate in (State.ARMED, State.HOLDING)
 
     def as_json(self) -> dict[str, Any]:
         """What `bci status --json` prints."""
