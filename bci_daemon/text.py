@@ -8,3 +8,8 @@ def printable(text: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """One mistake in many trials must not round up to a perfect score."""
+    return f"{100 * (min(share, 0.99) if share < 1 else share):.0f} %"

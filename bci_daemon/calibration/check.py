@@ -9,6 +9,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.decoding.scoring import Score
 from bci_daemon.reasons import Reason
+from bci_daemon.text import percent
 
 _PATIENCE_S = 20.0  # for a good signal
 _MOST_SPOILED = 2
@@ -45,7 +46,7 @@ class Check(Job):
         hits = len(score.latencies_s)
         explanation = (
             f"The model hit {hits} of {score.cues} cues, where it hit "
-            f"{usual_percent:.0f} % in calibration. Unwanted moves: {score.unwanted}."
+            f"{percent(usual_percent / 100)} in calibration. Unwanted moves: {score.unwanted}."
         )
         figures = {"cues": score.cues, "hits": hits, "unwanted": score.unwanted}
         if not unfit and is_as_usual(score, point):

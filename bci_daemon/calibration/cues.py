@@ -1,6 +1,6 @@
 """What a person is asked to do in a sitting. Sittings with the same cues add up to one model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -71,8 +71,8 @@ def choose_cues(
     commands = LADDER[:rung] if is_ladder else _commands(settings, paradigm)
     built_in = WORDS.get(settings.language or _PRESET_LANGUAGES.get(settings.preset, "en"), {})
     known = built_in | {command: word for word, command in settings.words.items()}
-    if paradigm.stimulus is Stimulus.FLASHES:  # a key is called what is written on it
-        known = {key: key.replace("_", " ") for key in commands}
+    if paradigm.stimulus is Stimulus.FLASHES:
+        known = _key_names(commands)
     words = {command: paradigm.only_cue or known.get(command, command) for command in commands}
     if is_ladder and rung == 1:  # the one word works as a switch
         words = {SELECT: words[LADDER[0]]}
@@ -94,12 +94,17 @@ def cues_for_model(card: Card) -> CueSet:
     def by_command(by_name: Mapping[str, _Value]) -> dict[str, _Value]:
         return {command: by_name[name] for command, name in names.items() if name in by_name}
 
-    words = names | by_command(card.labels)
+    words = _key_names(names) if card.flashes else names | by_command(card.labels)
     if paradigm.only_cue:
         words = dict.fromkeys(names, paradigm.only_cue)
     flicker_hz, tasks = by_command(card.flicker_hz), by_command(card.tasks)
     interval_s = card.flashes.interval_s if card.flashes else None
     return CueSet(paradigm, card.manner, words, flicker_hz, tasks, interval_s)
+
+
+def _key_names(keys: Iterable[str]) -> dict[str, str]:
+    """A key is called what is written on it."""
+    return {key: key.replace("_", " ") for key in keys}
 
 
 def _tasks(

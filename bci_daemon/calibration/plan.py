@@ -230,7 +230,9 @@ class _Planner:
         self._request = request
         self._console = settings.console
         self.simulated = settings.source.device == "sim"
-        usual_name = SIMULATED_PSEUDONYM if self.simulated else settings.recording.person
+        # Simulated EEG goes under a real person's name only if that is asked for.
+        is_made_up = self.simulated and request.goal != "check"
+        usual_name = SIMULATED_PSEUDONYM if is_made_up else settings.recording.person
         name = request.person.strip() or usual_name
         self.person = Person.named(name, settings.recording.folder) if name else None
         configured = settings.calibration.model_dump(exclude_unset=True)
@@ -266,7 +268,7 @@ class _Planner:
 
     def check(self, card: Card | None) -> SittingPlan:
         if card is None:
-            raise UserError("There is no model to check", "Calibrate first, or give --model.")
+            raise UserError("There is no model to check", "Calibrate first, or say who drives.")
         settings, cues = self.chosen, cues_for_model(card)
         if cues.flicker_hz and self._request.refresh_hz and not settings.leds:
             flicker.check_display(cues.flicker_hz, self._request.refresh_hz)
@@ -278,7 +280,10 @@ class _Planner:
         sittings = []
         for paradigm in definitions():
             preset = paradigm.recommended_preset
-            changes = {"paradigm": paradigm.name, "preset": preset, "feedback": False}
+            changes: dict[str, Any] = {"paradigm": paradigm.name, "preset": preset}
+            changes["feedback"] = False
+            if paradigm.stimulus is Stimulus.FLASHES:  # its trials are long blocks, one for a key
+                changes |= dict.fromkeys(("trials", "cue_s", "rest_s"))
             with suppress(UserError):  # such as lights, in a terminal
                 sittings.append(self.sitting(self.chosen.model_copy(update=changes)))
         return sorted(sittings, key=lambda sitting: seconds_of(sitting.segments))

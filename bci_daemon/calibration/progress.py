@@ -5,7 +5,6 @@ Each is a note in the person's folder, so forgetting the person removes it.
 
 from collections.abc import Mapping
 from contextlib import suppress
-from math import floor
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -16,6 +15,7 @@ from bci_daemon.config.schema import CalibrationSettings, Command
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import definition_of
 from bci_daemon.recordings.people import Person, everyone
+from bci_daemon.text import percent
 
 # Another word makes every word harder, so the present ones must be well clear of "fit".
 HIT_PERCENT_TO_CLIMB = 70.0
@@ -67,8 +67,7 @@ class BlockScore(BaseModel):
     def sentence(self) -> str:
         return (
             f"Block {self.block}, {'with' if self.feedback else 'without'} feedback: "
-            f"{floor(100 * self.balanced_accuracy)} % right, "
-            f"where guessing gives {100 * self.chance:.0f} %."
+            f"{percent(self.balanced_accuracy)} right, where guessing gives {percent(self.chance)}."
         )
 
 

@@ -10,6 +10,7 @@ from bci_daemon.calibration.teaching import Teaching
 from bci_daemon.calibration.timetable import with_briefing
 from bci_daemon.errors import UserError
 from bci_daemon.service.daemon import Daemon
+from bci_daemon.text import percent
 
 
 class Search(Teaching):
@@ -85,7 +86,7 @@ def _rank(result: Result) -> tuple[bool, float]:
 
 def _figures(result: Result) -> str:
     figures = (
-        f"hit {result['hit_percent'] or 0:.0f} % of cues with "
+        f"hit {percent((result['hit_percent'] or 0) / 100)} of cues with "
         f"{result['unwanted_per_min']:g} unwanted moves a minute"
     )
     if not result["fit"]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from bci_daemon.calibration.progress import BlockScore, Ladder, Unfinished, add_
 from bci_daemon.calibration.scoring import balanced_accuracy
 from bci_daemon.calibration.sitting import Stage
 from bci_daemon.calibration.timetable import Block, trials_in
-from bci_daemon.calibration.trainer import alike_recordings, train
+from bci_daemon.calibration.trainer import alike_recordings, new_model_path, scheme_options, train
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
 from bci_daemon.pipeline.decoding.card import Card
@@ -113,10 +112,8 @@ class Teaching(Job):
         return self._person.folder / "calibration" / self._unfinished.recording
 
     def _scheme(self) -> dict[str, Any]:
-        """A rung is a scheme already, keys need none, and only guided steering can use any."""
-        is_guided = self._daemon.settings.steering.mode == "guided"
-        can_choose = not (self.current.rung or self.current.cues.flash_interval_s)
-        return {"scheme": "best"} if is_guided and can_choose else {}
+        paradigm, preset = self.current.cues.paradigm.name, self.current.settings.preset
+        return scheme_options(self._daemon.settings, paradigm, preset)
 
     async def _practice_model(self) -> Model | None:
         """In a feedback sitting, a model of every block so far. It never drives."""
@@ -215,7 +212,8 @@ class Teaching(Job):
     async def _final_model(self, newest: Path, options: dict[str, Any]) -> Result:
         plan, sitting = self.plan, self.current
         alike = await asyncio.to_thread(alike_recordings, self._person, newest)
-        out = plan.out or await asyncio.to_thread(self._new_model_path, newest)
+        paradigm = sitting.cues.paradigm.name
+        out = plan.out or await asyncio.to_thread(new_model_path, self._person, paradigm, newest)
         result = await self._train(list(alike), out, options)
         result |= {
             "goal": "sitting",
@@ -236,12 +234,6 @@ class Teaching(Job):
         if sitting.rung and not _is_scheme(options):
             result["advice"].insert(0, await asyncio.to_thread(self._climb, sitting.rung, result))
         return result
-
-    def _new_model_path(self, recording: Path) -> Path:
-        """A poor sitting must not replace a model that works."""
-        name = f"{self.current.cues.paradigm.name}-{recording.stem}"
-        paths = (self._person.model_path(f"{name}-{n}" if n > 1 else name) for n in count(1))
-        return next(path for path in paths if not path.exists())
 
     def _climb(self, rung: int, result: Result) -> advice.Advice:
         """A rung that was passed stays passed, as one poor day proves little."""

@@ -4,11 +4,13 @@ import asyncio
 import json
 import sys
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
+from bci_daemon.paradigms import Stimulus, definition_of
 from bci_daemon.recordings.options import ReadOptions
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
@@ -39,6 +41,19 @@ def alike_recordings(person: Person, newest: Path) -> dict[Path, str]:
 def _kind(recording: Recording) -> tuple[object, ...]:
     cues = (recording.metadata.get(key) or None for key in _CUE_KEYS)
     return recording.rate_hz, recording.simulated, *cues
+
+
+def new_model_path(person: Person, paradigm: str, newest: Path) -> Path:
+    """Named after its newest recording. A poor sitting must not replace a model that works."""
+    name = f"{paradigm}-{newest.stem}"
+    paths = (person.model_path(f"{name}-{n}" if n > 1 else name) for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def scheme_options(settings: Settings, paradigm: str, preset: str | None) -> dict[str, Any]:
+    """A rung is a scheme already, keys need none, and only guided steering can use any."""
+    can_choose = preset != "ladder" and definition_of(paradigm).stimulus is not Stimulus.FLASHES
+    return {"scheme": "best"} if can_choose and settings.steering.mode == "guided" else {}
 
 
 async def train(

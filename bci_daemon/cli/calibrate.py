@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def calibrate(
     person: Annotated[
-        str, typer.Option(metavar="PSEUDONYM", help="Such as p01; else recording.person.")
+        str, typer.Option(metavar="PSEUDONYM", help="Such as p01. Left out: the driver.")
     ] = "",
     consent: Annotated[
         bool, typer.Option("--consent", help="The person has agreed, so ask nothing.")
@@ -180,10 +180,13 @@ def _alone(
     configure_logs("error")
     no_page = settings.console.model_copy(update={"enabled": False})
     settings = settings.model_copy(update={"console": no_page})
-    driver = Driver(settings, settings, None)
+    choice = Choice.stored_in(folders.state_folder())
     if request["goal"] == "check":
-        choice = Choice.stored_in(folders.state_folder()).after_flags(request["person"], flag)
-        driver = find_driver(settings, choice)
+        driver = find_driver(settings, choice.after_flags(request["person"], flag))
+    else:
+        driver = Driver(settings, settings, None)
+        if not request["person"] and settings.source.device != "sim":  # as a daemon would have it
+            request = request | {"person": choice.person_under(settings) or ""}
     settings, model = driver.settings, driver.model
     console = ConsoleService()
     source = FastSource(lambda: console.sitting) if fast else None

@@ -1,7 +1,6 @@
 """Shows a calibration in a terminal, whether the daemon is in this process or another."""
 
 import asyncio
-import math
 import secrets
 import shlex
 import sys
@@ -24,7 +23,7 @@ from rich.text import Text
 from bci_daemon.cli.keys import ARROWS, ENTER, keys_to
 from bci_daemon.config.schema import name_key
 from bci_daemon.errors import UserError
-from bci_daemon.text import printable
+from bci_daemon.text import counted, printable
 from bci_daemon.vocabulary import SELECT
 
 View = dict[str, Any]
@@ -59,6 +58,7 @@ class Presenter:
         self._keys: asyncio.Queue[str] = asyncio.Queue()
         self._view: View = {}
         self._line = ""
+        self._news: set[str] = set()  # that has been printed
 
     async def run(self, opening: dict[str, Any]) -> View:
         """From a request to start or resume, to the result. Raises UserError without one."""
@@ -103,7 +103,10 @@ class Presenter:
             self._view = await self._ask(action="watch", revision=view["revision"])
 
     def _print(self, view: View) -> None:
-        if (line := one_line(view)) != self._line:
+        for news in (each for each in view["news"] if each not in self._news):
+            self._news.add(news)
+            print(printable(news), file=sys.stderr, flush=True)
+        if (line := one_line(view | {"news": []})) != self._line:
             self._line = line
             print(line, file=sys.stderr, flush=True)
 
@@ -280,7 +283,7 @@ def outcome(result: View, *, daemon_runs_on: bool) -> Iterator[str]:
         yield from (each["text"] for each in result["tried"])
         yield from (result["recommendation"], "")
     yield from (block["text"] for block in result["blocks"])
-    sittings = "1 sitting" if result["sittings"] == 1 else f"{result['sittings']} sittings"
+    sittings = counted(result["sittings"], "sitting")
     simulated = " of simulated EEG" if result["simulated"] else ""
     yield f"Trained on {sittings}{simulated}. The last is {result['recording']}"
     yield from result["explanation"]
@@ -330,11 +333,11 @@ def _picture(cue: View) -> tuple[str, str]:
 
 def _named(command: str, word: str) -> str:
     """Few terminals join Arabic letters, so the command stands beside a foreign word."""
-    return word if command in (word, SELECT) else f"{word} ({command})"
+    return word if command in (word.replace(" ", "_"), SELECT) else f"{word} ({command})"
 
 
 def _minutes(seconds: float) -> str:
-    return f"{max(1, math.ceil(seconds / 60))} min"
+    return f"{max(1, round(seconds / 60))} min"
 
 
 def _sentence(text: str) -> str:

@@ -9,7 +9,7 @@ import typer
 
 from bci_daemon.cli.options import JsonFlag, with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags
-from bci_daemon.text import counted, printable
+from bci_daemon.text import counted, percent, printable
 from bci_daemon.vocabulary import command_for
 
 if TYPE_CHECKING:
@@ -82,8 +82,8 @@ def _model_lines(summary: dict[str, Any]) -> Iterator[str]:
     if "split" in summary:
         latency = "" if summary["latency_s"] is None else f" after {summary['latency_s']:.1f} s"
         facts["Accuracy"] = (
-            f"{100 * summary['balanced_accuracy']:.0f} %, where guessing gives "
-            f"{100 * summary['chance']:.0f} % (p = {summary['p_value']:.2g}; {summary['split']})"
+            f"{percent(summary['balanced_accuracy'])}, where guessing gives "
+            f"{percent(summary['chance'])} (p = {summary['p_value']:.2g}; {summary['split']})"
         )
         facts["Control"] = (
             f"hit {summary['hit_percent'] or 0:g} % of cues{latency}, "

@@ -51,6 +51,7 @@ def sittings(person: Person) -> list[Facts]:
             "name": path.stem,
             "date": made_at(path).isoformat(),
             "paradigm": cues.get("paradigm"),
+            "preset": cues.get("preset"),
             "words": list(cues.get("words") or ()),
             "simulated": simulated,
             "left_out": path in left_out,

@@ -7,7 +7,6 @@ command line does.
 import asyncio
 import shlex
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Literal
 
@@ -23,6 +22,7 @@ from bci_daemon.people.text import with_words
 from bci_daemon.recordings.people import Person, everyone, owners_of
 from bci_daemon.service.drivers import Choice, find_driver, forget_choice, tuned
 from bci_daemon.service.history import read_history
+from bci_daemon.vocabulary import Paradigm
 
 TUNABLE = ("vote", "steering", "signal")  # never the rules of safety, nor a device
 
@@ -138,18 +138,19 @@ class Store:
 
     async def train(self, person: Person, name: str) -> None:
         """On that sitting and all that are like it. The new model is theirs to choose."""
-        from bci_daemon.calibration.trainer import alike_recordings, train
+        from bci_daemon.calibration import trainer  # which loads the readers of recordings
 
         sitting = await asyncio.to_thread(_sitting, person, name, is_left_out=False)
-        alike = list(
-            await asyncio.to_thread(alike_recordings, person, Path(sitting["recordings"][-1]))
-        )
-        stem = f"{sitting['paradigm']}-{alike[-1].stem}"
-        paths = (person.model_path(f"{stem}-{n}" if n > 1 else stem) for n in count(1))
-        out = await asyncio.to_thread(next, (path for path in paths if not path.exists()))
+        paradigm, newest = sitting["paradigm"], Path(sitting["recordings"][-1])
+        if paradigm not in list(Paradigm):
+            raise UserError(
+                f"The sitting {sitting['name']} cannot be read", "Leave it out, and train again."
+            )
+        alike = list(await asyncio.to_thread(trainer.alike_recordings, person, newest))
+        out = await asyncio.to_thread(trainer.new_model_path, person, paradigm, alike[-1])
         settings = tuned(self.config, person.tuning(), person)
-        options = {"scheme": "best"} if settings.steering.mode == "guided" else {}
-        await train(alike, out, settings, options)
+        options = trainer.scheme_options(settings, paradigm, sitting["preset"])
+        await trainer.train(alike, out, settings, options)
 
 
 def _sitting(person: Person, name: str, *, is_left_out: bool) -> Facts:

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from math import floor
-from typing import Any
 
-from bci_daemon.text import counted
-
-Facts = dict[str, Any]
+from bci_daemon.people.overview import Facts
+from bci_daemon.text import counted, percent
 
 
 def person_lines(person: Facts) -> Iterator[str]:
@@ -18,12 +15,15 @@ def person_lines(person: Facts) -> Iterator[str]:
         mark = "*" if model["path"] == in_use else " "
         yield f"{mark} model    {_day(model['date'])}  {model['name']}"
         yield f"             {verdict(model)}"
+    models = {model["name"]: model for model in person["models"] if model["paradigm"]}
     for sitting in person["sittings"]:
         notes = [sitting["paradigm"] or "unreadable", *sitting["words"]]
         notes += ["simulated EEG"] * sitting["simulated"] + ["LEFT OUT"] * sitting["left_out"]
         yield f"  sitting  {_day(sitting['date'])}  {sitting['name']}: {', '.join(map(str, notes))}"
+        if model := models.get(sitting["model"]):
+            yield f"             led to a model that is {verdict(model)}"
     if not in_use:
-        yield "  no model"
+        yield "  no model is chosen" if person["models"] else "  no model"
     yield from (f"  tuning   {key}={value}" for key, value in person["tuning"].items())
     yield from (f"  warning  {trouble}" for trouble in person["troubles"])
 
@@ -33,8 +33,8 @@ def verdict(model: Facts) -> str:
         return str(model["why_unfit"])
     parts = [f"{'fit' if model['fit'] else 'NOT FIT'}{' on simulated EEG' * model['simulated']}"]
     if (right := model["balanced_accuracy"]) is not None:
-        parts.append(f"{floor(100 * right)} % right (guessing {100 * model['chance']:.0f} %)")
-    parts.append(f"{floor(model['hit_percent'] or 0)} % of cues hit")
+        parts.append(f"{percent(right)} right (guessing {percent(model['chance'])})")
+    parts.append(f"{percent((model['hit_percent'] or 0) / 100)} of cues hit")
     parts.append(f"{model['unwanted_per_min']:g} unwanted a minute")
     return ", ".join(parts)
 
@@ -66,6 +66,8 @@ def _event(event: Facts) -> str:
             return f"moved {command}: {heard}, with {model}"
         case {"event": "command"}:
             return "stood still"
+        case {"event": "ended", "handed_over": True}:
+            return "stopped being the driver"
         case {"event": "gate", "state": state}:
             return f"{state}: {event['reason']}" if event.get("reason") else str(state)
         case {"event": "choice", "name": name}:
@@ -79,7 +81,7 @@ def _event(event: Facts) -> str:
     words = {
         "settings": "settings reloaded, unchanged",
         "started": f"the daemon started, with {model}",
-        "ended": "the daemon ended, or the person was changed",
+        "ended": "the daemon ended",
         "answered": "the call was answered",
     }
     return words.get(event["event"], str(event["event"]))

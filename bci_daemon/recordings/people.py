@@ -409,7 +409,9 @@ def _is_text(value: object) -> bool:
 
 
 def _damaged(path: Path) -> UserError:
-    return UserError(f"{path} is damaged", "Delete it and try again.")
+    lost = " It names their models in other folders, which are then yours to delete."
+    cure = "Delete it and try again." + lost * (path.name == _MODELS_FILE)
+    return UserError(f"{path} is damaged", cure)
 
 
 def write_note(path: Path, note: dict[str, Any]) -> None:

@@ -54,9 +54,11 @@ class Choice:
         """With `--model`, `--person` stands in for the config's, and so says whose that is."""
         return self.of(None if model else person) if model or person else self
 
-    def is_outdated_by(self, config: Settings) -> bool:
+    def person_under(self, config: Settings) -> str | None:
+        """The helper's choice, unless the config has since named someone or something new."""
         pairs = (config.recording.person, self.config_person), (config.model, self.config_model)
-        return any(named and noted not in (None, _fingerprint(named)) for named, noted in pairs)
+        is_outdated = any(new and old not in (None, _fingerprint(new)) for new, old in pairs)
+        return None if is_outdated else self.person
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +80,7 @@ class Driver:
 def find_driver(config: Settings, choice: Choice) -> Driver:
     """Raises ConfigError only for a mistake in the config, which a helper's choice overrules."""
     store, path, notice = config.recording.folder, config.model, None
-    chosen = None if choice.is_outdated_by(config) else choice.person
+    chosen = choice.person_under(config)
     if path and was_forgotten(path, store):
         path, notice = None, "the config's model was deleted with its person; remove `model`"
     owners = owners_of(path, store) if path else []

@@ -63,7 +63,8 @@ class History(Listener):
     def happened(self, event: Line) -> None:
         if self._daemon.person != self._person:
             if self._owner:
-                self.waiting.append((self._owner, {"time": event["time"], "event": "ended"}))
+                end = {"time": event["time"], "event": "ended", "handed_over": True}
+                self.waiting.append((self._owner, end))
             self._person = self._daemon.person
         self._owner = self._person if self._person and self._person.exists else None
         line = {key: value for key, value in event.items() if key != "person"}

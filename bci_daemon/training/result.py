@@ -6,6 +6,7 @@ from typing import Any
 
 from bci_daemon.config.schema import VoteSettings
 from bci_daemon.pipeline.decoding.card import LEAST_HIT_PERCENT, Card, Figures, HeldOut
+from bci_daemon.text import percent
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,8 @@ class TrainingResult:
             else f"The model is fit to drive: it beat chance, and hit at least "
             f"{LEAST_HIT_PERCENT:g} % of cues within the budget of unwanted moves.",
             f"On {sum(map(sum, held_out.confusion))} trials that it had not learned from "
-            f"({held_out.split}), it was right {held_out.balanced_accuracy:.0%} of the time, "
-            f"where guessing gives {held_out.chance:.0%} (p = {held_out.p_value:.2g}).".replace(
-                "%", " %"
-            ),
+            f"({held_out.split}), it was right {percent(held_out.balanced_accuracy)} of the time, "
+            f"where guessing gives {percent(held_out.chance)} (p = {held_out.p_value:.2g}).",
             f"Driving on those recordings with the {card.vote.kind} vote and a budget of "
             f"{card.vote.unwanted_per_min:g} a minute, it {describe(held_out.figures)}.",
         ]

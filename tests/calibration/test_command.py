@@ -9,6 +9,7 @@ from bci_daemon.recordings.people import Person
 from bci_daemon.sources.person import SimulatedPerson
 from tests.support.console import Console
 from tests.support.daemon import wait_for
+from tests.support.people import stored
 from tests.support.terminal import Terminal
 from tests.support.unicorn import UnicornEmulator
 
@@ -104,3 +105,12 @@ def test_a_sitting_outlives_a_lost_terminal_and_is_taken_up_again():
             assert terminal.status() == 1
         assert "calibrating" not in console.status()["reason"]
     assert len(Person.named("sim").recordings()) == 1
+
+
+def test_without_a_name_a_sitting_is_of_the_chosen_driver_not_the_configs(bci, tmp_path):
+    stored("p02")
+    config = f"source: unicorn:{tmp_path}/absent\nrecording: {{person: p01}}\n"
+    (tmp_path / "bci.yaml").write_text(config)
+    assert bci("use", "p02").returncode == 0
+    with Terminal("calibrate", "--config", tmp_path / "bci.yaml") as terminal:
+        terminal.expect("Calibrating p02")

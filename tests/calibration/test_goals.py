@@ -4,6 +4,7 @@ import pytest
 
 from bci_daemon.calibration.progress import block_scores
 from bci_daemon.errors import UserError
+from bci_daemon.people.text import person_lines
 from bci_daemon.recordings.people import Person
 from tests.support.console import Console
 from tests.support.sitting import ended, present, sit, start
@@ -74,3 +75,16 @@ def test_a_search_recommends_the_way_that_works_and_takes_it_into_use():
     assert (fit["eyes-closed"], fit["ssvep"], result["recommended"]) == (False, True, "ssvep")
     assert "p01" in result["recommendation"]
     assert len(result["scheme"]["tried"]) > 1, "guided steering gets the best scheme"
+
+
+@pytest.mark.usefixtures("trains_here")
+def test_flashing_keys_are_checked_and_trained_again_under_guided_steering():
+    with Console(steering={"mode": "guided"}) as console:
+        assert sit(console, {"paradigm": "p300", "cue_s": 10, "rest_s": 5})["fit"]
+        assert console.order("preview", goal="check")["words"]["turn_around"] == "turn around"
+        assert sit(console, {}, goal="check")["verdict"] == "drive"
+        console.source.person.strength = 0
+        assert sit(console, {}, goal="check")["verdict"] == "calibrate"
+        shown = console.run(console.service.people({"action": "train", "person": "p01"}))
+    assert [model["fit"] for model in shown["models"]] == [True, True]
+    assert "led to a model that is fit on simulated EEG" in "".join(person_lines(shown))

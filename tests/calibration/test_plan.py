@@ -127,3 +127,17 @@ def test_advice_to_sit_again_names_the_person(paradigm):
 def test_mistakes_are_named(fields, cause):
     with pytest.raises(UserError, match=cause):
         plan_for(**fields)
+
+
+@pytest.mark.parametrize("source", ["sim", "unicorn:/dev/absent"])
+def test_a_check_without_a_name_is_the_drivers(source):
+    settings = Settings(source=source, recording={"person": "p02"})
+    plan = make_plan(Request(action="preview", goal="check"), settings, toy_model().card)
+    assert "--person p02" in advice.to_check_again(plan, "")["command"]
+
+
+def test_flashing_keys_take_under_five_minutes_also_in_a_search_with_many_trials():
+    alone = sitting_for(choices={"paradigm": "p300"}, refresh_hz=60)
+    search = plan_for(goal="search", choices={"trials": 20, "cue_s": 2}, refresh_hz=60)
+    (searched,) = (each for each in search.sittings if each.cues == alone.cues)
+    assert all(240 < each.summary()["seconds"] < 280 for each in (alone, searched))

@@ -13,6 +13,7 @@ from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.people import Person, writing_model
 from bci_daemon.service.drivers import Choice, find_driver
 from bci_daemon.setup.service_config import config_for_service
+from bci_daemon.text import percent
 from tests.conftest import ROOT
 from tests.support.people import stored, traces_of
 from tests.support.toy import toy_model_bytes
@@ -145,3 +146,14 @@ def test_a_damaged_list_of_models_gives_one_message_and_harms_nobody_else(models
         with pytest.raises(UserError, match=r"models-elsewhere\.json is damaged"):
             attempt()
     assert driver_for(other.model_path("two")) == ("p02", "two")
+
+
+def test_a_sitting_that_cannot_be_read_is_not_trained_on():
+    stored("p01").new_recording("calibration")
+    with pytest.raises(UserError, match="cannot be read"):
+        people("p01", train=True)
+
+
+@pytest.mark.parametrize(("share", "shown"), [(0.57, "57 %"), (0.998, "99 %"), (1, "100 %")])
+def test_only_a_perfect_score_is_shown_as_perfect(share, shown):
+    assert percent(share) == shown

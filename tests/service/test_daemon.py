@@ -1,6 +1,7 @@
 """Operating, reconnecting and reconfiguring the daemon, on an injected clock."""
 
 import asyncio
+import re
 from contextlib import suppress
 from itertools import pairwise
 from unittest.mock import Mock
@@ -15,6 +16,7 @@ from bci_daemon.pipeline.control.gate import Origin
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.service import announcer
 from bci_daemon.service.markers import Marker
+from tests.conftest import ROOT
 from tests.support.rig import Rig
 from tests.support.toy import toy_model
 
@@ -196,3 +198,9 @@ async def test_a_log_that_fails_ends_the_daemon_and_loses_no_stop(monkeypatch, s
             await asyncio.wait([rig.task], timeout=30)
             outcome = (rig.task.done(), rig.moving, (state_folder() / Marker.STOPPED).exists())
     assert outcome == (True, False, stopped)
+
+
+def test_whatever_follows_the_daemon_reads_its_snapshot():
+    reaching_in = re.compile(r"(?<!bci_)daemon\.(pipeline|decision)\b")
+    sources = (ROOT / "bci_daemon").rglob("*.py")
+    assert [path.name for path in sources if reaching_in.search(path.read_text())] == []

@@ -3,7 +3,7 @@
 import { begin, drawSitting, haltSitting, order, sittingKey } from "./cues.js";
 import { daemon } from "./daemon.js";
 import { $, html, minutes, rebuild, setText, word } from "./dom.js";
-import { refuse } from "./notices.js";
+import { button, refuse } from "./notices.js";
 import { failureCard, resultCards } from "./result.js";
 import { play } from "./sound.js";
 import { stage } from "./stage.js";
@@ -36,7 +36,7 @@ function request() {
 
 async function preview() {
   const [paradigm, asked] = [chosenParadigm(), request()];
-  fields.preset.disabled = paradigm.presets.length === 1;
+  fields.preset.closest("label").hidden = paradigm.presets.length === 1;
   fields.rung.closest("label").hidden = asked.choices.preset !== "ladder";
   fields.feedback.closest("label").hidden = !paradigm.takes_feedback;
   let [plan, text, style] = [{ words: {}, tasks: [] }, "", ""];
@@ -48,7 +48,7 @@ async function preview() {
     [text, style] = [error.message, "bad"];
   }
   const chip = ([command, shown]) =>
-    html("li", {}, word(shown), shown !== command && html("span", { class: "quiet" }, ` ${command}`));
+    html("li", {}, word(shown), shown.replaceAll(" ", "_") !== command && html("span", { class: "quiet" }, ` ${command}`));
   rebuild($("preview-words"), plan.words, () => Object.entries(plan.words).map(chip));
   rebuild($("tasks"), plan.tasks, () => plan.tasks.map((each) => taskField(each, paradigm)));
   setText($("preview-text"), text);
@@ -75,7 +75,6 @@ function fillForm() {
 }
 
 function unfinishedCard({ person, title, kept, planned }) {
-  const button = (label, action, style = "") => html("button", { class: style, click: () => action().catch(refuse) }, label);
   return html("div", { class: "card" },
     html("h2", {}, "An unfinished sitting of ", word(person)),
     html("p", {}, `${title}: ${kept} of ${planned} trials are kept. A later sitting with the same cues also adds to them.`),

@@ -41,8 +41,9 @@ export const ARROW_KEYS = {
 };
 
 export const withArrow = (command) => `${ARROWS[command] ?? ""} ${command}`.trim();
-export const percent = (share) => `${Math.round(100 * share)} %`;
-export const minutes = (seconds) => `${Math.max(1, Math.ceil(seconds / 60))} min`;
+/** One mistake in many trials must not round up to a perfect score. */
+export const percent = (share) => `${Math.round(100 * (share < 1 ? Math.min(share, 0.99) : share))} %`;
+export const minutes = (seconds) => `${Math.max(1, Math.round(seconds / 60))} min`;
 
 /** One of the daemon's messages, with the page's buttons in place of commands. */
 export function sentence(text) {

@@ -1,6 +1,6 @@
 // Refusals and questions. Neither is modal: that would put the stop button out of reach.
 
-import { $ } from "./dom.js";
+import { $, html } from "./dom.js";
 
 const REFUSAL_MS = 8000;
 let fading;
@@ -39,3 +39,7 @@ export const withdrawQuestion = () => answer?.(false);
 $("accept").addEventListener("click", () => answer?.(true));
 $("decline").addEventListener("click", withdrawQuestion);
 $("agreement").addEventListener("keydown", (event) => event.key === "Escape" && withdrawQuestion());
+
+/** `action` gives a promise, and the page shows why if that fails. */
+export const button = (label, action, style = "") =>
+  html("button", { class: style, click: () => action().catch(refuse) }, label);

@@ -2,14 +2,13 @@
 
 import { daemon } from "./daemon.js";
 import { $, html, percent, rebuild, sentence, setText, word } from "./dom.js";
-import { agree, refuse } from "./notices.js";
+import { agree, button, refuse } from "./notices.js";
 import { progressPlot } from "./progress.js";
 
 const ask = (action, fields = {}) => daemon.ask("people", { order: { action, ...fields } });
 const card = (title, ...children) => html("div", { class: "card" }, html("h2", {}, title), ...children);
 const quiet = (...text) => html("p", { class: "quiet" }, ...text);
 const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-const share = (part) => `${Math.floor(100 * part)} %`; // a mistake must not round up to 100 %
 const modelName = (path) => path.split("/").pop().replace(/\.onnx$/, "");
 
 let shown = null; // the name of the person on show, who need not be the driver
@@ -58,8 +57,6 @@ async function change(action, fields, meanwhile = "") {
   await load().catch(refuse);
 }
 
-const button = (label, click, style = "") => html("button", { class: style, click }, label);
-
 function personButtons({ name: person, driver }) {
   const forget = async () => {
     const text = "Their recordings, models, history and consent are deleted for good.";
@@ -87,21 +84,24 @@ const row = (title, details, ...buttons) =>
 const cues = ({ paradigm, words = [], simulated }) =>
   [paradigm ?? "unreadable", ...words.flatMap((each) => [", ", word(each)]), simulated && ", simulated EEG"];
 
+const figures = (model) => model.paradigm && [
+  model.chance && `${percent(model.balanced_accuracy)} right, where guessing gives ${percent(model.chance)}`,
+  `${percent((model.hit_percent ?? 0) / 100)} of cues hit`,
+  `${model.unwanted_per_min} unwanted moves a minute`,
+].filter(Boolean).join(" · ");
+
 function modelRow(model, { name: person, driver, model: usual, model_in_use: inUse }) {
-  const figures = model.paradigm && [
-    model.chance && `${share(model.balanced_accuracy)} right, where guessing gives ${percent(model.chance)}`,
-    `${share((model.hit_percent ?? 0) / 100)} of cues hit`,
-    `${model.unwanted_per_min} unwanted moves a minute`,
-  ].filter(Boolean).join(" · ");
   const verdict = html("strong", { class: model.fit ? "good" : "warn" }, model.fit ? "Fit" : "Not fit");
   const isChosen = model.path === (person === driver ? inUse : usual);
-  return row([verdict, ` ${when(model.date)} · `, ...cues(model)], [figures || model.why_unfit],
+  return row([verdict, ` ${when(model.date)} · `, ...cues(model)], [figures(model) || model.why_unfit],
     isChosen ? html("strong", { class: "pill" }, "Chosen") : button("Choose", () => change("choose", { person, model: model.path })));
 }
 
-function sittingRow({ name: sitting, date, left_out: isLeftOut, ...rest }, { name: person }) {
+function sittingRow({ name: sitting, date, left_out: isLeftOut, ...rest }, { name: person, models }) {
   const train = () => change("train", { person, sitting }, "Training, which can take some minutes…");
-  return row([when(date), isLeftOut && html("strong", { class: "warn" }, " Left out")], cues(rest),
+  const model = models.find(({ name, paradigm }) => paradigm && name === rest.model);
+  const outcome = model ? `It led to a model that is ${model.fit ? "fit" : "not fit"}: ${figures(model)}` : "No model was made after it";
+  return row([isLeftOut && html("strong", { class: "warn" }, "Left out "), `${when(date)} · `, ...cues(rest)], [outcome],
     !isLeftOut && button("Train", train),
     button(isLeftOut ? "Bring back" : "Leave out", () => change(isLeftOut ? "bring-back" : "leave-out", { person, sitting })));
 }

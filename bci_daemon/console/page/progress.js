@@ -15,7 +15,7 @@ export function progressPlot({ models, blocks }) {
   const step = (RIGHT - LEFT) / points.length;
   const x = (index) => LEFT + (index + 0.5) * step;
   const label = ({ time, kind, paradigm, balanced_accuracy: right, chance }) =>
-    `${day(time)}, ${paradigm} ${kind}: ${Math.floor(100 * right)} %, where guessing gives ${percent(chance)}`;
+    `${day(time)}, ${paradigm} ${kind}: ${percent(right)}, where guessing gives ${percent(chance)}`;
   const grid = [0, 0.5, 1].flatMap((share) => [
     svg("path", { class: "grid", d: `M${LEFT} ${y(share)}H${RIGHT}` }),
     svg("text", { x: LEFT - 6, y: y(share) + 4, "text-anchor": "end" }, percent(share)),

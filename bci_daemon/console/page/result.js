@@ -2,14 +2,13 @@
 
 import { begin, order } from "./cues.js";
 import { barRow, html, percent, sentence, setBar, word } from "./dom.js";
-import { refuse } from "./notices.js";
+import { button } from "./notices.js";
 
 const card = (style, ...children) => html("div", { class: `card ${style}` }, ...children);
 const verdict = (style, text) => html("h2", { class: `verdict ${style}`, tabindex: -1 }, text);
 const command = (text) => text && html("code", { class: "command" }, text);
-const button = (label, action) => html("button", { click: () => action().catch(refuse) }, label);
 const again = (label) => button(label, () => order("dismiss"));
-const toDrive = () => html("button", { class: "primary", click: () => (location.hash = "#drive") }, "Go to Drive");
+const toDrive = () => button("Go to Drive", async () => (location.hash = "#drive"), "primary");
 const head = (heading, ...buttons) => html("div", { class: "card-head" }, heading, html("div", { class: "buttons" }, ...buttons));
 const onSimulated = (result) => (result.simulated ? ", on simulated EEG" : "");
 
@@ -59,8 +58,7 @@ function figures(result) {
     figure("Median delay", result.latency_s, " s"));
 }
 
-/** One mistake in many trials must not round up to a perfect score. */
-const shareRow = (label, share) => setBar(barRow(label), share, percent(share < 1 ? Math.min(share, 0.99) : 1));
+const shareRow = (label, share) => setBar(barRow(label), share, percent(share));
 
 function accuracy({ balanced_accuracy: right, chance }) {
   const guessing = shareRow("Guessing", chance);
