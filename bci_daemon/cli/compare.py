@@ -16,8 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bci_daemon.cli.options import JsonFlag, with_flag_groups
-from bci_daemon.cli.reading import ReadingFlags, comma_list
-from bci_daemon.cli.train import OWN_METHODS, DecodingFlags, warn
+from bci_daemon.cli.reading import ReadingFlags, comma_list, warn
+from bci_daemon.cli.train import OWN_METHODS, DecodingFlags
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
 from bci_daemon.training.methods.registry import NAMES, name_of
@@ -125,11 +125,10 @@ def _check_replaceable(table: Path) -> None:
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> bytes:
-    from bci_daemon.recordings.sidecars import FORMULA_STARTS
+    from bci_daemon.recordings.sidecars import as_cell
 
     def as_text(cell: object) -> object:
-        runs = isinstance(cell, str) and cell.startswith(FORMULA_STARTS)
-        return f"'{cell}" if runs else cell
+        return as_cell(cell) if isinstance(cell, str) else cell
 
     text = io.StringIO()
     csv.writer(text).writerows([rows[0], *(map(as_text, row.values()) for row in rows)])

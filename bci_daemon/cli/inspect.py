@@ -10,7 +10,7 @@ import typer
 from bci_daemon.cli.options import JsonFlag, with_flag_groups
 from bci_daemon.cli.reading import ReadingFlags
 from bci_daemon.text import counted, percent, printable
-from bci_daemon.vocabulary import command_for
+from bci_daemon.vocabulary import FLASH, KEYS, command_for, word_for
 
 if TYPE_CHECKING:
     from rich.padding import Padding
@@ -53,6 +53,8 @@ def _model_summary(path: Path) -> dict[str, Any]:
         "fit": why_unfit is None,
         "why_unfit": why_unfit,
         **card.model_dump(mode="json", include=named),
+        "manner": card.manner or None,
+        "words": [card.labels.get(word, word) for word in card.classes],
         "channels": list(card.signal.channels),
         "rate_hz": card.signal.rate_hz,
         "window_s": card.signal.window_s,
@@ -65,14 +67,15 @@ def _model_summary(path: Path) -> dict[str, Any]:
 
 def _model_lines(summary: dict[str, Any]) -> Iterator[str]:
     words = []
-    for word, command in zip(summary["classes"], summary["commands"], strict=True):
-        light_hz = summary["flicker_hz"].get(word)
+    named = zip(summary["classes"], summary["words"], summary["commands"], strict=True)
+    for name, word, command in named:
+        light_hz = summary["flicker_hz"].get(name)
         notes = [command] * (command != word) + ([f"{light_hz:g} Hz"] if light_hz else [])
         words.append(f"{word} ({', '.join(notes)})" if notes else word)
     verdict = "fit to drive" if summary["fit"] else f"not fit to drive: {summary['why_unfit']}"
     facts = {
         "Verdict": verdict + "; trained on simulated EEG" * summary["simulated"],
-        "Paradigm": summary["paradigm"],
+        "Paradigm": _task(summary),
         "Method": ", after ".join(filter(None, (summary["method"], summary["cleaning"]))),
         "Words": ", ".join(words),
         "Signal": f"{', '.join(summary['channels'])} at {summary['rate_hz']:g} Hz, "
@@ -80,16 +83,14 @@ def _model_lines(summary: dict[str, Any]) -> Iterator[str]:
         "Vote": f"{summary['vote']}, with a budget of {summary['budget_per_min']:g} a minute",
     }
     if "split" in summary:
-        latency = "" if summary["latency_s"] is None else f" after {summary['latency_s']:.1f} s"
+        from bci_daemon.pipeline.decoding.card import Figures
+        from bci_daemon.training.result import describe
+
         facts["Accuracy"] = (
             f"{percent(summary['balanced_accuracy'])}, where guessing gives "
             f"{percent(summary['chance'])} (p = {summary['p_value']:.2g}; {summary['split']})"
         )
-        facts["Control"] = (
-            f"hit {summary['hit_percent'] or 0:g} % of cues{latency}, "
-            f"{summary['unwanted_per_min']:g} unwanted moves a minute, "
-            f"astray {summary['astray_percent']:g} % of the time"
-        )
+        facts["Control"] = describe(Figures.model_validate(summary))
     yield summary["model"]
     yield from (f"{name:<9} {text}" for name, text in facts.items() if text)
 
@@ -165,14 +166,19 @@ def _event_rows(events: list[dict[str, Any]]) -> list[tuple[str, ...]]:
     durations_s: dict[str, list[float]] = {}
     for event in events:
         durations_s.setdefault(event["label"], []).append(event["duration"])
+
+    def command(label: str) -> str:
+        is_key = FLASH + word_for(label) in durations_s and word_for(label) in KEYS
+        return word_for(label) if is_key else command_for(label) or ""
+
     return [
         (
             printable(label)[:60],
             str(len(all_s)),
             _length(usual_s) if (usual_s := sorted(all_s)[len(all_s) // 2]) else "a moment",
-            command_for(label) or "",
+            command(label),
         )
-        for label, all_s in sorted(durations_s.items(), key=lambda item: not command_for(item[0]))
+        for label, all_s in sorted(durations_s.items(), key=lambda item: not command(item[0]))
     ]
 
 

@@ -84,9 +84,13 @@ class ReadingFlags:
                 f"No sitting is {self.condition}: the words were {other.pop()}",
                 "Leave --condition out.",
             )
-        for warning in (*_grouped_warnings(recordings), *_unused_renames(recordings, options)):
-            print(printable(f"warning: {warning}"), file=sys.stderr)
+        warn([*_grouped_warnings(recordings), *_unused_renames(recordings, options)])
         return recordings
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
 def _grouped_warnings(recordings: list["Recording"]) -> Iterator[str]:

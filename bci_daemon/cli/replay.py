@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from bci_daemon.cli.options import with_flag_groups
-from bci_daemon.cli.reading import ReadingFlags
+from bci_daemon.cli.reading import ReadingFlags, warn
 from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
 from bci_daemon.errors import UserError
 from bci_daemon.text import printable
+from bci_daemon.vocabulary import FLASH
 
 
 @with_flag_groups
@@ -40,7 +41,9 @@ def replay(
     if len(recordings) != 1:
         raise UserError(f"{file} holds {len(recordings)} recordings", "Name one of them.")
     if why_unfit := model.why_unfit(settings.vote):
-        print(printable(f"warning: the model is not fit: {why_unfit}"), file=sys.stderr)
+        warn([f"the model is not fit: {why_unfit}"])
+    if model.card.flashes and not recordings[0].flashes:
+        warn([f"the model reads flashing keys, and {file} has no events such as {FLASH}left"])
     lines = []
     for line in changes(replay_recording(recordings[0], model, settings)):
         print(json.dumps(line) if as_json else printable(_readable(**line)))

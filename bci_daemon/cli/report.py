@@ -10,8 +10,7 @@ import typer
 
 from bci_daemon.cli.compare import CompareFlags, Paths, check_output
 from bci_daemon.cli.options import with_flag_groups
-from bci_daemon.cli.reading import ReadingFlags
-from bci_daemon.cli.train import warn
+from bci_daemon.cli.reading import ReadingFlags, warn
 from bci_daemon.text import printable
 from bci_daemon.training.output import shown_progress
 

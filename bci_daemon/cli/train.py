@@ -3,8 +3,7 @@
 import json
 import re
 import shlex
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bci_daemon.cli.options import with_flag_groups
-from bci_daemon.cli.reading import ReadingFlags, comma_list
+from bci_daemon.cli.reading import ReadingFlags, comma_list, warn
 from bci_daemon.cli.voting import Budget, Vote, settings_with_vote
 from bci_daemon.config.loading import chosen_config, load_settings
 from bci_daemon.config.schema import SignalSettings
@@ -152,11 +151,6 @@ def train(
         )
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(printable(f"warning: {warning}"), file=sys.stderr)
-
-
 def _command_line(context: typer.Context) -> str:
     words: list[Any] = ["bci", "train", *context.params["paths"]]
     for parameter in context.command.params:
@@ -169,12 +163,12 @@ def _command_line(context: typer.Context) -> str:
 
 def _lines(result: "TrainingResult") -> Iterator[str]:
     yield from result.explanation
-    classes = result.card.classes
-    width = max(len("cued"), *map(len, classes)) + 2
+    words = [result.card.labels.get(word, word) for word in result.card.classes]
+    first, *widths = max(map(len, ("cued", *words))), *(max(len(word), 3) + 2 for word in words)
     yield ""
-    yield " " * (width + 2) + "decoded as"
-    for name, row in zip(("cued", *classes), (classes, *result.held_out.confusion), strict=True):
-        yield name.ljust(width) + "".join(str(cell).rjust(width) for cell in row)
+    yield " " * (first + 2) + "decoded as"
+    for name, row in zip(("cued", *words), (words, *result.held_out.confusion), strict=True):
+        yield name.ljust(first) + "".join(map(str.rjust, map(str, row), widths))
     if result.advice:
         yield from ("", "What to try next:")
     for advice in result.advice:

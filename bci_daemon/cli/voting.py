@@ -16,7 +16,7 @@ Budget = Annotated[
     typer.Option(
         "--unwanted-per-min",
         metavar="N",
-        help="The budget of unwanted moves: 1, unless the model was trained for another.",
+        help="The budget of unwanted moves. Left out: the model's, or the paradigm's.",
     ),
 ]
 

@@ -6,7 +6,6 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,52 +14,18 @@ import mne_bids
 import numpy as np
 from scipy import signal
 
-from bci_daemon import __version__, electrodes
+from bci_daemon import __version__
 from bci_daemon.errors import UserError
 from bci_daemon.folders import why_unwritable
 from bci_daemon.recordings.draft import GAP_LABEL
+from bci_daemon.recordings.headsets import UNKNOWN, headset_of
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.recordings.sidecars import FORMULA_STARTS
+from bci_daemon.recordings.sidecars import as_cell
 from bci_daemon.text import printable
 from bci_daemon.vocabulary import FLASH, KEYS, REST, command_for, word_for
 
-_UNKNOWN = "n/a"  # as BIDS writes it
 _MAINS_HZ = (50, 60)
 _LEAST_HUM_RATIO = 3.0  # of its power to that of the frequencies beside it
-
-
-@dataclass(frozen=True)
-class _Headset:
-    maker: str
-    model: str
-    reference: str
-    channels: tuple[str, ...] = ()
-    rates_hz: tuple[float, ...] = ()
-
-
-_HEADSETS = {  # by a word of the name that a recording gives
-    "unicorn": _Headset(
-        "g.tec",
-        "Unicorn Hybrid Black",
-        "mastoid",
-        electrodes.UNICORN_CHANNELS,
-        (electrodes.UNICORN_RATE_HZ,),
-    ),
-    "insight": _Headset(
-        "Emotiv",
-        "Insight",
-        "CMS on the left mastoid",
-        electrodes.INSIGHT_CHANNELS,
-        (electrodes.INSIGHT_RATE_HZ,),
-    ),
-    "epoc": _Headset(
-        "Emotiv",
-        "EPOC",
-        "CMS at P3 or on the left mastoid",
-        tuple("AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()),  # noqa: SIM905
-        (128, 256),
-    ),
-}
 
 
 def check_destination(folder: Path) -> None:
@@ -127,7 +92,7 @@ def _places(recordings: Sequence[Recording], root: Path) -> list[mne_bids.BIDSPa
 def _task(recording: Recording) -> str:
     """Words that were spoken or pictured are no inner speech."""
     name = recording.paradigm if recording.manner in ("", "inner") else f"{recording.manner} words"
-    return re.sub("[^a-z]", "", name) or "bci"
+    return re.sub("[^a-z0-9]", "", name) or "bci"
 
 
 def _subjects(people: list[str]) -> dict[str, str]:
@@ -175,28 +140,14 @@ def _update(sidecar: Path, entries: dict[str, Any]) -> None:
 
 def _about(recording: Recording) -> dict[str, Any]:
     """MNE-BIDS takes the maker from the file's format, which says nothing of the headset."""
-    headset = _headset(recording)
+    headset = headset_of(recording)
     return {
         "Manufacturer": headset.maker,
         "ManufacturersModelName": headset.model,
         "EEGReference": headset.reference,
-        "PowerLineFrequency": _mains_hz(recording) or _UNKNOWN,
+        "PowerLineFrequency": _mains_hz(recording) or UNKNOWN,
         "bci": {**recording.metadata, "simulated": recording.simulated},
     }
-
-
-def _headset(recording: Recording) -> _Headset:
-    """The one that the recording names, or else the one with exactly its electrodes and rate."""
-    if recording.simulated:
-        return _Headset(_UNKNOWN, "none: the EEG is simulated", _UNKNOWN)
-    named = str(recording.metadata.get("headset", ""))
-    for word, known in _HEADSETS.items():
-        if word in named.casefold() and "flex" not in named.casefold():  # its reference is free
-            return known
-        same_electrodes = set(recording.channels) == set(known.channels)
-        if not named and same_electrodes and round(recording.rate_hz) in known.rates_hz:
-            return known
-    return _Headset(_UNKNOWN, named or _UNKNOWN, _UNKNOWN)
 
 
 def _mains_hz(recording: Recording) -> int | None:
@@ -244,10 +195,9 @@ def _condition_at(recording: Recording, row: str) -> str:
     onset_s, _, label, *_ = row.split("\t")
     alike = [event for event in recording.events if _as_text(event.label) == label]
     nearest = min(alike, key=lambda event: abs(event.onset_s - float(onset_s)), default=None)
-    return (nearest and nearest.condition) or _UNKNOWN
+    return (nearest and nearest.condition) or UNKNOWN
 
 
 def _as_text(label: str) -> str:
     """One cell of a TSV file, which a spreadsheet will neither split nor run."""
-    text = printable(label).replace('"', "'").strip() or "n/a"
-    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+    return as_cell(printable(label).replace('"', "'").strip() or UNKNOWN)

@@ -12,6 +12,7 @@ import numpy as np
 
 from bci_daemon.errors import UserError
 from bci_daemon.recordings import xdf_writing as xdf
+from bci_daemon.recordings.headsets import model_named
 from bci_daemon.recordings.people import Person, Purpose
 from bci_daemon.stream import Chunk, Flash, Floats, Ints, StreamInfo
 from bci_daemon.vocabulary import FLASH
@@ -56,7 +57,8 @@ class Recorder:
     ) -> None:
         """`max_mb` caps all of the person's recordings of this purpose, so restarts add nothing."""
         person.require_consent()
-        header = xdf.header(info, person.name, metadata or {})
+        headset = {"headset": model} if (model := model_named(info.name)) else {}
+        header = xdf.header(info, person.name, {**headset, **(metadata or {})})
         used_bytes = sum(path.stat().st_size for path in person.recordings(purpose))
         self._room_bytes = max_mb * 1e6 - used_bytes
         self._cap_reached = f"{person.folder / purpose} has reached recording.max_mb ({max_mb:g})"

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from bci_daemon.paradigms import definition_of
+from bci_daemon.paradigms import Stimulus, definition_of, definitions
 from bci_daemon.stream import Flash, Floats, StreamInfo
 from bci_daemon.vocabulary import FLASH, Paradigm, word_for
 
@@ -42,10 +43,13 @@ class Recording:
     def duration_s(self) -> float:
         return self.samples_uv.shape[1] / self.rate_hz
 
-    @property
+    @cached_property
     def paradigm(self) -> str:
-        """Empty unless the file names one."""
-        return str(self.metadata.get("paradigm") or "")
+        """Empty unless the file names one, or its flashes show it."""
+        if named := self.metadata.get("paradigm"):
+            return str(named)
+        flashing = (each.name for each in definitions() if each.stimulus is Stimulus.FLASHES)
+        return str(next(flashing)) if self.flashes else ""
 
     @property
     def manner(self) -> str:

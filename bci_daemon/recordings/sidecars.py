@@ -20,12 +20,17 @@ from bci_daemon.text import counted
 from bci_daemon.vocabulary import command_for
 
 _EVENTS_FILE = re.compile(r"(?i)(.*)[_-](intervalmarkers?|markers?|events)\.(csv|tsv)")
-FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
+_FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
 _ONSETS = ("onset", "latency", "time")
 _LABELS = ("trialtype", "type", "label", "event", "marker", "value", "markervalue")
 _ABSENT = ("", "n/a", "nan", "-")
 _ALIGNED_WITHIN_S = 0.1
 _MOST_PAIRINGS = 50_000_000
+
+
+def as_cell(text: str) -> str:
+    """So that a spreadsheet shows it, and does not run it. Reading events undoes this."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
 def channel_kinds(path: Path) -> dict[str, str]:
@@ -147,7 +152,7 @@ def _event(table: TextTable, line: int, row: dict[str, str]) -> Event | None:
         )
     labels = [re.sub(r"^(Comment|Stimulus)/", "", label) for label in labels]  # as MNE joins them
     label = next((label for label in labels if command_for(label)), labels[0])
-    if label.startswith("'") and label[1:].startswith(FORMULA_STARTS):
+    if label.startswith("'") and label[1:].startswith(_FORMULA_STARTS):
         label = label[1:]
     condition = row.get("condition", "").casefold()
     duration_s = duration_s if 0 < duration_s < math.inf else 0.0

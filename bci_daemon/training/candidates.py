@@ -23,7 +23,7 @@ from bci_daemon.training.thresholds import operating_points, score_threshold, un
 from bci_daemon.training.validation.held_out import Examples
 from bci_daemon.training.validation.splits import BlockSplitter, Splitter
 from bci_daemon.training.validation.statistics import balanced_accuracy, best_class
-from bci_daemon.training.validation.trials import Trials, find_copies, warn_of_copies
+from bci_daemon.training.validation.trials import Trials, copies_in_training, warn_of_copies
 from bci_daemon.training.verdict import Validation, Verdict, judge
 from bci_daemon.training.windows import Windows, design_signal
 from bci_daemon.vocabulary import REST
@@ -51,9 +51,7 @@ class TrainingSet:
     ) -> None:
         self._recordings, self._task, self._options = recordings, task, options
         self._cleaner = Cleaner(options.clean, trials.items)
-        # Simulated sittings of one seed share their noise, and are no copies for that.
-        all_simulated = all(recording.simulated for recording in recordings)
-        copies = {} if all_simulated else find_copies(trials.items, task.channels)
+        copies = copies_in_training(trials.items, task.channels)
         warnings = list(warn_of_copies(trials.items, copies))
         if all(at in copies or trial.word == REST for at, trial in enumerate(trials.items)):
             raise UserError(warnings[0], "Give each recording once, under its right labels.")

@@ -11,6 +11,7 @@ from bci_daemon.training.methods.graph import Graph
 from bci_daemon.training.thresholds import Confidence
 from bci_daemon.training.validation.held_out import LEAST_PROBABILITY, Fitted
 
+_PARITY_WINDOWS = 100
 _TOLERANCE = 2e-3
 # A tree or a nearest neighbour may flip on the last digit of a float.
 _MOST_FLIPPED_SHARE = 0.02
@@ -48,6 +49,11 @@ def with_card(graph: ModelProto, card: Card) -> tuple[Card, bytes]:
 def _run(content: bytes, windows: Floats) -> Floats:
     session = open_graph(content)
     return np.array([run_graph(session, window) for window in windows])
+
+
+def for_parity(count: int) -> slice:
+    """Enough of so many windows to check a graph on, from all over."""
+    return slice(None, None, max(1, count // _PARITY_WINDOWS))
 
 
 def check_parity(content: bytes, windows: Floats, expected: Floats, card: Card) -> None:

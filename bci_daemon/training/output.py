@@ -32,7 +32,7 @@ def shown_progress(*, resumes: bool = False) -> Iterator[Progress]:
         logged_s: dict[str, float] = {}
 
         def show(stage: str, share: float) -> None:
-            now_s = time.monotonic()
+            stage, now_s = stage[:1].upper() + stage[1:], time.monotonic()
             words = estimate.update(share, now_s)
             bar.update(task, description=stage, completed=share, left=words)
             is_new = stage not in logged_s

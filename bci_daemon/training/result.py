@@ -94,6 +94,11 @@ def _scheme_and_figures(card: Card) -> dict[str, Any]:
     }
 
 
+def manner_in_words(manner: str) -> str:
+    """A card joins several manners by +."""
+    return " and ".join(manner.rsplit("+", 1)).replace("+", ", ")
+
+
 def scheme_in_words(card: Card) -> str:
     if card.switch_words:
         return f"a switch worked by {' or '.join(card.switch_words)}"

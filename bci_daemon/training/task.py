@@ -17,6 +17,7 @@ from bci_daemon.stream import Floats
 from bci_daemon.training.methods.base import Task
 from bci_daemon.training.methods.registry import flicker_flag
 from bci_daemon.training.options import BEST, TrainOptions
+from bci_daemon.training.result import manner_in_words
 from bci_daemon.training.validation.trials import Trial, Trials
 from bci_daemon.vocabulary import DEFAULT_PARADIGM, REST, Paradigm, word_for
 
@@ -48,7 +49,7 @@ def completed(
                 "Pick one with --paradigm.",
             )
         recordings = [one for one in recordings if one.paradigm in ("", options.paradigm)]
-    paradigm = options.paradigm or next(iter(noted), None) or _likeliest_paradigm(recordings)
+    paradigm = options.paradigm or next(iter(noted), None) or DEFAULT_PARADIGM
     if paradigm not in tuple(Paradigm):
         raise UserError(f"There is no paradigm {paradigm!r}", f"Choose from {', '.join(Paradigm)}.")
     return list(recordings), replace(
@@ -57,12 +58,6 @@ def completed(
         words=_noted(recordings, "words") | dict(options.words),
         flicker_hz=options.flicker_hz or _noted(recordings, "flicker_hz"),
     )
-
-
-def _likeliest_paradigm(recordings: Sequence[Recording]) -> Paradigm:
-    if any(recording.flashes for recording in recordings):
-        return next(each.name for each in definitions() if each.stimulus is Stimulus.FLASHES)
-    return DEFAULT_PARADIGM
 
 
 def manner_of(trials: Iterable[Trial]) -> str:
@@ -92,7 +87,7 @@ def plan_task(
     task, warnings = shared_signal(recordings, str(options.paradigm))
     paradigm, channels = task.paradigm, task.channels
     if (manner := manner_of(trials.items)) not in ("", "inner"):
-        pooled = manner.replace("+", " and ")
+        pooled = manner_in_words(manner)
         warnings.append(f"The words were {pooled}, so these figures are not those of inner speech.")
     flicker_hz = {}
     flickers = definition_of(paradigm).stimulus is Stimulus.FLICKER

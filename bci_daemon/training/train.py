@@ -14,7 +14,7 @@ from bci_daemon.recordings.people import writing_model
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.advice import advise
 from bci_daemon.training.candidates import Candidate, TrainingSet
-from bci_daemon.training.export import export
+from bci_daemon.training.export import export, for_parity
 from bci_daemon.training.flashing.train import train_on_flashes
 from bci_daemon.training.methods.base import NoGraph
 from bci_daemon.training.methods.registry import cautions_on, default_names, is_network, name_of
@@ -25,7 +25,6 @@ from bci_daemon.training.schemes import Scheme, make_scheme
 from bci_daemon.training.task import completed, keys_flash, manner_of, plan_task
 from bci_daemon.training.validation.trials import Trials, find_trials
 
-_PARITY_WINDOWS = 100
 _FAR_BELOW_CHANCE = (
     "The score is far below chance, which guessing does not do. The labels are probably swapped "
     "in some recordings, or out of step with the signal: check them with `bci inspect`."
@@ -127,5 +126,5 @@ def _export(candidate: Candidate) -> tuple[Card, bytes]:
     fitted = examples.fit(scheme.learned)
     assert fitted
     usable = np.flatnonzero(examples.windows.usable)
-    windows = examples.windows.take(usable[:: max(1, len(usable) // _PARITY_WINDOWS)])
+    windows = examples.windows.take(usable[for_parity(len(usable))])
     return export(fitted, candidate.validation.confidence, candidate.card, windows)

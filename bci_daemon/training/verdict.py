@@ -85,19 +85,31 @@ def judge(validation: Validation, trial_scores: Floats, figures: Figures) -> Ver
     tested = words if 0 in splitter.in_blocks else seen
     p_value, is_far_below = _test(trial_scores, scheme.labels, tested, splitter)
     p_value = 1.0 if splitter.in_blocks - {0} else min(1.0, p_value * scheme.rivals)
-    held_out = HeldOut(
-        split=splitter.in_words,
-        balanced_accuracy=round(balanced_accuracy(labels, predicted), 4),
-        chance=round(1 / len(set(labels)), 4),
+    counts = confusion(labels, predicted, len(scheme.classes))
+    held_out = held_out_of(splitter.in_words, counts, len(set(labels)), p_value, figures)
+    is_far_below |= _test(trial_scores, scheme.labels, words, splitter)[1]
+    flaw = _design_flaw(validation, labels) or chance_flaw(held_out)
+    return Verdict(held_out, flaw, is_far_below)
+
+
+def held_out_of(
+    split: str, counts: Ints, choices: int, p_value: float, figures: Figures
+) -> HeldOut:
+    """From a confusion matrix. Guessing picks one of `choices`."""
+    cued = counts.sum(axis=1)
+    return HeldOut(
+        split=split,
+        balanced_accuracy=round(float(np.mean(counts.diagonal()[cued > 0] / cued[cued > 0])), 4),
+        chance=round(1 / choices, 4),
         p_value=round(p_value, 4),
-        confusion=confusion(labels, predicted, len(scheme.classes)).tolist(),
+        confusion=counts.tolist(),
         figures=figures,
     )
-    is_far_below |= _test(trial_scores, scheme.labels, words, splitter)[1]
-    flaw = _design_flaw(validation, labels)
-    if not flaw and held_out.p_value >= SIGNIFICANCE:
-        flaw = f"it did not beat chance (p = {p_value:.2f})"
-    return Verdict(held_out, flaw, is_far_below)
+
+
+def chance_flaw(held_out: HeldOut) -> str | None:
+    is_luck = held_out.p_value >= SIGNIFICANCE
+    return f"it did not beat chance (p = {held_out.p_value:.2f})" if is_luck else None
 
 
 def _test(

@@ -1,11 +1,13 @@
 """Training, comparing, reporting and storing where keys flash."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from bci_daemon.errors import UserError
+from bci_daemon.recordings.export import write_bids
 from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import ReadOptions, read_recording, read_recordings
 from bci_daemon.recordings.recorder import Recorder
@@ -14,6 +16,7 @@ from bci_daemon.training.compare import compare_methods
 from bci_daemon.training.options import CompareOptions, TrainOptions
 from bci_daemon.training.report.page import write_report
 from bci_daemon.training.train import train_model
+from tests.support.files import noise_recording, write_edf
 from tests.support.flashing import SITTING, flash_model, flashing
 
 RECORDING = flashing(SITTING)
@@ -84,3 +87,21 @@ def test_recorded_flashes_survive_export_and_are_drawn_in_the_report(bci, tmp_pa
     page = (tmp_path / "report.html").read_text()
     assert "attended and to unattended flashes" in page
     assert page.count("Mean potential of each word") == 2
+
+
+def test_flashes_name_the_paradigm_of_a_file_from_elsewhere(bci, tmp_path):
+    keys = write_edf(flashing([("park", 5), ("rest", 5)]), tmp_path / "keys.edf")
+    other = write_edf(noise_recording(), tmp_path / "other.edf")
+    (picked,) = read_recordings([keys], ReadOptions(paradigm="p300"))
+    assert (picked.paradigm, read_recording(other).paradigm) == ("p300", "")
+    assert "_task-p300_" in write_bids([picked], tmp_path / "bids")[0].name
+    assert re.search(r"park +1 +[\d.]+ s +park", bci("inspect", keys).stdout)
+
+
+def test_a_replay_says_when_the_recording_has_no_flashes_for_its_model(bci, tmp_path):
+    train_model([RECORDING], tmp_path / "m.onnx")
+    plain = write_edf(replace(RECORDING, events=RECORDING.events[:2]), tmp_path / "plain.edf")
+    assert (
+        "no events such as flash/left"
+        in bci("replay", plain, "--model", tmp_path / "m.onnx").stderr
+    )

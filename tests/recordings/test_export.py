@@ -10,7 +10,12 @@ import pytest
 
 from bci_daemon.electrodes import INSIGHT_CHANNELS, UNICORN_CHANNELS
 from bci_daemon.recordings.export import write_bids
+from bci_daemon.recordings.people import Person
+from bci_daemon.recordings.read import read_recording
+from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.recordings.recording import Event, Recording
+from bci_daemon.stream import Chunk
+from tests.support.files import write_edf
 
 EVENTS = (Event(1, 2, "Apfel"), Event(3, 1, "rest"), Event(4, 2, "up"), Event(7, 0, "=key"))
 
@@ -43,6 +48,41 @@ def test_the_headset_and_the_mains_are_named_only_where_the_recording_shows_them
     keys = ("Manufacturer", "ManufacturersModelName", "EEGReference", "PowerLineFrequency")
     abouts = (json.loads(sidecar(f, "eeg.json")) for f in write_bids(list(cases), tmp_path / "out"))
     assert [tuple(map(about.get, keys)) for about in abouts] == list(cases.values())
+
+
+@pytest.mark.parametrize(
+    ("stream", "model"),
+    [
+        ("Unicorn at 60:B6:47:E8:53:D2", "Unicorn Hybrid Black"),
+        ("INSIGHT2-A3D20368", "Insight"),
+        ("EPOCFLEX-F0000172", "EPOC Flex"),
+        ("BrainFlow's CYTON_BOARD", "BrainFlow's CYTON_BOARD"),
+        ("BrainFlow's PLAYBACK_FILE_BOARD", "n/a"),
+        ("Anna's epochs", "n/a"),
+    ],
+)
+def test_a_sitting_without_some_electrodes_names_its_headset_but_no_serial(tmp_path, stream, model):
+    recording, person = sitting(("Pz", "C3")), Person.named("p01")
+    person.note_consent()
+    with Recorder(person, replace(recording.info, name=stream), "calibration") as recorder:
+        recorder.samples(Chunk(recording.samples_uv))
+    (file,) = write_bids([read_recording(recorder.path)], tmp_path / "out")
+    assert json.loads(sidecar(file, "eeg.json"))["ManufacturersModelName"] == model
+    assert (stream.encode() in recorder.path.read_bytes()) == (stream == model)
+
+
+@pytest.mark.parametrize(
+    ("flags", "task", "manner"),
+    [
+        (["--paradigm", "motor-imagery"], "task-motorimagery", ""),
+        (["--condition", "spoken"], "task-spokenwords", "spoken"),
+        (["--condition", "all"], "task-bci", ""),
+    ],
+)
+def test_flags_name_the_task_of_a_file_that_does_not(bci, tmp_path, flags, task, manner):
+    bci("export", write_edf(sitting(), tmp_path / "a.edf"), "--out", tmp_path / "out", *flags)
+    exported = read_recording(tmp_path / "out")
+    assert (exported.path.name.split("_")[2], exported.manner) == (task, manner)
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from bci_daemon.cli.reading import ReadingFlags
@@ -11,6 +12,7 @@ from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recordings
 from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.stream import Chunk
+from tests.support.drift import cued, rounds
 from tests.support.files import noise_recording
 
 NOISE = noise_recording()
@@ -70,3 +72,15 @@ def test_inspect_shows_every_sitting_with_its_paradigm_and_manner(bci):
     parts = json.loads(bci("inspect", folder, "--json").stdout)["recordings"]
     assert [(one["paradigm"], one["manner"]) for one in parts] == [*MANNERS[:2], ("ssvep", None)]
     assert "inner-speech (spoken)" in bci("inspect", parts[0]["path"]).stdout
+
+
+def test_a_model_keeps_the_manner_and_the_persons_own_words(bci, tmp_path):
+    rng, model = np.random.default_rng(0), tmp_path / "m.onnx"
+    about = {"paradigm": "inner-speech", "manner": "spoken"}
+    write_bids([cued(rng, rounds(rng, 4, words=("up", "left")), metadata=about)], tmp_path / "bids")
+    trained = bci("train", tmp_path / "bids", "--out", model, "--method", "sklearn.svm.SVC")
+    assert "cued  rest   up  left" in trained.stdout
+    assert "Warning" not in trained.stderr  # Python's, from the converter
+    shown = bci("inspect", model).stdout
+    assert "inner-speech (spoken)" in shown
+    assert "rest, up (forward), left" in shown

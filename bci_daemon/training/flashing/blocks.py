@@ -20,8 +20,13 @@ from bci_daemon.training.options import Progress, silent
 from bci_daemon.training.replaying import chunks
 from bci_daemon.training.thresholds import DecodedRecording
 from bci_daemon.training.validation.splits import Splitter
-from bci_daemon.training.validation.statistics import WIDENING
-from bci_daemon.training.validation.trials import Trial, find_copies, key_cues, warn_of_copies
+from bci_daemon.training.validation.statistics import PERMUTATIONS, against_luck
+from bci_daemon.training.validation.trials import (
+    Trial,
+    copies_in_training,
+    key_cues,
+    warn_of_copies,
+)
 from bci_daemon.training.windows import design_signal
 from bci_daemon.vocabulary import FLASH, KEYS, REST
 
@@ -31,7 +36,6 @@ WINDOW_S = 0.65
 _LEAST_BLOCKS = 3  # with a key to attend to
 _LEAST_ATTENDED = 3  # clean flashes of that key, for a block to count
 _MOST_FOLDS = 8
-PERMUTATIONS = 9999
 _MOST_LOG_ODDS = 6.0  # of one flash, however large its wave
 
 
@@ -135,9 +139,7 @@ class Blocks:
         means = self.totals(scores) / np.maximum(counts, 1)
         rng, blocks = np.random.default_rng(0), self.key_blocks
         luck = np.sum([rng.choice(means[b, counts[b] > 0], PERMUTATIONS) for b in blocks], axis=0)
-        luck = luck.mean() + WIDENING * (luck - luck.mean())
-        as_good = np.sum(luck >= means[blocks, self.labels[blocks]].sum() - 1e-9)
-        return float(as_good + 1) / (PERMUTATIONS + 1)
+        return against_luck(means[blocks, self.labels[blocks]].sum(), luck)[0]
 
     def decoded(self, log_odds: Floats) -> list[DecodedRecording]:
         """The recordings as the pipeline would have read them with these log-odds."""
@@ -228,9 +230,7 @@ def _find_blocks(
             f"Flashes are events such as {FLASH}left, and a cue such as left lasts while that key "
             "is attended to. `bci inspect` lists a file's events, and --map renames them.",
         )
-    # Simulated sittings of one seed share their noise, and are no copies for that.
-    simulated = all(recording.simulated for recording in recordings)
-    copies = {} if simulated else find_copies(trials, task.channels)
+    copies = copies_in_training(trials, task.channels)
     warnings += warn_of_copies(trials, copies)
     return [trial for at, trial in enumerate(trials) if at not in copies], warnings
 

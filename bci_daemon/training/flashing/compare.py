@@ -10,15 +10,15 @@ from bci_daemon.errors import UserError
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Ints
 from bci_daemon.training.compare import Comparison, method_result
-from bci_daemon.training.flashing.blocks import PERMUTATIONS, WINDOW_S, Blocks
+from bci_daemon.training.flashing.blocks import WINDOW_S, Blocks
 from bci_daemon.training.flashing.train import graph_of, method_name
 from bci_daemon.training.options import CompareOptions, Progress, Split, TrainOptions, part_of
 from bci_daemon.training.preparation import PreparedTrials
 from bci_daemon.training.task import completed, shared_signal
-from bci_daemon.training.validation.blocks import describe_design
+from bci_daemon.training.validation.blocks import describe_design, numbered
 from bci_daemon.training.validation.refitting import graph_milliseconds
 from bci_daemon.training.validation.splits import DesignSplitter, Splitter
-from bci_daemon.training.validation.statistics import holm
+from bci_daemon.training.validation.statistics import PERMUTATIONS, holm
 from bci_daemon.training.validation.trials import Trial
 
 
@@ -86,10 +86,6 @@ def flash_trials(blocks: Blocks) -> list[Trial]:
 
 def _split(blocks: Blocks, asked: Split | None) -> tuple[Split, tuple[Ints, Ints]]:
     """The strictest split that leaves keys to learn from, with each block's part and scope."""
-
-    def numbered(names: Sequence[object]) -> Ints:
-        return np.array([list(dict.fromkeys(names)).index(name) for name in names])
-
     recordings = [trial.recording for trial in blocks.trials]
     person = numbered([recording.person for recording in recordings])
     splits = {

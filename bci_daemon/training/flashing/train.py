@@ -14,7 +14,7 @@ from bci_daemon.pipeline.signal.levels import calibration_levels
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
 from bci_daemon.training.advice import other_paradigms, to_sit
-from bci_daemon.training.export import check_parity, with_card
+from bci_daemon.training.export import check_parity, for_parity, with_card
 from bci_daemon.training.flashing.blocks import CLASSES, Blocks, Evidence
 from bci_daemon.training.flashing.method import FlashMethod
 from bci_daemon.training.methods.base import Task
@@ -25,9 +25,9 @@ from bci_daemon.training.result import Advice, TrainingResult
 from bci_daemon.training.task import shared_signal
 from bci_daemon.training.thresholds import operating_points, untried_vote
 from bci_daemon.training.validation.splits import Splitter
-from bci_daemon.training.validation.statistics import SIGNIFICANCE, balanced_accuracy, confusion
+from bci_daemon.training.validation.statistics import confusion
+from bci_daemon.training.verdict import chance_flaw, held_out_of
 
-_PARITY_WINDOWS = 100
 _NO_REST = (
     "No block is of rest, so unattended keys stand in for it, and the unwanted moves of someone "
     "who ignores the screen were not measured."
@@ -90,7 +90,7 @@ def _card(
     vote = VoteSpec(kind=options.vote, unwanted_per_min=options.budget_per_min, points=points)
     p_value = blocks.p_value(scores)
     held_out = _held_out(blocks, log_odds, p_value, vote.choose(VoteSettings())[2].figures)
-    flaw = f"it did not beat chance (p = {p_value:.2f})" if p_value >= SIGNIFICANCE else None
+    flaw = chance_flaw(held_out)
     return blank.model_copy(update={"vote": vote, "held_out": held_out, "flaw": flaw})
 
 
@@ -98,14 +98,8 @@ def _held_out(blocks: Blocks, log_odds: Floats, p_value: float, figures: Figures
     """One prediction for each block: the key with the most evidence, or rest if none has any."""
     seen = np.unique(blocks.block[blocks.in_block])
     labels, predicted = blocks.labels[seen], blocks.totals(log_odds)[seen].argmax(axis=1)
-    return HeldOut(
-        split="by blocks",
-        balanced_accuracy=round(balanced_accuracy(labels, predicted), 4),
-        chance=round(1 / len({*labels, *blocks.key}), 4),
-        p_value=round(p_value, 4),
-        confusion=confusion(labels, predicted, len(CLASSES)).tolist(),
-        figures=figures,
-    )
+    counts, choices = confusion(labels, predicted, len(CLASSES)), len({*labels, *blocks.key})
+    return held_out_of("whole blocks held out", counts, choices, p_value, figures)
 
 
 def graph_of(method: FlashMethod, evidence: Evidence) -> tuple[Graph, str]:
@@ -123,7 +117,7 @@ def export(
     graph, output = graph_of(method, evidence)
     whole = graph.finish({"window": (1, *windows.shape[1:])}, {"probabilities": output})
     card, content = with_card(whole, card)
-    windows = windows[:: max(1, len(windows) // _PARITY_WINDOWS)]
+    windows = windows[for_parity(len(windows))]
     expected = softmax(evidence.log_odds(method.scores(windows))[:, None] * [0, 1], axis=1)
     check_parity(content, windows, expected, card)
     return card, content

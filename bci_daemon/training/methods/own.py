@@ -78,7 +78,8 @@ class _Fitted(Converted):
     def to_graph(self, graph: Graph, features: str) -> str:
         try:
             single = Converted(self.estimator, np.float32)  # what skl2onnx converts most fully
-            return single.add_nodes(graph, graph.reshape(features, 1, *self.shape), self.shape)
+            with warnings.catch_warnings(action="ignore"):  # about skl2onnx's code, not the user's
+                return single.add_nodes(graph, graph.reshape(features, 1, *self.shape), self.shape)
         except Exception as error:  # skl2onnx's errors share no narrower base
             raise NoGraph(_first_line(error)) from error
 

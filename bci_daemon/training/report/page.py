@@ -25,6 +25,7 @@ from bci_daemon.training.report import quality
 from bci_daemon.training.report.figures import Figures
 from bci_daemon.training.report.measures import BANDS_HZ, COLUMNS, measure, reliance_of
 from bci_daemon.training.report.parts import Part, attempt
+from bci_daemon.training.result import manner_in_words
 from bci_daemon.training.task import keys_flash
 from bci_daemon.training.validation.trials import Trial
 from bci_daemon.training.validation.workers import Workers
@@ -158,6 +159,10 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": percent, "with_code": _with_code}
+    environment.filters |= {
+        "percent": percent,
+        "with_code": _with_code,
+        "manner_in_words": manner_in_words,
+    }
     constants = {"bands": BANDS_HZ, "reliance_columns": COLUMNS}
     return environment.get_template("page.html", globals=constants)

@@ -88,7 +88,8 @@ class Design:
         return len(self.words) > 2 and len(steps) / 4 >= len(self.words) >= len(set(steps))
 
 
-def _numbered(keys: Iterable[Hashable]) -> Ints:
+def numbered(keys: Iterable[Hashable]) -> Ints:
+    """Equal keys share a number, from 0 in the order in which they first come."""
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
@@ -154,10 +155,10 @@ def describe_design(trials: Sequence[Trial]) -> Design:
     labels = np.array([classes.index(trial.word) for trial in trials])
     people = tuple(dict.fromkeys(trial.recording.person for trial in trials))
     person = np.array([people.index(trial.recording.person) for trial in trials])
-    sitting = _numbered((trial.recording.person, trial.recording.sitting) for trial in trials)
-    recording = _numbered(trial.recording for trial in trials)
+    sitting = numbered((trial.recording.person, trial.recording.sitting) for trial in trials)
+    recording = numbered(trial.recording for trial in trials)
     of_takes, lone_sitting = _has_one_word(recording, labels), _has_one_word(sitting, labels)
-    run = _numbered(
+    run = numbered(
         (person[i], -1 if lone_sitting[i] else sitting[i], -1 if of_takes[i] else recording[i])
         for i in range(len(trials))
     )
@@ -166,7 +167,7 @@ def describe_design(trials: Sequence[Trial]) -> Design:
 
     order = np.lexsort((place, run))
     block = np.empty(len(trials), int)
-    block[order] = _numbered(
+    block[order] = numbered(
         ("sitting", sitting[i]) if lone_sitting[i] else ("take", recording[i]) if of_takes[i] else i
         for i in order
     )

@@ -14,10 +14,10 @@ from scipy import stats
 from bci_daemon.stream import Floats, Ints
 
 SIGNIFICANCE = 0.05
-_PERMUTATIONS = 9999
+PERMUTATIONS = 9999
 # The models are not refitted for each permutation. In cross-validation two trials that happen to
 # be alike help each other both ways, which doubles the variance of a score made of luck.
-WIDENING = math.sqrt(2)
+_WIDENING = math.sqrt(2)
 _LEAST_SHUFFLES = 200
 _ENOUGH_AS_GOOD = 10
 TIE = 1e-9
@@ -47,15 +47,18 @@ def quick_p_values(labels: Ints, predicted: Ints, block: Ints, person: Ints) -> 
     decoded = np.zeros((len(first), max(labels.max(), predicted.max()) + 1))
     np.add.at(decoded, (unit, predicted), 1)
     rng = np.random.default_rng(0)
-    shuffled = np.tile(labels[first].astype(np.int16), (_PERMUTATIONS, 1))
+    shuffled = np.tile(labels[first].astype(np.int16), (PERMUTATIONS, 1))
     for who in np.unique(person):
         theirs = person[first] == who
         shuffled[:, theirs] = rng.permuted(shuffled[:, theirs], axis=1)
-    luck = _accuracies(shuffled, decoded)
-    luck = luck.mean() + WIDENING * (luck - luck.mean())
-    true = balanced_accuracy(labels, predicted)
-    above, below = np.sum(luck >= true - TIE), np.sum(luck <= true + TIE)
-    return float(above + 1) / (_PERMUTATIONS + 1), float(below + 1) / (_PERMUTATIONS + 1)
+    return against_luck(balanced_accuracy(labels, predicted), _accuracies(shuffled, decoded))
+
+
+def against_luck(score: float, luck: Floats) -> tuple[float, float]:
+    """How often luck does as well, and how often as badly, where nothing was refitted for it."""
+    luck = luck.mean() + _WIDENING * (luck - luck.mean())
+    above, below = np.sum(luck >= score - TIE), np.sum(luck <= score + TIE)
+    return float(above + 1) / (len(luck) + 1), float(below + 1) / (len(luck) + 1)
 
 
 def _accuracies(block_labels: Ints, decoded: Floats) -> Floats:

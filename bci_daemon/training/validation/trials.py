@@ -220,6 +220,12 @@ def find_copies(trials: Sequence[Trial], channels: Sequence[str]) -> dict[int, s
     return reasons
 
 
+def copies_in_training(trials: Sequence[Trial], channels: Sequence[str]) -> dict[int, str]:
+    """Simulated sittings of one seed share their noise, and are no copies for that."""
+    simulated = all(trial.recording.simulated for trial in trials)
+    return {} if simulated else find_copies(trials, channels)
+
+
 def _is_sent_twice(earlier: Trial, later: Trial) -> bool:
     alike = earlier.recording is later.recording and earlier.word == later.word
     return alike and later.onset_s - earlier.onset_s < _ECHO_S
