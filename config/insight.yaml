@@ -20,3 +20,6 @@ calibration:
 
 signal:
   min_contact_percent: 90  # Emotiv's own contact figure must be above this
+
+console:
+  enabled: true  # the driver's screen is at http://127.0.0.1:8765/driver, and the helper's at /

@@ -15,3 +15,6 @@ steering:
 
 safety:
   auto_arm: false  # a helper runs `bci arm` after every start; true spares the person that wait
+
+console:
+  enabled: true  # the driver's screen is at http://127.0.0.1:8765/driver, and the helper's at /

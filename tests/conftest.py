@@ -26,8 +26,8 @@ settings.load_profile("seeded")
 REAL_TIME = (
     "calibration/test_command", "calibration/test_in_the_daemon", "car/test_contract",
     "car/test_flash", "car/test_serial_car", "console/", "packaging/test_installed", "practice/",
-    "people/test_running", "service/test_demo", "service/test_process", "setup/test_doctor",
-    "setup/test_wheels", "signal/test_real_unicorn", "sources/",
+    "people/test_running", "service/test_process", "service/test_real_car", "setup/test_car_checks",
+    "setup/test_doctor", "signal/test_real_unicorn", "sources/",
 )  # fmt: skip
 
 

@@ -69,6 +69,7 @@ class Doctor:
             self._tell(*check_service_config(settings))
             os.environ.setdefault("CREDENTIALS_DIRECTORY", str(CREDENTIAL_STORE))
         model = self._check_model(settings)
+        self._check_screen(settings)
         self._check_latch()
 
         # A device that a daemon uses is never opened: that would reset its car.
@@ -123,6 +124,13 @@ class Doctor:
         fit = Finding(Grade.OK, "model", f"{text} is fit")
         self._tell(unfit_finding(f"{text}: {unfit}", settings) if unfit else fit)
         return model
+
+    def _check_screen(self, settings: Settings) -> None:
+        console = settings.console
+        if settings.steering.mode == "guided" and not (console.enabled or console.speak_with):
+            text = "the driver can neither see nor hear their menu"
+            cure = "Set console.enabled to true, and open /driver; or set console.speak_with."
+            self._tell(Finding(Grade.WARNING, "screen", text, cure))
 
     def _check_latch(self) -> None:
         try:

@@ -25,6 +25,9 @@ steering:
 
 safety:
   auto_arm: true  # so that a restart needs no helper; `bci disarm` and `bci stop` still last
+
+console:
+  enabled: true  # the driver's screen is at http://127.0.0.1:8765/driver, and the helper's at /
 """
 
 

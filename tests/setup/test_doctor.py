@@ -58,6 +58,21 @@ def test_a_sound_chain_passes_and_no_wheel_turns_unasked(doctor, tmp_path):
     assert says(output, "skip", "wheels", "--wheels")
 
 
+@pytest.mark.parametrize(
+    ("mode", "console", "warns"),
+    [
+        ("guided", {}, True),
+        ("guided", {"enabled": True}, False),
+        ("guided", {"speak_with": "true"}, False),
+        ("step", {}, False),
+    ],
+)
+def test_a_menu_that_cannot_reach_the_driver_is_pointed_out(doctor, mode, console, warns):
+    _, output = doctor(**ABSENT, steering={"mode": mode}, console=console)
+    assert says(output, "ok", "config")
+    assert says(output, "warn", "screen", "console.enabled") == warns
+
+
 def test_bad_electrodes_are_named_with_their_cures(doctor, tmp_path):
     person, hum = ToyPerson(), looping(500 * np.sin(2 * np.pi * np.arange(5) / 5)[None])
 

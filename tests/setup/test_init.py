@@ -54,7 +54,8 @@ def test_with_nothing_plugged_in_it_writes_the_simulator_and_says_so(command):
     assert (settings.source.device, settings.car.device) == ("sim", "sim")
     assert settings.model.is_file()
     assert (settings.steering.mode, settings.safety.auto_arm) == ("guided", True)
-    assert len(CONFIG.read_text().splitlines()) < 20
+    assert (settings.console.enabled, settings.console.host) == (True, "127.0.0.1")
+    assert len(CONFIG.read_text().splitlines()) < 24
 
 
 def test_it_takes_the_paired_unicorn_and_the_arduino_by_its_stable_name(command, desk, program):
