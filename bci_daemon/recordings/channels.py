@@ -139,8 +139,16 @@ def lay_out(
     warnings = []
     if absent := sorted(set(typed) - {one.name.casefold() for one in channels} - {""}):
         warnings.append(f"its list of channels names some that it lacks: {', '.join(absent[:20])}")
+    overruled = [
+        row
+        for row, one in enumerate(channels)
+        if roles[row] is Role.OTHER and _role(one, one.kind) is Role.EEG
+    ]
+    if overruled and not options.channels:
+        listed = ", ".join(names[row] for row in overruled)
+        warnings.append(f"its list of channels calls these no EEG: {listed}; --channels chooses")
     if options.channels:
-        offered = eeg + unknown + auxiliary
+        offered = eeg + unknown + auxiliary + overruled
         picked = pick_channels(options.channels, [names[row] for row in offered], str(path))
         eeg = [offered[index] for index in dict.fromkeys(picked)]
         auxiliary = [row for row in auxiliary if options.auxiliary and row not in eeg]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bci_daemon.errors import UserError
 from bci_daemon.model_file import check_writable
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.recordings.people import writing_model
@@ -41,6 +42,8 @@ def train_model(
     path = Path(path)
     check_writable(path)
     options = options or TrainOptions()
+    if options.method and Path(name_of(options.method)).resolve() == path.resolve():
+        raise UserError(f"The model would overwrite your graph {path}", "Give it another name.")
     recordings, options = completed(recordings, options)
     # The matrices are small: more threads only spin.
     with threadpool_limits(1, "blas"):

@@ -8,6 +8,7 @@ import onnx
 import pytest
 from onnx import numpy_helper
 from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
@@ -81,11 +82,26 @@ def test_estimators_are_compared_on_our_folds_and_never_from_the_cache(recording
         ("sklearn.svm.Nothing", "Cannot make the estimator.*no attribute"),
         ("absent:model", "No module named"),
         ("sklearn.preprocessing.StandardScaler", "lacks predict"),
+        ("sklearn.linear_model.Ridge", "no scikit-learn classifier: it lacks predict_proba"),
     ],
 )
 def test_an_import_path_that_is_no_classifier_is_explained(path, message):
     with pytest.raises(UserError, match=message):
         check_name(path)
+
+
+def test_what_an_estimator_prints_stays_out_of_our_output(recording, tmp_path, capsys):
+    def chatty(windows):
+        print("Estimating covariance")
+        return windows.std(axis=2)
+
+    assert train(recording, tmp_path, make_pipeline(FunctionTransformer(chatty), LinearSVC())).fit
+    assert capsys.readouterr().out == ""
+
+
+def test_an_estimator_that_learns_but_cannot_classify_is_explained(recording, tmp_path):
+    with pytest.raises(UserError, match=r"cannot classify these windows: .*n_neighbors"):
+        train(recording, tmp_path, KNeighborsClassifier(10**6))
 
 
 def their_graph(folder, shape=(1, 4, 128), opset=13):
@@ -110,6 +126,12 @@ def test_a_graph_from_elsewhere_is_validated_and_given_a_card(recording, tmp_pat
     assert card.fit and result.held_out.balanced_accuracy == 1
     assert (card.signal.bands_hz, card.signal.window_samples) == (((8, 14),), 128)
     assert "only if it was not trained on these recordings" in result.warnings[0]
+
+
+def test_a_graph_is_never_overwritten_by_its_model(recording, tmp_path):
+    graph = their_graph(tmp_path)
+    with pytest.raises(UserError, match="would overwrite your graph"):
+        train_model([recording], graph.path, TrainOptions(method=graph))
 
 
 def test_a_graph_with_its_outputs_named_wrongly_is_not_fit(recording, tmp_path):

@@ -307,3 +307,11 @@ def test_a_list_of_channels_that_disagrees_with_the_file_is_pointed_out(tmp_path
     write_table(tmp_path / "a_channels.tsv", {"name": ["c3", "Fp9"], "type": ["EOG", "EEG"]})
     found = read_recording(write_plain_edf(tmp_path / "a_eeg.edf", CENTRAL, 128))
     assert found.channels == ("Cz", "C4") and warns(found, "some that it lacks: fp9")
+
+
+def test_an_electrode_that_the_list_of_channels_calls_no_eeg_is_not_lost_in_silence(tmp_path):
+    write_table(tmp_path / "a_channels.tsv", {"name": ["C3", "Cz"], "type": ["MISC", "EEG"]})
+    path = write_plain_edf(tmp_path / "a_eeg.edf", CENTRAL, 128)
+    found = read_recording(path)
+    assert found.channels == ("Cz", "C4") and warns(found, "calls these no EEG: C3")
+    assert read_recording(path, ReadOptions(channels=("C3",))).channels == ("C3",)

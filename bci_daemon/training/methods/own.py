@@ -1,6 +1,9 @@
 """A user's own model as a method: a scikit-learn estimator, or a graph trained elsewhere."""
 
+import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -55,13 +58,8 @@ class OwnEstimator(FeatureMethod):
 
     def learn_head(self, features: Floats, labels: Ints) -> list[Stage]:
         shape = self._shape[1:] if self.takes_waveform else features.shape[1:]
-        try:
+        with _running(self.estimator, "learn"):
             fitted = _fitted(self.estimator, features.reshape(-1, *shape), labels)
-        except Exception as error:  # the user's own code may raise anything
-            raise UserError(
-                f"{type(self.estimator).__name__} cannot learn these windows: {_first_line(error)}",
-                "Mend its settings, or record more trials.",
-            ) from error
         return [_Fitted(fitted, np.float64, shape)]
 
     def cost(self) -> None:
@@ -73,7 +71,8 @@ class _Fitted(Converted):
     shape: tuple[int, ...]  # of one window, as the estimator takes it
 
     def __call__(self, features: Floats) -> Floats:
-        return super().__call__(features.reshape(-1, *self.shape))
+        with _running(self.estimator, "classify"):
+            return super().__call__(features.reshape(-1, *self.shape))
 
     def to_graph(self, graph: Graph, features: str) -> str:
         try:
@@ -95,8 +94,20 @@ def _fitted(estimator: Any, inputs: Floats, labels: Ints) -> Any:
     weights = {"sample_weight": compute_sample_weight("balanced", labels)} if weighs else {}
     if not hasattr(estimator, "predict_proba"):
         estimator = CalibratedClassifierCV(estimator, cv=2, ensemble=False)
-    with warnings.catch_warnings(action="ignore"):  # each would come back with every shuffle
-        return estimator.fit(inputs, labels, **weights)
+    return estimator.fit(inputs, labels, **weights)
+
+
+@contextmanager
+def _running(estimator: Any, verb: str) -> Iterator[None]:
+    """What it prints or warns of would come back with every shuffle, and would spoil --json."""
+    try:
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
+            yield
+    except Exception as error:  # the user's own code may raise anything
+        raise UserError(
+            f"{type(estimator).__name__} cannot {verb} these windows: {_first_line(error)}",
+            "Mend its settings, or record more trials.",
+        ) from error
 
 
 def estimator_method(estimator: Any, task: Task) -> Method:

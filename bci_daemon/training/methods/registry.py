@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from importlib import import_module
@@ -148,9 +149,10 @@ def _imported(path: str) -> Estimator:
     if "" not in sys.path:  # the `bci` command, unlike `python`, does not look in this folder
         sys.path.append("")
     try:
-        found = resolve_name(path.strip())
-        if isinstance(found, type) or (callable(found) and not hasattr(found, "fit")):
-            found = found()
+        with redirect_stdout(sys.stderr):  # the output may be JSON
+            found = resolve_name(path.strip())
+            if isinstance(found, type) or (callable(found) and not hasattr(found, "fit")):
+                found = found()
     except Exception as error:  # the user's own code may raise anything
         raise UserError(
             f"Cannot make the estimator {path}: {type(error).__name__}: {error}",
@@ -160,7 +162,10 @@ def _imported(path: str) -> Estimator:
 
 
 def _checked(found: Any, name: str) -> Estimator:
-    if lacking := [need for need in ("get_params", "fit", "predict") if not hasattr(found, need)]:
+    lacking = [need for need in ("get_params", "fit", "predict") if not hasattr(found, need)]
+    if not any(hasattr(found, scores) for scores in ("predict_proba", "decision_function")):
+        lacking = lacking or ["predict_proba", "decision_function"]
+    if lacking:
         raise UserError(
             f"{name} is no scikit-learn classifier: it lacks {' and '.join(lacking)}",
             "Give a classifier, or a pipeline that ends in one.",
