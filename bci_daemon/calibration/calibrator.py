@@ -95,8 +95,20 @@ class Calibrator:
                 self._task.cancel()
             await asyncio.wait([self._task])
 
+    async def forget(self, person: Person) -> None:
+        """End their calibration, and take its result off the screens."""
+        if self.job and self.job.plan.person and person.is_called(self.job.plan.person.name):
+            self._failure = UserError(
+                "The calibration was ended, as its person is being forgotten",
+                "Nothing of it will be kept.",
+            )
+            await self.abandon()
+            self.job = None
+            self._tell_watchers()
+
     def view(self) -> View:
-        view = {"stage": self._stage(), "revision": self._revision}
+        failure = self._failure and {"cause": self._failure.cause, "cure": self._failure.cure}
+        view = {"stage": self._stage(), "revision": self._revision, "failure": failure}
         if (job := self.job) is None:
             return view
         headset = self._daemon.snapshot.headset
@@ -105,7 +117,6 @@ class Calibrator:
             "presenter": self.presenter,
             "plan": job.plan.summary(job.current),
             "result": job.result,
-            "failure": self._failure and {"cause": self._failure.cause, "cure": self._failure.cure},
             "trouble": trouble and str(trouble),
             "cure": trouble and trouble.kind.cure,
             "signal_advice": headset.quality.advice,

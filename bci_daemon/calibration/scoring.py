@@ -78,6 +78,7 @@ def is_as_usual(score: Score, usual: OperatingPoint) -> bool:
         comb(score.cues, n) * share**n * (1 - share) ** (score.cues - n) for n in range(hits + 1)
     )
     expected = usual.expected_per_min * score.seconds / 60
-    most_unwanted = expected + 2 * expected**0.5  # about the 95th percentile of a Poisson count
+    # About the 95th percentile of a Poisson count. For rare moves the formula would allow none.
+    most_unwanted = max(1, expected + 2 * expected**0.5)
     is_of_use = hits > max(1, score.unwanted)
     return chance_of_so_few >= _UNUSUAL and score.unwanted <= most_unwanted and is_of_use

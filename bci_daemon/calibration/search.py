@@ -18,13 +18,15 @@ class Search(Teaching):
         super().__init__(daemon, plan, changed)
         self._sittings_left = list(plan.sittings)
         self._tried: list[dict[str, Any]] = []
+        self._was_ended = False  # the present sitting, by the helper
 
     def finish(self) -> None:
         self._sittings_left.clear()
-        super().finish()
+        self.skip()
 
     def skip(self) -> None:
         """End this paradigm's sitting, and go on with the next."""
+        self._was_ended = True
         super().finish()
 
     def news(self) -> Sequence[str]:
@@ -39,10 +41,13 @@ class Search(Teaching):
                 continue
             first, *others = sitting.blocks
             self._begin(replace(sitting, blocks=(with_briefing(first, sitting.cues), *others)))
+            self._was_ended = False
             try:
                 result = await self._sit_and_train()
             except UserError as error:
-                self._note_outcome(sitting, f"no model was made. {error.cause}")
+                was_skipped = self._was_ended and not self.kept
+                why = "skipped" if was_skipped else f"no model was made. {error.cause.rstrip('.')}"
+                self._note_outcome(sitting, why)
                 if isinstance(error, Unattended):
                     break
             else:

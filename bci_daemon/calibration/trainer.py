@@ -90,6 +90,11 @@ async def train(
         if process.returncode is None:
             process.kill()
             await process.wait()
+    if status and not await asyncio.to_thread(recordings[-1].exists):
+        raise UserError(
+            "No model was made, as its recording was removed meanwhile",
+            "Unless its person was forgotten, train again.",
+        )
     if status < 0:
         raise UserError(f"Training was ended by signal {-status}, perhaps for lack of memory", cure)
     if status:

@@ -78,10 +78,7 @@ async def _forget(daemon: Daemon, calibrator: Calibrator, store: Store, request:
     person = store.find(request.person)
     if _is_driving(daemon, person):
         daemon.disarm("the person is being forgotten")
-    job = calibrator.job
-    if job and job.plan.person and person.is_called(job.plan.person.name):
-        await calibrator.abandon()
-        await calibrator.handle({"action": "dismiss"})
+    await calibrator.forget(person)
     answer = await asyncio.to_thread(store.handle, request)
     await daemon.changes.drop(person)
     return answer

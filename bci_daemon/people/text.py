@@ -21,7 +21,7 @@ def person_lines(person: Facts) -> Iterator[str]:
         notes += ["simulated EEG"] * sitting["simulated"] + ["LEFT OUT"] * sitting["left_out"]
         yield f"  sitting  {_day(sitting['date'])}  {sitting['name']}: {', '.join(map(str, notes))}"
         if model := models.get(sitting["model"]):
-            yield f"             led to a model that is {verdict(model)}"
+            yield f"             its model: {verdict(model)}"
     if not in_use:
         yield "  no model is chosen" if person["models"] else "  no model"
     yield from (f"  tuning   {key}={value}" for key, value in person["tuning"].items())

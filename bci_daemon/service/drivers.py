@@ -90,6 +90,8 @@ def find_driver(config: Settings, choice: Choice) -> Driver:
         if not chosen:
             raise ConfigError(refusal, f"Remove `model`, and {person.name} gets their own.")
         path, notice = None, f"{refusal}, so it is not used"
+    if chosen and person and not person.exists:
+        notice = f"nothing is stored of {person.name} yet; `bci people` lists the names"
 
     now = Choice(chosen, *map(_fingerprint, (name, config.recording.person, config.model)))
     recording = config.recording.model_copy(update={"person": person and person.name})

@@ -74,6 +74,7 @@ def test_a_search_recommends_the_way_that_works_and_takes_it_into_use():
     fit = {each["paradigm"]: each["fit"] for each in result["tried"]}
     assert (fit["eyes-closed"], fit["ssvep"], result["recommended"]) == (False, True, "ssvep")
     assert "p01" in result["recommendation"]
+    assert "Inner speech: skipped." in [each["text"] for each in result["tried"]]
     assert len(result["scheme"]["tried"]) > 1, "guided steering gets the best scheme"
 
 
@@ -87,4 +88,4 @@ def test_flashing_keys_are_checked_and_trained_again_under_guided_steering():
         assert sit(console, {}, goal="check")["verdict"] == "calibrate"
         shown = console.run(console.service.people({"action": "train", "person": "p01"}))
     assert [model["fit"] for model in shown["models"]] == [True, True]
-    assert "led to a model that is fit on simulated EEG" in "".join(person_lines(shown))
+    assert "its model: fit on simulated EEG" in "".join(person_lines(shown))

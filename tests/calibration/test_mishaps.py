@@ -22,6 +22,7 @@ from bci_daemon.sources.simulated_recording import simulate_recording
 from bci_daemon.stream import Chunk
 from tests.support.console import Console
 from tests.support.daemon import wait_for
+from tests.support.people import traces_of
 from tests.support.sitting import EYES, acting, ended, present, sit, start
 
 
@@ -135,3 +136,18 @@ def test_the_trainer_does_not_outlive_a_killed_command(tmp_path):
 
     wait_for(has_ended)
     assert not (tmp_path / "m.onnx").exists()
+
+
+def test_forgetting_in_mid_sitting_does_not_say_that_the_trials_are_kept():
+    with Console() as console:
+        start(console, EYES | {"trials": 50})
+        present(console, lambda view: view["kept"] == 1)
+        console.run(console.service.people({"action": "forget", "person": "p01"}))
+        view = console.order("watch")
+    assert (view["stage"], view["failure"]["cure"]) == ("idle", "Nothing of it will be kept.")
+    assert traces_of("p01") == []
+
+
+def test_a_training_whose_recording_has_gone_does_not_say_that_it_is_kept(tmp_path):
+    with pytest.raises(UserError, match="recording was removed meanwhile"):
+        asyncio.run(train([tmp_path / "gone.xdf"], tmp_path / "m.onnx", Settings(), {}))

@@ -63,3 +63,11 @@ def test_the_check_allows_for_the_luck_of_one_minute(hits, unwanted, usual_perce
     usual = OperatingPoint(threshold=1, expected_per_min=1, figures=figures)
     score = Score(cues=6, unwanted=unwanted, seconds=60, latencies_s=[1.0] * hits)
     assert is_as_usual(score, usual) is passes
+
+
+@pytest.mark.parametrize(("unwanted", "passes"), [(1, True), (2, False)])
+def test_one_unwanted_move_does_not_fail_a_model_that_seldom_makes_any(unwanted, passes):
+    figures = Figures(hit_percent=100, unwanted_per_min=0, astray_percent=0, latency_s=3)
+    usual = OperatingPoint(threshold=1, expected_per_min=0.08, figures=figures)
+    score = Score(cues=6, unwanted=unwanted, seconds=105, latencies_s=[3.0] * 6)
+    assert is_as_usual(score, usual) is passes

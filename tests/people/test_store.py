@@ -157,3 +157,9 @@ def test_a_sitting_that_cannot_be_read_is_not_trained_on():
 @pytest.mark.parametrize(("share", "shown"), [(0.57, "57 %"), (0.998, "99 %"), (1, "100 %")])
 def test_only_a_perfect_score_is_shown_as_perfect(share, shown):
     assert percent(share) == shown
+
+
+def test_a_mistyped_driver_is_pointed_out():
+    stored("p01", "one")
+    notices = [find_driver(Settings(source="sim"), Choice(name)).notice for name in ("p01", "p0l")]
+    assert notices == [None, "nothing is stored of p0l yet; `bci people` lists the names"]

@@ -73,7 +73,8 @@ function blocks({ blocks: scores }) {
 }
 
 /** Only what exceeds chance is coloured, so that a model that guesses looks blank. */
-function confusion({ classes, confusion: rows }) {
+function confusion({ classes: names, confusion: rows }) {
+  const classes = names.map((name) => name.replaceAll("_", " "));
   const chance = 1 / classes.length;
   const row = (counts, cued) => {
     const trials = counts.reduce((sum, count) => sum + count);
