@@ -107,10 +107,18 @@ class Narrator:
             return Utterance((Phrase("step", str(view.steps_done)),), "beep")
         if parked and not view.steps_done:
             return None
-        phrases = [Phrase(f"item.{view.offer}")] if offered and view.offer else []
+        phrases = self._reading_of_offer(view) if offered and view.offer else []
         if view.headline.startswith("choose."):
             phrases += self._read_out_new(view)
         return Utterance(tuple(phrases), (offered and view.offer) or "") if phrases else None
+
+    def _reading_of_offer(self, view: DriverView) -> list[Phrase]:
+        """With its word, for someone who has been told of others. Waking keeps to one word."""
+        for tile in () if view.steps_done else view.tiles:
+            others = {word for _, word in self._read_out} - {tile.word}
+            if tile.name == view.offer and tile.word and others:
+                return _reading_of(tile)
+        return [Phrase(f"item.{view.offer}")]
 
     def _read_out_new(self, view: DriverView) -> list[Phrase]:
         """The items that have a word of their own, each once between two choices."""

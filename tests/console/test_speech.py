@@ -97,6 +97,13 @@ async def narrated():
 
 
 @virtual_time
+async def test_an_offer_names_the_word_that_gets_it():
+    async with narrated() as world:
+        await asyncio.sleep(25)
+        assert any(re.match("turn around, think “\\w+”", text) for text in world.said), world.said
+
+
+@virtual_time
 async def test_the_menu_is_read_out_and_only_lasting_trouble_is_told():
     async with narrated() as world:
         await asyncio.sleep(9)

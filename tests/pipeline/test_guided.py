@@ -2,7 +2,7 @@
 
 import copy
 import random
-from itertools import combinations, groupby
+from itertools import combinations, groupby, product
 
 import numpy as np
 import pytest
@@ -21,6 +21,10 @@ from bci_daemon.stream import Echo, Ranges
 from tests.support.toy import CLASSES, INFO, toy_model
 
 MODEL = toy_model()
+# Of someone who hit half of their cues in calibration.
+WEAK_VOTE = MODEL.card.vote.model_validate_json(
+    MODEL.card.vote.model_dump_json().replace('"hit_percent":100', '"hit_percent":50')
+)
 SWITCH, TWO, THREE = ("select",), ("left", "right"), ("forward", "left", "right")
 VOCABULARIES = [
     SWITCH,
@@ -39,12 +43,14 @@ BLINK, CLENCH = "blink", "clench"
 class Person:
     """Their words show 0.5 s after they begin, and stay for as long after they end."""
 
-    def __init__(self, words=THREE, ways=THREE, *, eyes=False, vote="evidence", **steering):
+    def __init__(
+        self, words=THREE, ways=THREE, *, eyes=False, vote="evidence", weak=False, **steering
+    ):
         self.classes, self.ways = ("rest", *words), ways
         model = copy.copy(MODEL)
         paradigm = "eyes-closed" if eyes else MODEL.card.paradigm
         changes = {"classes": self.classes, "commands": self.classes, "paradigm": paradigm}
-        model.card = MODEL.card.model_copy(update=changes)
+        model.card = MODEL.card.model_copy(update=changes | ({"vote": WEAK_VOTE} if weak else {}))
         steering = {"mode": "guided", **steering}
         self.pipeline = Pipeline.for_replay(
             model, Settings(steering=steering, vote={"kind": vote}), INFO
@@ -214,6 +220,39 @@ def test_more_evidence_is_asked_where_the_ways_part():
     assert heard_after_s(["left"]) < heard_after_s(["forward", "left"])
 
 
+def through_a_dead_word(person, dead, name):
+    """Answers every prompt for an item, but one of their words is never heard."""
+    for _ in range(1200):
+        if name in person.chosen:
+            return True
+        if person.prompts.get(name) in (None, dead):
+            person.think("rest")
+        else:
+            person.answer(name)
+    return False
+
+
+@pytest.mark.parametrize("words", [TWO, THREE, (*THREE, "backward")], ids="-".join)
+@pytest.mark.parametrize("ways", [["forward"], TWO, THREE], ids="-".join)
+def test_a_word_that_fails_all_day_closes_no_way(words, ways):
+    for dead, way in product(words, ways):
+        person = Person(words, ways, weak=True, park_after_s=120)
+        assert through_a_dead_word(person, dead, way)
+        assert person.chosen == [way]
+
+
+@pytest.mark.parametrize("goal", ["wake", "help"])
+def test_a_word_that_fails_all_day_does_not_strand_a_parked_person(goal):
+    for dead in TWO:
+        assert through_a_dead_word(parked(TWO, weak=True), dead, goal)
+
+
+def test_a_reliable_person_never_gets_a_way_by_another_ways_word():
+    menus = [decision.menu for decision in Person(TWO, TWO).think("rest", 55)]
+    asked = {(item.name, item.think) for menu in menus for item in menu.items if item.name in TWO}
+    assert asked <= {("left", "left"), ("right", "right"), ("left", None), ("right", None)}
+
+
 def test_a_way_that_closes_leaves_the_menu_but_a_passer_by_changes_nothing():
     person = Person(THREE, TWO)
     person.ways = ["left"]
@@ -342,6 +381,24 @@ def test_the_car_parks_when_unused_and_each_choice_puts_that_off():
     assert person.think("rest", 8)[-1].reason == "parked after a while unused"
 
 
+@pytest.mark.parametrize("words", [SWITCH, TWO, THREE], ids="-".join)
+def test_someone_who_often_misses_parks_with_one_thought(words):
+    person = Person(words, TWO, weak=True)
+    assert person.ask_for("park") == 1
+    assert len(person.decisions) < 120
+
+
+@pytest.mark.parametrize(("weak", "parks"), [(True, True), (False, False)])
+def test_a_stray_move_now_and_then_does_not_keep_a_weak_drivers_car_awake(weak, parks):
+    person = Person(TWO, TWO, weak=weak)
+    for _ in range(3):
+        person.ask_for("right")
+        person.think("rest", 45)
+        if person.now.parked:
+            break
+    assert person.now.parked == parks
+
+
 def test_falling_asleep_parks_and_moves_nothing():
     person = Person(SWITCH, eyes=True)
     person.think("rest", 1)
@@ -438,6 +495,7 @@ def test_words_that_calibration_cues_call_nobody():
 each_life = given(
     st.sampled_from([SWITCH, TWO, THREE]),
     st.booleans(),
+    st.booleans(),
     st.lists(
         st.tuples(
             st.sampled_from(["rest", "rest", 0, 0, -1, -1, BLINK, CLENCH]),
@@ -449,8 +507,8 @@ each_life = given(
 )
 
 
-def live(words, eyes, life):
-    person = Person(words, eyes=eyes and words == SWITCH)
+def live(words, eyes, weak, life):
+    person = Person(words, eyes=eyes and words == SWITCH, weak=weak)
     for what, seconds, person.ways in life:
         person.think(what if isinstance(what, str) else words[what], seconds)
     return person
@@ -458,9 +516,9 @@ def live(words, eyes, life):
 
 @settings(max_examples=30)
 @each_life
-def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, life):
+def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, weak, life):
     rested, heard, moving_ticks = False, False, 0
-    for decision in live(words, eyes, life).decisions:
+    for decision in live(words, eyes, weak, life).decisions:
         if decision.reason_kind in ("clench", "parked"):
             rested = heard = False
             assert decision.wheels == (0, 0)
@@ -477,8 +535,8 @@ def test_every_move_is_chosen_after_rest_and_a_word_and_is_bounded(words, eyes, 
 
 @settings(max_examples=15)
 @each_life
-def test_whatever_came_before_the_person_can_drive_on(words, eyes, life):
-    person = live(words, eyes, life)
+def test_whatever_came_before_the_person_can_drive_on(words, eyes, weak, life):
+    person = live(words, eyes, weak, life)
     person.ways = THREE
     person.think("rest", 16)
     if person.now.parked:

@@ -19,6 +19,7 @@ from bci_daemon.pipeline.control.menu import (
     Page,
     Words,
     lay_out,
+    stand_ins,
 )
 from bci_daemon.pipeline.control.vote import Outcome, VoteResult
 from bci_daemon.pipeline.control.waking import Pattern
@@ -40,6 +41,9 @@ _FOR_THE_RARE = 1.5
 # For someone whose words are often missed. On a later day they may be missed every time, and then
 # a wrong turn now and then is better than never getting away.
 _EASING = 1.25
+# Some of such a person's choices are then strays, which must not keep a resting person's car awake.
+# So a choice does not begin their time unused afresh, but only takes this much off it.
+_CHOICE_WORTH_S = 20.0
 
 _RAREST = (PARK, HELP, "backward")
 _GOALS = {Scope.HELP: (HELP,), Scope.WAKING: (WAKE, HELP)}
@@ -114,9 +118,12 @@ class Guide:
         if not self.assistance.is_between_walls:  # a wrong move is then short, and soon undone
             for_a_way = min(for_a_way, _FOR_THE_ONLY_WAY)
         building_s = self._building / DECISIONS_PER_S
-        ways = [way.name for way in self._ways]
+        asked: dict[str | None, float] = {way.name: for_a_way for way in self._ways}
+        asked[None] = _FOR_THE_RARE  # a word that gets nothing is best not heard at all
+        if easing:  # a wrong parking costs about as much as a wrong turn
+            asked[PARK] = _WHERE_WAYS_PART - easing
         return {
-            word: for_a_way if self._page.item_for(word, building_s) in ways else _FOR_THE_RARE
+            word: asked.get(self._page.item_for(word, building_s), _FOR_THE_RARE - easing)
             for word in words.meanings
         }
 
@@ -168,7 +175,9 @@ class Guide:
                 self._choose(item)
 
     def _choose(self, item: str) -> None:
-        self.chosen, self._unused, self._settle_s = item, 0, _WAYS_SETTLE_S
+        self.chosen, self._settle_s = item, _WAYS_SETTLE_S
+        worth = self._unused if self._words.are_reliable else ticks(_CHOICE_WORTH_S)
+        self._unused = max(0, self._unused - worth)
         if item == MORE:
             self._show_more()
         elif item in self._moves:
@@ -188,7 +197,7 @@ class Guide:
     def _watch_for_sleep(self, vote: VoteResult) -> None:
         closed = self._words.skill.closes_eyes and (vote.word or self._held)
         self._closed = self._closed + 1 if closed else 0
-        self._unused = 0 if self.assistance.moving else self._unused + 1
+        self._unused += not self.assistance.moving
         if self._closed >= ticks(LONG_CLOSURE_S):
             self.wants_parking = "after a long closure of the eyes"
         elif self._unused >= self._unused_limit:
@@ -202,9 +211,13 @@ class Guide:
         ways = [way.name for way in self._ways]
         rare = [] if TURN_AROUND in ways else [TURN_AROUND]
         rare += [item for item in _RAREST if self._words.natural_for(item)]
+        if not self._words.are_reliable and PARK not in rare:
+            rare.insert(0, PARK)  # two hits in a row would be rarer than a stray move
         self._behind_more = [item for item in _RAREST if item not in rare]
         rare += [MORE] if self._behind_more else []
         offers = lay_out(ways, rare, self._words, self._offer_s)
+        if self._words.need_stand_ins:
+            offers += stand_ins(offers, ways, self._words)
         self._page = Page(offers, self._words, repeats=bool(offers), after_s=after_s)
         self._in_more = False
         self._items = [self._item(name) for name in (*ways, *rare)]

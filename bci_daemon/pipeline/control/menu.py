@@ -7,7 +7,7 @@ whatever has no word of its own.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from bci_daemon.pipeline.signal.blocks import DECISIONS_PER_S, ticks
@@ -89,6 +89,11 @@ class Words:
         return self.skill.hit_share >= _RELIABLE_SHARE
 
     @property
+    def need_stand_ins(self) -> bool:
+        """A word that is often missed can fail for a whole day, and another must then serve."""
+        return len(self.meanings) > 1 and not (self.are_reliable or self.skill.has_keys)
+
+    @property
     def best(self) -> str | None:
         return next(iter(self.meanings), None)
 
@@ -115,6 +120,7 @@ class Offer:
     gets: Mapping[str, str]  # by word, the item
     length_s: float = math.inf
     item: str | None = None  # the one among them that is there only for this while
+    suggested: str | None = None  # the word to name, where several get the same item
 
 
 class Page:
@@ -124,8 +130,8 @@ class Page:
         self, offers: Sequence[Offer], words: Words, *, repeats: bool, after_s: float = 0.0
     ) -> None:
         self._offers = [
-            Offer(gets, sum(offer.length_s for offer in alike), item)
-            for (gets, item), alike in groupby(offers, lambda offer: (offer.gets, offer.item))
+            replace(first, length_s=sum(offer.length_s for offer in alike))
+            for first, alike in groupby(offers, lambda offer: replace(offer, length_s=0.0))
         ]
         self._words = words
         self._repeats = repeats
@@ -155,7 +161,8 @@ class Page:
         offer, left_s = self._offer_at(self._now_s)
         later, _ = self._offer_at(self._now_s + left_s + 1 / DECISIONS_PER_S)
         in_time = left_s > self._words.last_call_s
-        return {i: word for word, i in offer.gets.items() if in_time or later.gets.get(word) == i}
+        words = sorted(offer.gets, key=lambda word: word == offer.suggested)
+        return {offer.gets[w]: w for w in words if in_time or later.gets.get(w) == offer.gets[w]}
 
     def menu(self, items: Sequence[MenuItem]) -> Menu:
         offer, left_s = self._offer_at(self._now_s)
@@ -212,5 +219,17 @@ def lay_out(
     if free and words.are_reliable and rare:  # a spare word need not wait for the ways
         rare.sort(key=lambda item: item != MORE)
     else:
-        offers *= math.ceil((_OFFERS_BEFORE_RARE if rare else _LEAST_OFFERS) / len(offers))
+        # Whoever often misses also makes strays, and each would put off their turn to park.
+        least = _OFFERS_BEFORE_RARE if rare and words.are_reliable else _LEAST_OFFERS
+        offers *= math.ceil(least / len(offers))
     return offers + [Offer(steady | {shared: item}, offer_s, item) for item in rare]
+
+
+def stand_ins(offers: Sequence[Offer], ways: Sequence[str], words: Words) -> list[Offer]:
+    """A second round, in which each way is offered in turn to a word other than its own."""
+    second_round = []
+    for way in ways:
+        usual = next(offer for offer in offers if way in offer.gets.values())
+        other = next(word for word in words.meanings if usual.gets.get(word) != way)
+        second_round += [Offer({**usual.gets, other: way}, usual.length_s, way, other)] * 2
+    return second_round

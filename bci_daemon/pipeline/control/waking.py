@@ -14,6 +14,7 @@ _STEPS = 4
 _STEPS_BY_SURE_WORD = 3  # every stray thought closes a switch, but few are the one right word
 _STEPS_BY_SLOW_SWITCH, _SLOW_S = 5, 2.0  # a longer step is more often met by chance
 _PAUSE_S = 1.0
+_STAND_IN_S = 15.0
 _STEP = "step"
 # A flashing key is so rarely chosen by mistake that twice is enough, with time to spare.
 _STEPS_BY_KEY = 2
@@ -46,7 +47,7 @@ class Pattern:
     def restart_step(self) -> None:
         word, offer_s = self._word, self._words.offer_s()
         if self._steps <= 0:
-            offers = [Offer({word: _STEP})]
+            offers = self._first_offers()
         elif self._words.skill.has_keys:
             gets = {PARK if goal == WAKE else goal: goal for goal in self._goals}
             offers = [Offer(gets, _KEY_OFFER_S, self._goals[0])]
@@ -58,8 +59,8 @@ class Pattern:
             ]
         else:
             offers = [Offer({word: _STEP}, offer_s, self._goals[0])]
-        pause_s = _PAUSE_S if self._steps > 0 else 0.0
-        self._page = Page(offers, self._words, repeats=False, after_s=pause_s)
+        begun = self._steps > 0
+        self._page = Page(offers, self._words, repeats=not begun, after_s=_PAUSE_S * begun)
 
     def pass_tick(self) -> None:
         self._page.pass_tick()
@@ -72,6 +73,8 @@ class Pattern:
         if item in self._goals:
             self.forget()
             return item
+        if item and self._steps <= 0:
+            self._word = word
         self._add(1.0 if item else -self._lost_by_a_miss)
         return None
 
@@ -80,6 +83,14 @@ class Pattern:
         menu = self._page.menu([MenuItem(goal, via=via) for goal in self._goals])
         items = tuple(MenuItem(item.name, item.think) for item in menu.items)
         return replace(menu, items=items, steps_done=int(self._steps), steps_needed=self._needed)
+
+    def _first_offers(self) -> list[Offer]:
+        """The best word always begins it; a stand-in only now and then, since it adds strays."""
+        if not self._words.need_stand_ins:
+            return [Offer({self._word: _STEP})]
+        best, second, *_ = self._words.meanings
+        either = Offer({best: _STEP, second: _STEP}, _STAND_IN_S, suggested=second)
+        return [Offer({best: _STEP}, 2 * _STAND_IN_S), either]
 
     @property
     def _is_last_step(self) -> bool:
