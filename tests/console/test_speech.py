@@ -100,7 +100,7 @@ async def narrated():
 async def test_an_offer_names_the_word_that_gets_it():
     async with narrated() as world:
         await asyncio.sleep(25)
-        assert any(re.match("turn around, think “\\w+”", text) for text in world.said), world.said
+        assert "more, think “left”" in world.said
 
 
 @virtual_time
