@@ -116,6 +116,7 @@ def identified(
                 recording,
                 events=take + recording.events,
                 person=recording.person or person,
+                pseudonym=recording.person,
                 sitting=found.path.stem if recording.person else sitting,
             )
         )

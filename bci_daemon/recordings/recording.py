@@ -38,6 +38,7 @@ class Recording:
     warnings: tuple[str, ...] = ()  # what was lost, assumed or repaired while reading
     metadata: Mapping[str, Any] = field(default_factory=dict)  # what our recorder was told
     started_s: float | None = None  # Unix time of the first sample, where the file states it
+    pseudonym: str = ""  # the person, if our recorder named them; never a guess from the path
 
     @property
     def duration_s(self) -> float:

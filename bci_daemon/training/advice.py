@@ -2,13 +2,14 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bci_daemon.paradigms import definitions
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.pipeline.signal.quality import FAULTS
+from bci_daemon.recordings.recording import Recording
 from bci_daemon.training.candidates import Candidate
 from bci_daemon.training.result import Advice, describe, scheme_in_words
 from bci_daemon.training.validation.statistics import SIGNIFICANCE
@@ -17,7 +18,9 @@ _ENOUGH_TRIALS = 40  # of each word
 _FAULTY_SHARE = 0.1  # of the time
 
 
-def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -> Iterator[Advice]:
+def advise(
+    candidate: Candidate, smaller: Candidate | None, command_line: str, person: str
+) -> Iterator[Advice]:
     """The most promising step first."""
     card, scheme = candidate.card, candidate.scheme
     if smaller and smaller.card.held_out:
@@ -32,7 +35,8 @@ def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -
     yield from _electrodes(candidate, command_line)
     fewest = min(int(np.sum(scheme.labels == k)) for k in range(1, len(scheme.classes)))
     if candidate.validation.splitter.in_blocks or 0 not in scheme.labels:
-        yield to_sit("Record the words in shuffled order, with rest between them.", card.paradigm)
+        text = "Record the words in shuffled order, with rest between them."
+        yield to_sit(text, card.paradigm, person)
     elif fewest < _ENOUGH_TRIALS:
         beats_chance = card.held_out and card.held_out.p_value < SIGNIFICANCE
         hope = "There is a signal, and more trials should" if beats_chance else "More trials may"
@@ -40,18 +44,27 @@ def advise(candidate: Candidate, smaller: Candidate | None, command_line: str) -
             f"{hope} help: one word has only {fewest}, and {_ENOUGH_TRIALS} of each is a good aim. "
             "Sittings add up.",
             card.paradigm,
+            person,
         )
-    yield from other_paradigms(card)
+    yield from other_paradigms(card, person)
 
 
-def other_paradigms(card: Card) -> Iterator[Advice]:
+def other_paradigms(card: Card, person: str) -> Iterator[Advice]:
     for other in definitions():
         if other.invitation and other.name is not card.paradigm:
-            yield to_sit(other.invitation, other.name)
+            yield to_sit(other.invitation, other.name, person)
 
 
-def to_sit(text: str, paradigm: str) -> Advice:
-    return Advice(text, f"bci calibrate --paradigm {paradigm}", calibrate=str(paradigm))
+def to_sit(text: str, paradigm: str, person: str) -> Advice:
+    """Without `--person`, the sitting would be stored under the name of whoever drives."""
+    who = f" --person {shlex.quote(person)}" if person else ""
+    return Advice(text, f"bci calibrate{who} --paradigm {paradigm}", calibrate=str(paradigm))
+
+
+def person_of(recordings: Sequence[Recording]) -> str:
+    """Empty unless our recorder named exactly one."""
+    names = {recording.pseudonym for recording in recordings} - {""}
+    return names.pop() if len(names) == 1 else ""
 
 
 def _electrodes(candidate: Candidate, command_line: str) -> Iterator[Advice]:

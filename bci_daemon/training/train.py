@@ -13,7 +13,7 @@ from bci_daemon.model_file import check_writable
 from bci_daemon.pipeline.decoding.card import Card
 from bci_daemon.recordings.people import writing_model
 from bci_daemon.recordings.recording import Recording
-from bci_daemon.training.advice import advise
+from bci_daemon.training.advice import advise, person_of
 from bci_daemon.training.candidates import Candidate, TrainingSet
 from bci_daemon.training.export import export, for_parity
 from bci_daemon.training.flashing.train import train_on_flashes
@@ -94,7 +94,9 @@ def _train(
         others = training_set.try_smaller_schemes(quick, candidate, part_of(progress, 0.8, 1))
         smaller = None if tried else next((other for other in others if other.card.fit), None)
         flag = "" if name_of(quick) == usual[0] else f" --method {shlex.quote(name_of(quick))}"
-        advice = list(advise(candidate, smaller, options.command_line + flag))
+        advice = list(
+            advise(candidate, smaller, options.command_line + flag, person_of(recordings))
+        )
     warnings = [*training_set.trials.warnings, *task_warnings, *cautions_on([method])]
     if candidate.far_below_chance:
         warnings.append(_FAR_BELOW_CHANCE)

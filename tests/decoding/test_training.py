@@ -14,6 +14,7 @@ from bci_daemon.recordings.recording import Event
 from bci_daemon.sources.person import SimulatedPerson
 from bci_daemon.sources.simulated_recording import simulate_recording
 from bci_daemon.training import export
+from bci_daemon.training.advice import person_of
 from bci_daemon.training.methods.riemann import Riemann
 from bci_daemon.training.options import TrainOptions
 from bci_daemon.training.replaying import add_to_score, changes, replay_recording, summary
@@ -65,6 +66,20 @@ def test_a_model_of_noise_is_not_fit_and_says_what_to_try():
     assert not result.fit
     assert "did not beat chance" in result.explanation[0]
     assert "bci calibrate --paradigm ssvep" in [advice.command for advice in result.advice]
+
+
+def test_advice_to_sit_again_names_the_person_who_was_recorded(tmp_path):
+    noise = replace(calibration("motor-imagery", strength=0.0, trials=4), pseudonym="Ann Lee")
+    result = train_model([noise], tmp_path / "ann.onnx", IMAGERY)
+    commands = [advice.command for advice in result.advice if advice.calibrate]
+    assert len(commands) > 1
+    assert all(command.startswith("bci calibrate --person 'Ann Lee' ") for command in commands)
+
+
+def test_advice_names_nobody_after_a_folder_or_among_several_people():
+    recording = short(trials=1)
+    assert person_of([replace(recording, person="downloads")]) == ""
+    assert person_of([replace(recording, pseudonym=name) for name in ("p01", "p02")]) == ""
 
 
 def test_shuffled_labels_are_not_fit(tmp_path):

@@ -32,9 +32,10 @@ def test_with_the_flashes_shuffled_no_model_is_fit(tmp_path):
     cues, flashes = RECORDING.events[: len(SITTING)], RECORDING.events[len(SITTING) :]
     labels = np.random.default_rng(0).permutation([flash.label for flash in flashes])
     flashes = [replace(f, label=str(label)) for f, label in zip(flashes, labels, strict=True)]
-    result = train_model([replace(RECORDING, events=(*cues, *flashes))], tmp_path / "m.onnx")
+    shuffled = replace(RECORDING, events=(*cues, *flashes), pseudonym="p01")
+    result = train_model([shuffled], tmp_path / "m.onnx")
     assert "did not beat chance" in result.card.flaw
-    assert result.advice
+    assert result.advice[0].command == "bci calibrate --person p01 --paradigm p300"
 
 
 def without(prefix):

@@ -76,7 +76,7 @@ def test_a_recording_of_version_1_keeps_opening():
     """Never regenerate this file: users have recordings like it."""
     found = read_recording(Path(__file__).with_name("simulated-version-1.xdf"))
     assert (found.rate_hz, found.channels, found.breaks) == (250, ("C3", "C4"), (250,))
-    assert (found.person, found.simulated) == ("p01", True)
+    assert (found.person, found.pseudonym, found.simulated) == ("p01", "p01", True)
     assert found.metadata == {"paradigm": "inner-speech"}
     assert cues_of(found) == [(0.2, 0.6, "left")]
     expected_uv = 20 * np.sin(2 * np.pi * np.outer([10, 12], np.arange(500)) / 250)

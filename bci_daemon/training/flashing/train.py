@@ -13,7 +13,7 @@ from bci_daemon.pipeline.decoding.card import Card, Figures, FlashSpec, HeldOut,
 from bci_daemon.pipeline.signal.levels import calibration_levels
 from bci_daemon.recordings.recording import Recording
 from bci_daemon.stream import Floats
-from bci_daemon.training.advice import other_paradigms, to_sit
+from bci_daemon.training.advice import other_paradigms, person_of, to_sit
 from bci_daemon.training.export import check_parity, for_parity, with_card
 from bci_daemon.training.flashing.blocks import CLASSES, Blocks, Evidence
 from bci_daemon.training.flashing.method import FlashMethod
@@ -53,7 +53,7 @@ def train_on_flashes(
     progress("writing the model", 0.9)
     card, content = export(blocks.fit(name), evidence, card, blocks.windows)
     warnings += blocks.warnings + [_NO_REST] * (0 not in blocks.labels)
-    advice = () if card.fit else tuple(_advice(card))
+    advice = () if card.fit else tuple(_advice(card, person_of(recordings)))
     assert card.held_out
     return TrainingResult(path, card, card.held_out, tuple(warnings), advice), content
 
@@ -123,10 +123,11 @@ def export(
     return card, content
 
 
-def _advice(card: Card) -> Iterator[Advice]:
+def _advice(card: Card, person: str) -> Iterator[Advice]:
     yield to_sit(
         "Sit again in a dim room, looking straight at the named key and counting its flashes. "
         "The electrodes at the back of the head matter most. Sittings add up.",
         card.paradigm,
+        person,
     )
-    yield from other_paradigms(card)
+    yield from other_paradigms(card, person)
