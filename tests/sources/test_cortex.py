@@ -62,13 +62,16 @@ def test_contact_and_battery_come_with_the_samples_and_contact_lapses(server, re
     reader.until(lambda chunk: chunk.contact_percent == 0)
 
 
-def test_invented_samples_count_as_lost(server, reader):
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("fault", "value"), [("interpolating", True), ("counter_offset", 1e300)])
+def test_invented_or_misnumbered_samples_count_as_lost(server, reader, fault, value):
     continuity = Continuity(reader.open())
     continuity.gaps(reader.read())
-    server.interpolating, sent = True, server.sent
+    setattr(server, fault, value)
+    sent = server.sent
     while server.sent < sent + 10:
         time.sleep(0.01)
-    server.interpolating = False
+    setattr(server, fault, 0)
     reader.until(continuity.gaps)
     assert continuity.lost_samples
 

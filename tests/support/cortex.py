@@ -41,6 +41,7 @@ class CortexEmulator(Emulator):
         self.contact_percent = 100  # None: the figure stops coming
         self.action = ("neutral", 0.0)
         self.interpolating = False
+        self.counter_offset = 0
         self.errors = {}  # method: the code it is refused with
         self.results = {}  # method: what it answers in place of its usual result
         self.methods = []
@@ -113,7 +114,8 @@ class CortexEmulator(Emulator):
                 self.broadcast([guess], "com")
 
     def _send(self, batch):
-        counters, invented = (batch.indices % self.rate_hz).tolist(), int(self.interpolating)
+        counters = (batch.indices % self.rate_hz + self.counter_offset).tolist()
+        invented = int(self.interpolating)
         rows = zip(counters, batch.samples_uv.T.tolist(), batch.times_s.tolist(), strict=True)
         self.broadcast(
             [{"eeg": [n, invented, *uv, 0, 0, []], "time": _unix_s(s)} for n, uv, s in rows], "eeg"

@@ -19,6 +19,7 @@ from bci_daemon.stream import Chunk, HeadsetCommand, StreamInfo
 from bci_daemon.vocabulary import REST
 
 _COMMANDS_PER_S = 8.0
+_LARGEST_COUNTER = 2**53  # beyond this, a float cannot count
 
 
 class CortexSource(PolledSource):
@@ -92,13 +93,13 @@ class CortexSource(PolledSource):
     def _chunk(self, messages: list[dict[str, Any]], now_s: float) -> Chunk | None:
         rows = [[one["time"], *(one["eeg"][at] for at in self._picked)] for one in messages]
         table = np.array(rows, np.float64)
-        # Samples that Cortex invented are left out, so the counters show the loss.
-        table = table[table[:, 2] == 0]
+        # Samples that Cortex invented or misnumbered are left out, so the counters show the loss.
+        table = table[(table[:, 2] == 0) & (np.abs(table[:, 1]) < _LARGEST_COUNTER)]
         if not len(table):
             return None
         return Chunk(
             table[:, 3:].T,
-            np.nan_to_num(table[:, 1]).astype(np.int64),
+            table[:, 1].astype(np.int64),
             table[:, 0],
             age_s=self._lateness.age_s(float(table[-1, 0]), now_s),
             battery_percent=self._contact.battery_percent,
