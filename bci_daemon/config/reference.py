@@ -24,7 +24,8 @@ present folder; flags override the file.
 - A relative path starts from the file's own folder.
 - Keys and choices may be in any letter case. The file is UTF-8 or UTF-16, of at most
   {MAX_CONFIG_KIB} KiB, without YAML aliases.
-- `bci doctor --config FILE` checks a file; [SIGHUP applies it](driving.md#tuning-while-it-runs).
+- `bci doctor --config FILE` checks a file, and
+  [`bci reload` applies it](driving.md#tuning-while-it-runs).
 
 ## Top level
 """

@@ -263,8 +263,8 @@ class SignalSettings(Section):
     """What counts as a signal good enough to drive on."""
 
     min_contact_percent: float = Field(90.0, ge=0, lt=100)
-    """The headset's own contact figure must be above this, where it has one. A dip of up to a
-    second that stays above 60 % is let pass."""
+    """The headset's own contact figure must be above this, where it has one. A dip of up to
+    1.2 s that stays above 60 % is let pass."""
 
     max_hum_uv: float | None = Field(None, ge=10, le=2000)
     """The most 50 or 60 Hz hum on any electrode before filtering, as RMS. Left out, hum holds the
@@ -328,7 +328,7 @@ class SafetySettings(Section):
     """When the car may be armed."""
 
     auto_arm: bool = False
-    """Arm without an operator once every check has passed for `auto_arm_after_s`. It never undoes
+    """Arm without a helper once every check has passed for `auto_arm_after_s`. It never undoes
     a helper's disarming or an emergency stop."""
 
     auto_arm_after_s: float = Field(2.0, ge=1, le=60)
@@ -382,7 +382,7 @@ Language = Literal["en", "ar", "es"]
 
 
 class ConsoleSettings(Section):
-    """The operator's web page."""
+    """The helper's web page, and the driver's screen."""
 
     enabled: bool = False
     """Serve the page. The log gives its address."""

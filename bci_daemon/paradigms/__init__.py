@@ -1,6 +1,7 @@
 """The ways of giving commands, as data. Other code asks a definition and never tests a name.
 
 To add a paradigm, give it a name in `vocabulary.Paradigm` and write the file of that name here.
+docs/architecture.md says when more is needed.
 """
 
 from functools import cache

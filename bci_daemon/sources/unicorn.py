@@ -1,6 +1,6 @@
 """`unicorn:PORT-or-MAC`: the Unicorn Hybrid Black over plain Bluetooth, without its maker's driver.
 
-docs/unicorn.md has the layout of a frame.
+The frames follow g.tec's UnicornBluetoothProtocol.pdf, version 1.18.00.
 """
 
 import asyncio
