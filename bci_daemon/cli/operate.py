@@ -32,7 +32,7 @@ def stop() -> None:
 
 
 def reset() -> None:
-    """Release an emergency stop. The car is then disarmed."""
+    """Release an emergency stop. The car is then disarmed, unless it arms by itself."""
     print(gate_line(control_client.reset()))
 
 
