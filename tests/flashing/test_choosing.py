@@ -97,6 +97,22 @@ def test_a_blink_after_a_flash_is_no_response():
     assert intents(replay(replace(recording, samples_uv=samples_uv))) == []
 
 
+def test_a_response_is_never_joined_across_a_blink():
+    recording = flashing([("rest", 14)], seed=3)
+    samples_uv = recording.samples_uv.copy()
+    samples_uv[:, 2500:2550] += 300 * np.hanning(50)
+    pipeline = Pipeline.for_replay(flash_model(), Settings(), INFO)
+    pipeline.flashed(recording.flashes)
+    readings = [read() for read in pipeline.accept(Chunk(samples_uv), None)]
+    cut_s = [r.t_s for r in readings if r.t_s > 9 and r.probabilities is None]
+    scored_s = [
+        r.t_s
+        for r in readings
+        if r.t_s > cut_s[0] and r.probabilities is not None and len(set(r.probabilities)) > 1
+    ]
+    assert scored_s[0] - cut_s[-1] > 0.6
+
+
 def test_a_stream_at_another_rate_keeps_the_responses_in_place():
     def sharpest(rate_hz):
         recording = flashing([("left", 12)], seed=4, size_uv=20, rate_hz=rate_hz)

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 from bci_daemon.config.schema import SafetySettings
-from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, State
+from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, Scope, State
 from bci_daemon.reasons import Kind, Reason
 
 N, G, W, S, SW = Permission
@@ -228,3 +228,53 @@ def test_parked_it_listens_but_allows_no_move_and_after_waking_rest_comes_first(
     assert told(gate) == ("armed", "waiting for a vote for rest after: waking")
     gate.note_rest()
     assert gate.reason is None
+
+
+@pytest.mark.parametrize(("permission", "event"), [(G, Event.RESET), (S, Event.ARM)])
+def test_no_other_idle_request_wakes_a_parked_car(permission, event):
+    gate = new_gate(permission)
+    gate.park("by the person")
+    gate.operate(event, "a test")
+    assert gate.parked
+
+
+@pytest.mark.parametrize(("permission", "parks"), list(product([G, N], [True, False])))
+def test_twenty_seconds_of_trouble_park_an_armed_car_that_can_be_woken(permission, parks):
+    gate = new_gate(permission)
+    gate.parks = parks
+    assert gate.troubled_s == 0
+    see(gate, FLAT, 100.0)
+    see(gate, SILENT, 119.5)
+    assert (gate.parked, gate.troubled_s) == (None, 19.5)
+    see(gate, SILENT, 120.0)
+    assert bool(gate.parked) == (permission is G and parks)
+
+
+@pytest.mark.parametrize(
+    ("permission", "parked", "troubles", "scope", "listens"),
+    [
+        (G, False, [], Scope.DRIVING, True),
+        (G, True, [], Scope.WAKING, True),
+        (G, False, [Origin.SIGNAL], Scope.DRIVING, False),
+        (G, False, [Origin.CAR], Scope.HELP, True),
+        (G, True, [Origin.CAR, Origin.FITNESS], Scope.HELP, True),
+        (G, False, [Origin.CAR, Origin.SIGNAL], Scope.HELP, False),
+        (W, False, [], Scope.HELP, True),
+        (S, False, [], Scope.HELP, True),
+        (N, False, [Origin.CALIBRATION], Scope.HELP, False),
+    ],
+)
+def test_help_can_be_asked_for_whenever_the_person_can_be_heard(
+    permission, parked, troubles, scope, listens
+):
+    gate = new_gate(permission)
+    if parked:
+        gate.park("by the person")
+    for origin in troubles:
+        gate.set_trouble(origin, SILENT)
+    gate.note_rest()
+    assert (gate.scope, gate.listens) == (scope, listens)
+
+
+def test_an_armed_gate_does_not_listen_before_rest():
+    assert not new_gate(G).listens

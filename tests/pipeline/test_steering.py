@@ -52,6 +52,7 @@ def test_hold_moves_while_the_vote_lasts():
 def test_only_a_rest_lifts_the_cap_on_holding():
     script = [("forward", 40), ("left", 40), ("rest", 1), ("left", 5)]
     assert moves(script, mode="hold") == [("forward", 40), ("left", 10), ("left", 5)]
+    assert moves([("rest", 1), ("left", 60)], mode="hold") == [("left", 50)]
 
 
 @pytest.mark.parametrize("mode", ["step", "hold"])
@@ -148,9 +149,54 @@ def test_the_switch_stops_a_moving_car(word):
     assert scanned(script, mode="hold") == [("forward", 15)]
 
 
+def test_under_hold_a_switch_still_turns_by_one_step():
+    assert scanned([("rest", 74), ("select", 5), ("rest", 60)], mode="hold") == [("left", 6)]
+
+
+def scanner(*script):
+    steering = make_steering(SteeringSettings(), ("select",), 2.0, 1.4)
+    for word, count in script:
+        for _ in range(count):
+            steering.update(vote(word), fresh=True)
+    return steering
+
+
+def test_a_switch_selects_nothing_during_a_blink():
+    assert scanner(("rest", 35)).update(vote("select"), fresh=True) == "forward"
+    assert scanner(("rest", 35)).update(vote("select"), fresh=False) == "stop"
+
+
+@pytest.mark.parametrize("halted", [False, True])
+def test_offers_begin_only_at_rest_and_then_after_a_whole_pause(halted):
+    steering = scanner(("rest", 20)) if halted else scanner()
+    if halted:
+        steering.halt()
+    offers = []
+    for word in ["?"] * 30 + ["rest"] * 15:
+        steering.update(vote(word), fresh=True)
+        offers.append(steering.offer)
+    assert offers == [None] * 44 + ["forward"]
+
+
+def test_a_halt_ends_a_scanned_move_and_the_closed_switch_starts_no_other():
+    steering = scanner(("rest", 35), ("select", 2))
+    steering.halt()
+    assert {steering.update(vote("select"), fresh=True) for _ in range(100)} == {"stop"}
+
+
+@pytest.mark.parametrize(
+    ("rested", "doubted", "selected"),
+    [(23, 0, []), (24, 0, ["forward"]), (14, 20, []), (15, 20, ["forward"])],
+)
+def test_a_closure_may_begin_half_a_second_before_the_first_offer(rested, doubted, selected):
+    script = [("rest", rested), ("?", doubted), ("select", 20)]
+    assert [move for move, _ in scanned(script)] == selected
+
+
 def test_wheels_turn_the_car_the_way_it_was_told():
     settings = SteeringSettings(drive_speed=0.8, turn_speed=0.4)
     assert wheel_speeds("left", settings, 1.0) == (-0.4, 0.4)
     assert wheel_speeds("right", settings, 1.0) == (0.4, -0.4)
     assert wheel_speeds("forward", settings, 0.5) == (0.5, 0.5)
     assert wheel_speeds("backward", settings, 1.0) == (-0.8, -0.8)
+    assert wheel_speeds("stop", settings, 1.0) == (0, 0)
