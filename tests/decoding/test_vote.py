@@ -38,7 +38,12 @@ def test_a_higher_threshold_decides_later():
 def test_one_certain_window_decides_nothing():
     vote = EvidenceVote(CLASSES, 0)
     feed(vote, sure(REST), 10)
-    assert LEFT not in [vote.update(sure(LEFT, 1.0)), *feed(vote, sure(REST, 0.5), 10)]
+    assert LEFT not in feed(vote, sure(LEFT, 1.0), 1) + feed(vote, sure(REST, 0.5), 10)
+    assert vote.progress()[LEFT] < 0.5
+
+
+def test_rest_needs_four_windows():
+    assert feed(EvidenceVote(CLASSES, 2), sure(REST), 4) == [None, None, None, REST]
 
 
 def test_a_tie_between_commands_decides_nothing():

@@ -155,6 +155,12 @@ def test_without_evidence_a_vote_is_never_rest(make):
     assert {vote.update(likelihoods(CLASSES, KEYS, [])) for _ in range(300)} == {UNDECIDED}
 
 
+def test_a_key_that_leads_wins_only_at_its_threshold():
+    response = likelihoods(CLASSES, KEYS, [("left", 60)])
+    assert KeyVote(CLASSES, 1).update(response).word == "left"
+    assert KeyVote(CLASSES, 2).update(response) == UNDECIDED
+
+
 def test_a_key_whose_responses_are_all_lost_is_let_go():
     vote = KeyVote(CLASSES, 2)
     assert vote.update(likelihoods(CLASSES, KEYS, [("left", 1e4)])).word == "left"
