@@ -215,6 +215,15 @@ def test_a_foot_beside_a_turning_is_not_taken_for_a_bend():
     assert drive.ways == ["left"]
 
 
+def test_walls_that_never_faced_each_other_make_no_bend():
+    drive = Drive(walls((-1 + 0.4j, 0.4 + 0.4j), (1 - 0.4j, 2 - 0.4j), (2 - 0.4j, 2 + 5j)))
+    for _ in range(2):
+        if "forward" in drive.ways:
+            drive.go("forward")
+    assert drive.place.real > 1.5
+    assert abs(drive.car.pose.heading_rad) < 0.2
+
+
 def test_the_corner_of_a_room_is_not_taken_for_a_bend():
     drive = Drive(walls((-1 - 0.4j, 2 - 0.4j), (2 - 0.4j, 2 + 5j)))
     drive.go("forward")
@@ -244,7 +253,7 @@ def test_a_front_sonar_that_falls_silent_near_a_wall_is_not_believed():
     drive = Drive(walls(*corridor(1.5)))
     drive.go_until("forward", 0.95)
     drive.faults["front"] = Echo(None)
-    drive.finish()
+    assert len(drive.finish()) < 15  # it does not lean on the firmware's own refusal
     assert drive.car.collisions == 0
 
 

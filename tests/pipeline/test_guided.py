@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bci_daemon.config.schema import Settings
-from bci_daemon.pipeline.control.gate import Event, Origin
+from bci_daemon.pipeline.control.gate import Event, Origin, Scope
 from bci_daemon.pipeline.control.menu import ITEM_NAMES, Skill, Words
 from bci_daemon.pipeline.control.pilot import Pilot
 from bci_daemon.pipeline.control.vote import MajorityVote, Outcome
@@ -341,6 +341,38 @@ def test_a_word_meant_to_stop_a_move_that_then_ends_starts_no_other(before_end_s
     assert person.prompts == {"stop": None}
     person.think("select", 5)
     assert moved(person.decisions) == ["forward"]
+
+
+def test_the_next_offer_waits_a_moment_after_a_move():
+    decisions = in_a_corridor(SWITCH).think("rest", 15)
+    after = [any(item.think for item in d.menu.items) for d in decisions if not any(d.wheels)]
+    assert after.index(True) >= 5
+
+
+@pytest.mark.parametrize("mode", ["guided", "step"])
+def test_a_word_heard_before_a_blink_starts_nothing_during_it(mode):
+    person = Person(THREE, mode=mode)
+    pilot = person.pipeline.pilot
+    while not pilot.result.word:
+        pilot.vote_on(np.array([0.001, 0.997, 0.001, 0.001]))
+    pilot.vote_on(None)
+    assert pilot.steer(Scope.DRIVING, listening=True)[0] == "stop"
+    pilot.vote_on(np.array([0.001, 0.997, 0.001, 0.001]))
+    assert pilot.steer(Scope.DRIVING, listening=True)[0] == "forward"
+
+
+def test_a_long_step_ends_once_its_vote_is_outdated():
+    person = Person(THREE, mode="step", drive_s=3)
+    while still(person.think("forward")):
+        pass
+    assert [any(d.wheels) for d in person.think(BLINK, 3)] == [True] * 15 + [False] * 15
+
+
+def test_a_step_that_trouble_interrupted_is_not_taken_up_again():
+    person = Person(THREE, mode="step", drive_s=3)
+    while still(person.think("forward")):
+        pass
+    assert still(person.think(CLENCH) + person.think("rest", 5))
 
 
 def test_trouble_ends_the_move_at_once_and_for_good():
