@@ -216,10 +216,8 @@ def test_a_foot_beside_a_turning_is_not_taken_for_a_bend():
 
 
 def test_walls_that_never_faced_each_other_make_no_bend():
-    drive = Drive(walls((-1 + 0.4j, 0.4 + 0.4j), (1 - 0.4j, 2 - 0.4j), (2 - 0.4j, 2 + 5j)))
-    for _ in range(2):
-        if "forward" in drive.ways:
-            drive.go("forward")
+    drive = Drive(walls((-1 + 0.4j, 1.3 + 0.4j), (1.7 - 0.4j, 2 - 0.4j), (2 - 0.4j, 2 + 5j)))
+    drive.go("forward")
     assert drive.place.real > 1.5
     assert abs(drive.car.pose.heading_rad) < 0.2
 

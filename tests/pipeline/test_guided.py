@@ -375,6 +375,14 @@ def test_a_step_that_trouble_interrupted_is_not_taken_up_again():
     assert still(person.think(CLENCH) + person.think("rest", 5))
 
 
+def test_the_gate_overrules_steering_that_has_gone_wrong(monkeypatch):
+    person = Person()
+    monkeypatch.setattr(person.pipeline.pilot, "steer", lambda *_, **__: ("forward", (1, 1)))
+    assert not still(person.think("rest"))
+    person.pipeline.gate.operate(Event.STOP, "test")
+    assert still(person.think("rest", 1))
+
+
 def test_trouble_ends_the_move_at_once_and_for_good():
     person = in_a_corridor()
     assert still(person.think(CLENCH) + person.think("rest", 10))
