@@ -7,11 +7,12 @@ import cmath
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 Wall = tuple[complex, complex]
 
 _HALF_BEAM_RAD = math.radians(15)
-_RAYS_RAD = tuple(_HALF_BEAM_RAD * share for share in (-1, -0.5, 0, 0.5, 1))
+_RAYS = tuple(cmath.rect(1, _HALF_BEAM_RAD * share) for share in (-1, -0.5, 0, 0.5, 1))
 # A smooth wall reflects like a mirror, so one met at more of a slant sends nothing back.
 _MAX_SLANT_RAD = math.radians(30)
 _EDGE_HEARD_WITHIN_M = 0.5  # the end of a wall scatters a faint echo in all directions
@@ -40,15 +41,19 @@ class Maze:
         """To the nearest wall."""
         return min(_distance_m(place, wall) for wall in self.walls)
 
+    def is_near_wall(self, place: complex, within_m: float) -> bool:
+        """Quicker than `clearance_m`, since most walls are ruled out by their bounds."""
+        x_m, y_m = place.real, place.imag
+        return any(
+            _distance_m(place, (start, end)) < within_m
+            for start, end in self.walls
+            if abs(start.real + end.real - 2 * x_m) < abs(start.real - end.real) + 2 * within_m
+            and abs(start.imag + end.imag - 2 * y_m) < abs(start.imag - end.imag) + 2 * within_m
+        )
+
     def echo_m(self, place: complex, direction_rad: float) -> float | None:
         """To the nearest thing that answers a sonar there."""
-        heard_m = [self._reflection_m(place, direction_rad + ray_rad) for ray_rad in _RAYS_RAD]
-        facing = cmath.rect(1, direction_rad)
-        for end in (end for wall in self.walls for end in wall):
-            distance_m, bearing_rad = cmath.polar((end - place) / facing)
-            if distance_m < _EDGE_HEARD_WITHIN_M and abs(bearing_rad) <= _HALF_BEAM_RAD:
-                heard_m.append(distance_m)
-        return min(filter(None, heard_m), default=None)
+        return _echo_m(self.walls, place, direction_rad)
 
     def in_one_cell(self, place: complex, other: complex) -> bool:
         return self._cell(place) == self._cell(other)
@@ -82,19 +87,35 @@ class Maze:
             for wall in re.finditer(r"\+(\|\+)+", "".join(signs)):
                 yield self._place(column, wall.start()), self._place(column, wall.end() - 1)
 
-    def _reflection_m(self, place: complex, direction_rad: float) -> float | None:
-        """Along one ray, to the first wall, if that faces it."""
-        ray = cmath.rect(1, direction_rad)
-        hits = []
-        for wall in self.walls:
-            start, end = ((point - place) / ray for point in wall)  # the ray is now the x axis
-            if start.imag * end.imag < 0:
-                along = end - start
-                distance_m = start.real - start.imag * along.real / along.imag
-                if distance_m > 0:
-                    hits.append((distance_m, math.atan2(abs(along.real), abs(along.imag))))
-        distance_m, slant_rad = min(hits, default=(0.0, math.inf))
-        return distance_m if slant_rad <= _MAX_SLANT_RAD else None
+
+@lru_cache(maxsize=4)  # a car that stands still asks the same of each sonar again and again
+def _echo_m(walls: tuple[Wall, ...], place: complex, direction_rad: float) -> float | None:
+    facing = cmath.rect(1, direction_rad)
+    # From here on the sonar is at 0, and looks along the x axis.
+    seen = [((start - place) / facing, (end - place) / facing) for start, end in walls]
+    ahead = [(start, end) for start, end in seen if start.real > 0 or end.real > 0]
+    heard_m = [_reflection_m(ahead, ray) for ray in _RAYS]
+    heard_m += [
+        abs(end)
+        for wall in ahead
+        for end in wall
+        if abs(end) < _EDGE_HEARD_WITHIN_M and abs(cmath.phase(end)) <= _HALF_BEAM_RAD
+    ]
+    return min(filter(None, heard_m), default=None)
+
+
+def _reflection_m(walls: list[Wall], ray: complex) -> float | None:
+    """Along one ray from 0, to the first wall, if that faces it."""
+    nearest_m, nearest = math.inf, 1 + 0j
+    for start, end in walls:
+        start, end = start / ray, end / ray  # the ray is now the x axis
+        if start.imag * end.imag < 0:
+            along = end - start
+            distance_m = start.real - start.imag * along.real / along.imag
+            if 0 < distance_m < nearest_m:
+                nearest_m, nearest = distance_m, along
+    slant_rad = math.atan2(abs(nearest.real), abs(nearest.imag))
+    return nearest_m if slant_rad <= _MAX_SLANT_RAD else None
 
 
 def _distance_m(place: complex, wall: Wall) -> float:

@@ -49,11 +49,12 @@ class Pose:
         arc_m = FULL_SPEED_M_PER_S * (left + right) / 2 * duration_s
         half_turn_rad = FULL_TURN_RAD_PER_S * (right - left) / 4 * duration_s
         chord_m = arc_m * (math.sin(half_turn_rad) / half_turn_rad if half_turn_rad else 1.0)
-        return replace(
-            self,
-            x_m=self.x_m + chord_m * math.cos(self.heading_rad + half_turn_rad),
-            y_m=self.y_m + chord_m * math.sin(self.heading_rad + half_turn_rad),
-            heading_rad=self.heading_rad + 2 * half_turn_rad,
+        return Pose(
+            self.x_m + chord_m * math.cos(self.heading_rad + half_turn_rad),
+            self.y_m + chord_m * math.sin(self.heading_rad + half_turn_rad),
+            self.heading_rad + 2 * half_turn_rad,
+            self.left,
+            self.right,
         )
 
 
@@ -188,7 +189,8 @@ class SimulatedCar(Car):
     def _set_wheels(self, left: float, right: float) -> None:
         if self._sonars.obstacle and left + right > 0:
             left = right = 0.0
-        self._pose = replace(self._pose, left=left, right=right)
+        if (left, right) != (self._pose.left, self._pose.right):
+            self._pose = replace(self._pose, left=left, right=right)
 
     def _catch_up(self) -> None:
         """Nothing runs between calls, so each call first lives through the time since the last."""
@@ -209,7 +211,7 @@ class SimulatedCar(Car):
     def _roll_until(self, time_s: float) -> None:
         if self._moving:
             pose = self._pose.after(min(time_s, self._lease_ends_s) - self._pose_s, self._gains)
-            if self.maze and self.maze.clearance_m(pose.place) < RADIUS_M:
+            if self.maze and self.maze.is_near_wall(pose.place, RADIUS_M):
                 self.collisions += not self._collided and self._pose.left + self._pose.right != 0
                 self._collided = True
                 pose = replace(self._pose, heading_rad=pose.heading_rad)
