@@ -33,7 +33,7 @@ from bci_daemon.stream import Flash
 
 OPERATIONS = {"arm": "armed", "disarm": "disarmed", "stop": "emergency stop", "reset": "reset"}
 _HELP = "help"  # the menu's item
-_POLL_S = 0.1
+_POLL_S = 0.125  # a little longer than the time between two decisions
 _CLOSING_S = 8.0
 
 # Runs beside the daemon, which ends when it returns or fails.
@@ -117,6 +117,7 @@ class Daemon:
             self.pipeline, clock, self._sense, self._act, self._listeners
         )
         self._tasks = Tasks(first=self._stop_for_good)
+        self._deciding = asyncio.Event()
         self._reconfigured = asyncio.Event()
         self._reconfiguring = asyncio.Lock()
         self.person = _person_in(settings)  # who drives
@@ -328,6 +329,7 @@ class Daemon:
 
     def _sense(self) -> None:
         self.pipeline.sense(self._actuator.status().ranges)
+        self._deciding.set()
 
     def _act(self, decision: Decision | None) -> None:
         """Every decision passes here, and meets the car's own state before its wheels."""
@@ -388,7 +390,11 @@ class Daemon:
     async def _supervise(self) -> NoReturn:
         period_s, pinged_s = watchdog_period_s(), 0.0
         while True:
-            await asyncio.sleep(_POLL_S)
+            # Waking costs more CPU than the work does, so this rides on each decision.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_POLL_S):
+                    await self._deciding.wait()
+            self._deciding.clear()
             if self._markers.stopped_from_outside():
                 self._operate(Event.STOP, "emergency stop from the command line")
             self._calls.watch(self.pipeline, self.clock())
