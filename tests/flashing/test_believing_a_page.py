@@ -8,7 +8,6 @@ from bci_daemon.calibration.plan import Request, make_plan
 from bci_daemon.config.schema import Settings
 from bci_daemon.console.flashes import FlashingScreen
 from bci_daemon.errors import UserError
-from bci_daemon.pipeline.control.gate import State
 from tests.support.flashing import flash_model
 
 
@@ -18,8 +17,7 @@ class Screen(FlashingScreen):
     def __init__(self):
         self.now_s, self.believed = 50.0, []
         self.daemon = SimpleNamespace(
-            decision=SimpleNamespace(gate=State.ARMED),
-            pipeline=SimpleNamespace(model=flash_model()),
+            snapshot=SimpleNamespace(model=flash_model(), is_armed=True),
             clock=lambda: self.now_s + 1000,
             flashed=lambda key, at_s: self.believed.append((key, round(at_s, 3))),
         )
@@ -70,7 +68,7 @@ def test_one_page_is_believed_until_it_falls_silent_or_another_is_touched():
 
 def test_no_page_is_believed_while_disarmed_but_the_one_that_shows_a_sitting():
     screen = Screen()
-    screen.daemon.decision.gate = State.DISARMED
+    screen.daemon.snapshot.is_armed = False
     assert not screen.believes("first")
     screen.calibrator.busy = True
     assert [screen.believes("first"), screen.believes("presenter")] == [False, True]
