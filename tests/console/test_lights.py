@@ -124,8 +124,10 @@ def test_stop_while_the_display_is_timed_starts_no_lights(page, console, view):
 
 
 def test_the_warning_is_answered_by_keyboard_once_for_a_person_until_they_are_forgotten(
-    page, console
+    page, console, monkeypatch
 ):
+    # Once the daemon noticed the forgetting it would drop their model, and offer no lights at all.
+    monkeypatch.setattr("bci_daemon.service.changes._LOOK_S", 3600)
     ask_for_lights(page, console)
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
