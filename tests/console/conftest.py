@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from tests.support.browser import CHROMIUM, chromium, new_page, virtual_desktop
+from tests.support.browser import CHROMIUM, LAPTOP, chromium, new_page, virtual_desktop
 
 
 def require(name, path):
@@ -19,8 +19,8 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
-    with new_page(browser) as opened:
+def page(browser, request):
+    with new_page(browser, getattr(request.module, "PAGE_SIZE", LAPTOP)) as opened:
         yield opened
 
 

@@ -14,12 +14,12 @@ from bci_daemon.recordings.people import Person
 from bci_daemon.recordings.read import read_recording
 from bci_daemon.vocabulary import KEYS
 from tests.support.board import Board
-from tests.support.browser import PHONE, new_page, press
+from tests.support.browser import ACCEPT, PHONE, glowing, new_page, press
 from tests.support.console import Console
 from tests.support.daemon import wait_for
 from tests.support.flashing import flash_model
 
-ACCEPT = "Nobody here is at risk"
+PAGE_SIZE = PHONE  # few pixels, since they are all drawn in software
 # Notes each key that lights up, with the time on the machine's wall clock.
 WATCH = """() => {
   window.seen = [];
@@ -45,12 +45,6 @@ COARSE_CLOCK = """
 
 
 @pytest.fixture
-def page(browser):
-    with new_page(browser, PHONE) as opened:  # few pixels, since they are all drawn in software
-        yield opened
-
-
-@pytest.fixture
 def console():
     """Armed, with no screen yet."""
     settings = {"steering": {"mode": "guided"}, "recording": {"person": "sim"}}
@@ -73,10 +67,6 @@ def answer(console, key):
     """A choice that is heard sooner than anyone could make it counts as begun before its prompt."""
     time.sleep(1.5)
     think(console, key)
-
-
-def glowing(page):
-    return page.locator(".glow:visible")
 
 
 def open_screen(page, console):

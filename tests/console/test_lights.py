@@ -7,12 +7,12 @@ from playwright.sync_api import expect
 
 from bci_daemon.recordings.people import Person
 from bci_daemon.service.control_client import ask
-from tests.support.browser import PHONE, new_page, press
+from tests.support.browser import ACCEPT, PHONE, glowing, press
 from tests.support.console import SLOW_FLICKER_HZ, Console, flicker_model
 from tests.support.daemon import wait_for
 from tests.support.page_client import PageClient
 
-ACCEPT = "Nobody here is at risk"
+PAGE_SIZE = PHONE  # few pixels, since they are all drawn in software
 # Holds back the page's frames, and with them the timing of the display.
 HOLD_FRAMES = """() => {
   const request = requestAnimationFrame;
@@ -26,21 +26,11 @@ AFTER_TIMING = """async () => {
 
 
 @pytest.fixture
-def page(browser):
-    with new_page(browser, PHONE) as opened:  # few pixels, since they are all drawn in software
-        yield opened
-
-
-@pytest.fixture
 def console():
     calibration = {"paradigm": "ssvep", "flicker_hz": SLOW_FLICKER_HZ, "trials": 200}
     with Console(flicker_model(), calibration=calibration, recording={"person": "sim"}) as running:
         Person.named("sim").note_consent()
         yield running
-
-
-def glowing(page):
-    return page.locator(".glow:visible")
 
 
 def ask_for_lights(page, console, view="drive"):

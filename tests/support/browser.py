@@ -13,6 +13,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
 PHONE = {"width": 360, "height": 640}
+ACCEPT = "Nobody here is at risk"  # the button under the warning about seizures
 OFFLINE = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*",
@@ -79,3 +80,7 @@ def virtual_desktop(browser):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def glowing(page):
+    return page.locator(".glow:visible")
