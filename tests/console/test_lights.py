@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from bci_daemon.recordings.people import Person
 from bci_daemon.service.control_client import ask
-from tests.support.browser import ACCEPT, PHONE, glowing, press
+from tests.support.browser import ACCEPT, PHONE, click_twice, glowing, press
 from tests.support.console import SLOW_FLICKER_HZ, Console, flicker_model
 from tests.support.daemon import wait_for
 from tests.support.page_client import PageClient
@@ -213,3 +213,13 @@ def test_the_drivers_lights_come_back_by_themselves_after_a_restart(page):
         expect(glowing(page)).to_have_count(2)
         second.source.flat = {"C3"}
         expect(glowing(page)).to_have_count(0)
+
+
+def test_a_double_click_on_disarm_does_not_arm_and_disarm_is_always_obeyed(page, console):
+    show_lights(page, console)
+    console.until(reason="ready")
+    press(page, "Arm")
+    click_twice(page, "Disarm", then="Arm")
+    assert console.status()["gate"] == "disarmed"
+    click_twice(page, "Arm", then="Disarm", is_counted=True)
+    console.until("disarmed")

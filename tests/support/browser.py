@@ -30,6 +30,12 @@ NOTE_SOUNDS = """
   speechSynthesis.getVoices = () => [{ localService: true, lang: "en-GB" }];
   speechSynthesis.speak = ({ text }) => said.push(text);
 """
+# The click bears its own time, which a slow machine cannot stretch. The daemon answers in order.
+CLICK = """async (button, [detail, atMs]) => {
+  const click = new MouseEvent("click", { bubbles: true, detail });
+  button.dispatchEvent(Object.defineProperty(click, "timeStamp", { value: atMs }));
+  await (await import("./cues.js")).order("watch");
+}"""
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 
@@ -79,7 +85,16 @@ def virtual_desktop(browser):
 
 
 def press(page, name):
+    """A test is quicker than a hand, so a click elsewhere parts this one from the one before."""
+    page.dispatch_event("body", "click", {"detail": 1})
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def click_twice(page, name, then, is_counted=False):
+    """The second click lands on `then`. The browser counts a quick one as a double click's."""
+    for label, detail in [(name, 1), (then, 2 if is_counted else 1)]:
+        button = page.locator("#stage").get_by_role("button", name=label, exact=True)
+        button.evaluate(CLICK, [detail, 0 if detail == 1 else 5000])
 
 
 def glowing(page):

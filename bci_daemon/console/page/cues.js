@@ -14,11 +14,9 @@ const TRIANGLES = { forward: "▲", backward: "▼", left: "◀\uFE0E", right: "
 const SIGNS = { rest: "Rest", wait: "…", circle: "●", "blue-circle": "●", question: "?" };
 const MOST_DROPPED = 0.1; // of a trial's frames
 const FRAMES_TO_JUDGE = 120;
-const DOUBLE_CLICK_MS = 1500;
 let confirmed = null; // the last screen
 let halted = false; // a pause is on its way, and the lights must not wait for it
 let framesAtCue = null;
-let finishedAt = -Infinity;
 
 export const order = (action, fields = {}) => daemon.ask("calibration", { order: { action, ...fields } });
 const give = (action, fields) => order(action, fields).catch(refuse);
@@ -40,13 +38,6 @@ export async function begin(asked) {
   stage.fillScreen();
 }
 
-// Quit takes the place of Finish under the pointer, where the second half of a double click lands.
-function finish(action) {
-  if (performance.now() - finishedAt < DOUBLE_CLICK_MS) return;
-  finishedAt = performance.now();
-  give(action);
-}
-
 async function resume() {
   const { plan } = daemon.state.calibration;
   if (plan.shows_lights && !plan.leds && !(await lights.allow(plan.person))) return;
@@ -59,11 +50,11 @@ async function resume() {
 const BUTTONS = {
   resume: ["Resume", () => resume().catch(refuse)],
   reset: ["Reset", () => daemon.ask("reset").catch(refuse)],
-  pause: ["Pause", () => give("pause")],
+  pause: ["Pause", () => give("pause"), "stops"],
   repeat: ["Repeat this trial", () => give("spoil")],
-  finish: ["Finish and train", () => finish("finish")],
-  skip: ["Next way", () => finish("skip")],
-  quit: ["Quit", () => finish("abandon")],
+  finish: ["Finish and train", () => give("finish")],
+  skip: ["Next way", () => give("skip")],
+  quit: ["Quit", () => give("abandon")],
 };
 
 export function haltSitting(reason) {

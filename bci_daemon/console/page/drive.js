@@ -140,11 +140,11 @@ async function showLights() {
 
 function drawAmongLights(state) {
   if (!drawsLights(state) || !flicker.fits(state.flicker_hz)) return lights.end("the model was changed");
-  const toggle = state.gate === "disarmed" ? ["Arm", () => give("arm")] : ["Disarm", () => give("disarm")];
+  const toggle = state.gate === "disarmed" ? ["Arm", () => give("arm")] : ["Disarm", () => give("disarm"), "stops"];
   stage.show({
     text: state.offer ? `${withArrow(state.offer)}?` : orderText(state),
     count: [state.reason, ...state.warnings].map(sentence).join(" "),
-    buttons: [toggle, ["Hide the lights", stage.close]],
+    buttons: [toggle, ["Hide the lights", stage.close, "stops"]],
     cueing: true,
     map: Boolean(state.pose),
   });

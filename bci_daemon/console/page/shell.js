@@ -1,4 +1,4 @@
-// What every page has: the stop button and the space bar, the token, and calls for help.
+// What every page has: the stop button and the space bar, double clicks, the token, and calls for help.
 
 import { daemon } from "./daemon.js";
 import { $, html, setText } from "./dom.js";
@@ -9,7 +9,10 @@ import { phrase } from "./phrases.js";
 import { play } from "./sound.js";
 
 const RING_MS = 2000;
+const DOUBLE_CLICK_MS = 1000;
+const DOUBLE_CLICK_PX = 16;
 let ringing = null;
+let lastClick = null;
 
 function stop() {
   daemon.stop();
@@ -32,6 +35,24 @@ $("stop").addEventListener("pointerdown", stop); // a finger that slips off make
 $("stop").addEventListener("click", stop);
 for (const kind of ["keydown", "keyup"]) addEventListener(kind, spaceBar, { capture: true });
 daemon.on("error", refuse);
+
+/** A click may put another button under the pointer: Arm for Disarm, or Quit for Finish. */
+function dropSecondClick(event) {
+  const { detail, timeStamp, x, y } = event;
+  if (detail === 0) return; // it came from the keyboard
+  const button = event.target.closest("button");
+  const first = lastClick;
+  lastClick = { timeStamp, x, y, label: button?.textContent };
+  if (!button || button.matches("#stop, .stops")) return;
+  // An unsteady hand is slower than the browser expects, so time and place count as well.
+  const isSwapped = first && first.label !== lastClick.label && timeStamp - first.timeStamp < DOUBLE_CLICK_MS
+    && Math.hypot(x - first.x, y - first.y) < DOUBLE_CLICK_PX;
+  if (detail === 1 && !isSwapped) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
+addEventListener("click", dropSecondClick, { capture: true });
 
 function askForToken(asking) {
   $("token-form").hidden = !asking;

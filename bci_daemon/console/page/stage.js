@@ -12,7 +12,7 @@ let wakeLock = null;
 function setButtons(parent, buttons) {
   const hadFocus = parent.contains(document.activeElement);
   rebuild(parent, buttons.map(([label]) => label), () =>
-    buttons.map(([label, click]) => html("button", { click, dir: "auto" }, label)));
+    buttons.map(([label, click, style = ""]) => html("button", { click, class: style, dir: "auto" }, label)));
   if (hadFocus && !parent.contains(document.activeElement)) $("stage").focus();
 }
 
@@ -20,7 +20,7 @@ export const stage = {
   /** A browser may refuse, and the window then has to do. */
   fillScreen: () => document.documentElement.requestFullscreen?.().catch(() => {}),
 
-  /** `answers` and `buttons` are lists of [label, action]. `cueing` hides what could distract. */
+  /** `answers` and `buttons` are lists of [label, action, class]. `cueing` hides what could distract. */
   show({ text, picture = "", hint = "", answers = [], buttons, count = "", progress, cueing, head, map }) {
     if ($("stage").hidden) {
       $("stage").hidden = false;
