@@ -1,6 +1,7 @@
 """Calls for help: when one begins, and the command that carries it to a phone or a bell."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from bci_daemon.service.programs import run_program
 
 LOW_BATTERY_PERCENT = 15
 _CHARGED_PERCENT = 30  # a failing battery's figure wavers, and must not call at every dip
+# Trouble has passed only once the person has had the time to call by themselves, or has driven.
+_RECOVERED_S = 10.0
 _COMMAND_LIMIT_S = 30.0
 _RETRY_S = 10.0
 _LOOK_S = 0.5
@@ -40,7 +43,9 @@ class Calls:
     def __init__(self, *, unanswered: bool) -> None:
         self.call: Call | None = None
         self._in_use = False
-        self._held_since_s: float | None = None
+        self._held_s = 0.0  # in this spell of trouble, without its short breaks
+        self._was_held = False
+        self._last_held_s = -math.inf
         self._called_for: set[Caller] = set()  # one call for each spell of trouble or low battery
         if unanswered:
             self._begin(Caller.RESTART, "a call for help from before the restart is unanswered")
@@ -54,11 +59,11 @@ class Calls:
 
     def begin_afresh(self) -> None:
         """For another person."""
-        self.call = self._held_since_s = None
-        self._in_use = False
+        self.call, self._held_s = None, 0.0
+        self._in_use = self._was_held = False
         self._called_for.clear()
 
-    def watch(self, pipeline: Pipeline, now_s: float) -> None:
+    def watch(self, pipeline: Pipeline, now_s: float, *, moving: bool) -> None:
         """Call for someone who cannot. A car that nobody has armed has nobody in it to call for."""
         gate, after_s = pipeline.gate, pipeline.settings.help.trouble_after_s
         lapsed = self._in_use and gate.permission is Permission.NOT_GIVEN
@@ -66,13 +71,16 @@ class Calls:
         # Parked, someone may be asleep, and then rest never wins a vote.
         well = gate.state is State.ARMED or (gate.parked and not (gate.trouble or lapsed))
         if well or not self._in_use:
-            self._held_since_s = None
-            self._called_for.discard(Caller.TROUBLE)
-        elif self._held_since_s is None:
-            self._held_since_s = now_s
-        elif now_s - self._held_since_s >= after_s:
-            why = gate.reason or Kind.NOT_ARMED.message
-            self._begin_once(Caller.TROUBLE, f"the car has been held for {after_s:g} s: {why}")
+            self._was_held = False
+            if moving or not self._in_use or now_s - self._last_held_s >= _RECOVERED_S:
+                self._held_s = 0.0
+                self._called_for.discard(Caller.TROUBLE)
+        else:
+            self._held_s += now_s - self._last_held_s if self._was_held else 0.0
+            self._was_held, self._last_held_s = True, now_s
+            if self._held_s >= after_s:
+                why = gate.reason or Kind.NOT_ARMED.message
+                self._begin_once(Caller.TROUBLE, f"the car has been held for {after_s:g} s: {why}")
         battery_percent = pipeline.battery_percent
         if battery_percent is not None and battery_percent >= _CHARGED_PERCENT:
             self._called_for.discard(Caller.BATTERY)

@@ -397,7 +397,7 @@ class Daemon:
             self._deciding.clear()
             if self._markers.stopped_from_outside():
                 self._operate(Event.STOP, "emergency stop from the command line")
-            self._calls.watch(self.pipeline, self.clock())
+            self._calls.watch(self.pipeline, self.clock(), moving=any(self.decision.wheels))
             self.poll()
             self._announcer.warnings(self._all_warnings())
             now_s = self.clock()

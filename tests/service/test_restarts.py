@@ -3,6 +3,7 @@
 import asyncio
 import shutil
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
@@ -10,6 +11,7 @@ from bci_daemon.errors import UserError
 from bci_daemon.folders import state_folder
 from bci_daemon.service.markers import Marker, stop_is_stored, write_marker
 from bci_daemon.service.process import Reloader
+from tests.support.faults import lost
 from tests.support.rig import Rig
 from tests.support.toy import toy_model
 
@@ -103,6 +105,35 @@ async def test_lasting_trouble_calls_once_and_the_call_stands_until_a_helper_ans
     async with Rig().running() as rig:
         await rig.drive()
         assert rig.daemon.snapshot.call.cause == "restart"
+
+
+def losing_a_packet_every(seconds):
+    chunks = count()
+    return lambda chunk: [chunk] if next(chunks) % round(25 * seconds) else []
+
+
+@pytest.mark.parametrize(
+    ("parked", "every_s", "calls"), [(False, 3, 1), (True, 2.4, 1), (True, 6, 1), (True, 14, 0)]
+)
+async def test_trouble_that_leaves_no_time_to_call_for_help_calls_once(parked, every_s, calls):
+    async with Rig(steering={"mode": "guided"}, help={"trouble_after_s": 6}).running() as rig:
+        await rig.until(lambda: rig.gate == "armed", within_s=15)
+        if parked:
+            rig.daemon.pipeline.gate.park("by the person")
+        rig.headset.tamper = losing_a_packet_every(every_s)
+        for _ in range(3):
+            await asyncio.sleep(15)
+            await rig.ask("answer")
+        assert [entry["event"] for entry in rig.log].count("call") == calls
+
+
+async def test_someone_who_drives_between_short_troubles_calls_nobody():
+    async with Rig(help={"trouble_after_s": 8}).running() as rig:
+        for _ in range(6):
+            await rig.drive()
+            rig.headset.tamper = lost()
+            await rig.until(lambda: not rig.moving, within_s=1)
+        assert rig.daemon.snapshot.call is None
 
 
 async def test_a_car_that_a_helper_disarmed_calls_nobody():
