@@ -315,3 +315,33 @@ def test_an_electrode_that_the_list_of_channels_calls_no_eeg_is_not_lost_in_sile
     found = read_recording(path)
     assert found.channels == ("Cz", "C4") and warns(found, "calls these no EEG: C3")
     assert read_recording(path, ReadOptions(channels=("C3",))).channels == ("C3",)
+
+
+def older_openbci(path, rows, title="%OpenBCI Raw EEG Data", rate_hz=250):
+    return rewrite(path, [title, f"%Sample Rate = {rate_hz}.0 Hz", *rows])
+
+
+def joined(index, n_eeg, separator=", "):
+    return separator.join([str(index % 256), *(f"{value:.2f}" for value in EEG[:n_eeg, index])])
+
+
+@pytest.mark.parametrize("n_eeg", [4, 8, 16])
+def test_decimal_commas_between_spaced_commas_make_no_channels(tmp_path, n_eeg):
+    rows = [f"{joined(at, n_eeg)}, 0.0, 0.0, 0.0".replace(".", ",") for at in range(N)]
+    found = read_recording(older_openbci(tmp_path / "a.txt", rows, rate_hz=250 - 50 * (n_eeg == 4)))
+    np.testing.assert_allclose(found.samples_uv, EEG[:n_eeg], atol=0.006)
+
+
+@pytest.mark.parametrize("title", ["%OBCI SD Convert - today", "%First Column = SampleIndex"])
+@pytest.mark.parametrize("first", [0, 40])
+def test_motion_in_some_rows_only_loses_no_sample(tmp_path, title, first):
+    motion = sparse(dict.fromkeys(range(first, N, 10), ",0.1,0.2,0.9"))
+    rows = [joined(at, 8, ",") + motion[at] for at in range(N)]
+    found = read_recording(older_openbci(tmp_path / "a.csv", rows, title))
+    assert (found.rate_hz, found.samples_uv.shape, found.warnings) == (250, (8, N), ())
+
+
+def test_a_ganglion_at_another_rate_has_four_channels(tmp_path):
+    rows = [f"{joined(at, 4)}, 0.0, 0.0, 0.0, 10:00:{at / 400:06.3f}" for at in range(N)]
+    found = read_recording(older_openbci(tmp_path / "a.txt", rows, rate_hz=400))
+    assert (found.samples_uv.shape, found.warnings) == ((4, N), ())

@@ -96,8 +96,9 @@ def openbci_gui(title: str, rate_hz: float | None, columns: Floats) -> Device | 
     """Before version 5 it wrote a counter, the electrodes, some sensors and perhaps the time."""
     width = len(columns)
     stated = re.search(r"(?i)number of channels\W+(\d{1,2})\b", title)
+    n_numbers = int(np.argmax([*(np.isnan(columns).mean(axis=1) > 0.5), True]))  # before the time
     fitting = (4,) if rate_hz in _GANGLION_RATES_HZ else (16, 8, 4)
-    n_eeg = int(stated[1]) if stated else next((n for n in fitting if n < width), width)
+    n_eeg = int(stated[1]) if stated else next((n for n in fitting if n < n_numbers), width)
     if not 0 < n_eeg < min(width, len(_NUMBERED) + 1):
         return None
     names = ["counter", *_NUMBERED[:n_eeg], *["-"] * (width - n_eeg - 1)]

@@ -1,6 +1,7 @@
 """What the top of a table says: its title lines, its columns and the program that wrote it."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
 from statistics import median
@@ -33,6 +34,7 @@ _RATE = re.compile(
 _RATE_IN_HEADING = re.compile(r"(?i)time\W+(\d+(?:\.\d+)?) ?hz")  # OpenViBE's
 _LABELS = re.compile(r"(?i)\blabels\s*:([^,]+)")  # Emotiv's older exports have no heading row
 _LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d{1,12})")
+_OPENBCI = re.compile(r"(?i)%(openbci|obci |first column = sampleindex)")
 _LONGEST_TITLE = 10_000
 _FEW_WORDS = 10
 _CLOCK_ROWS = 5000
@@ -56,7 +58,7 @@ class Head:
 
     @property
     def is_openbci(self) -> bool:
-        return "%openbci" in self.title.casefold()
+        return bool(_OPENBCI.search(self.title))
 
     def column(self, name: str) -> int | None:
         """Where the column of that name is, in lower case and without punctuation."""
@@ -66,7 +68,9 @@ class Head:
 
 def read_head(table: TextTable, options: ReadOptions) -> Head:
     above, samples = _split(table)
-    width = max(len(row.cells) for row in samples[:20])
+    # Slower sensors may add cells to some rows only. A lone long row is a damaged one.
+    lengths = [len(row.cells) for row in samples]
+    width = max(*lengths[:20], *(length for length, n in Counter(lengths).items() if n > 3), 0)
     numbers = np.array(
         [[table.number(cell) for cell in (row.cells + [""] * width)[:width]] for row in samples],
         float,

@@ -24,6 +24,7 @@ _MARKS = {
 _SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"MATLAB ", b"\x89HDF", b"\x93NUMPY", b"%PDF-", b"GDF ")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SEPARATORS = "\t;|, "  # in order of trust: a comma may be decimal, and a space padding
+_SPACED_COMMA = ", "
 _EMPTY = f"\0\n{_SEPARATORS}"
 _SAMPLED_ROWS = 200
 _LONGEST_NUMBER = 64
@@ -126,6 +127,8 @@ def _encoding(path: Path) -> str:
 
 def _cells(line: str, separator: str) -> list[str]:
     line = line.rstrip("\n")
+    if separator == _SPACED_COMMA:
+        return line.split(separator)
     if '"' in line:
         text = line.strip() if separator == " " else line
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -153,8 +156,16 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         widths = Counter(len(_cells(line, separator)) > 1 for line in later)
         if widths[True] > widths[False]:
-            return separator
+            is_spaced = separator == "," and sum(map(_has_decimal_commas, later)) > len(later) / 2
+            return _SPACED_COMMA if is_spaced else separator
     return ","
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """As in 7, 12,50, -3,25, where only a comma with a space after it ends a cell."""
+    cells = line.split(_SPACED_COMMA)
+    n_decimals = sum(bool(re.fullmatch(r"-?\d+,\d+", cell.strip())) for cell in cells)
+    return n_decimals > max(len(cells) / 2, 1)
 
 
 def _is_grouped(text: str, mark: str) -> bool:
