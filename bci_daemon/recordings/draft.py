@@ -31,6 +31,8 @@ _GAP_LABELS = (GAP_LABEL.casefold(), "bad boundary", "bad_acq_skip", "boundary",
 _SLOWEST_EEG_HZ = 32
 _JUDGED_SAMPLES = range(100, 100_000)  # fewer tell too little of what a channel is
 _FEW_LEVELS = 8
+_PACKET_SAMPLES = range(2, 33)
+_STILL_UV = 0.5  # less than an amplifier's own noise and drift
 
 
 @dataclass
@@ -67,6 +69,8 @@ class Draft:
             (roles[row], sides[row].astype(float)) for row in sides if roles[row] in FLAG_ROLES
         ]
         self.breaks |= find_gaps(flags, self.times_s, self.rate_hz)
+        for role, column in flags:
+            self.breaks |= _lost_packets(column) if role is Role.COUNTER else set()
         for row, column in sides.items():
             if roles[row] in TRIGGER_ROLES:
                 self.add_triggers(row, marked_runs(column, self.rate_hz, options))
@@ -94,6 +98,18 @@ class Draft:
         return events
 
 
+def _lost_packets(counter: Floats) -> set[int]:
+    """The gaps shown by a counter that gives one number to all the samples of a radio packet."""
+    starts = np.flatnonzero(np.diff(counter)) + 1
+    starts = starts[counter[starts] != 0]  # a Ganglion goes from 200 to 0, and then on from 101
+    if len(starts) < 3 or np.median(np.diff(starts)) not in _PACKET_SAMPLES:
+        return set()
+    packets = counter[starts] - counter[starts].min()
+    if np.median(np.diff(packets)) != 1:
+        return set()
+    return {int(starts[at]) for at in find_gaps([(Role.COUNTER, packets)])}
+
+
 def cut_short(kept_s: float, lost: str) -> str:
     return f"the file is cut short: {kept_s:.6g} s are whole, and {lost}"
 
@@ -114,6 +130,8 @@ def finish(path: Path, draft: Draft, options: ReadOptions) -> Recording:
             "in many"
         )
     factor = _scale_to_microvolts(path, draft, options) if layout.n_eeg else 1.0
+    if not options.channels:
+        _note_still_channels(draft)
     events = _within_recording(draft, _chosen(draft, _without_gap_marks(draft), options))
     breaks = tuple(sorted(index for index in draft.breaks if 0 < index < length))
     if breaks:
@@ -154,7 +172,8 @@ def _leave_out_non_eeg(path: Path, draft: Draft) -> None:
         for at, name in enumerate(layout.names[: layout.n_eeg])
         if not is_position(name) and _is_unlike_eeg(draft.values[at], layout.is_guess)
     ]
-    if others and len(others) == layout.n_eeg:
+    is_log = layout.is_guess and draft.rate_hz < _SLOWEST_EEG_HZ  # such as a list of cues
+    if layout.n_eeg and (is_log or len(others) == layout.n_eeg):
         raise no_eeg_error(path, layout.names)
     if others:
         listed = ", ".join(layout.names[at] for at in others)
@@ -184,6 +203,21 @@ def _is_unlike_eeg(row: Floats, is_guess: bool) -> bool:
         steps = np.diff(row)
         only_rises = bool(steps.min() >= 0 and np.count_nonzero(steps) > _FEW_LEVELS)
         return only_rises or counts_up(row) or (is_guess and len(np.unique(row)) < _FEW_LEVELS)
+
+
+def _note_still_channels(draft: Draft) -> None:
+    """Programs that number their channels number the motion sensors and the battery too."""
+    names = draft.layout.names[: draft.layout.n_eeg]
+    with np.errstate(all="ignore"):
+        still = [
+            name
+            for name, row in zip(names, draft.values, strict=False)
+            if not is_position(name) and row[: _JUDGED_SAMPLES.stop].std(dtype=float) < _STILL_UV
+        ]
+    if 0 < len(still) < len(names):
+        draft.warnings.append(
+            f"nearly flat, so unconnected or no EEG: {', '.join(still)}; --channels chooses"
+        )
 
 
 def _scale_to_microvolts(path: Path, draft: Draft, options: ReadOptions) -> float:

@@ -345,3 +345,37 @@ def test_a_ganglion_at_another_rate_has_four_channels(tmp_path):
     rows = [f"{joined(at, 4)}, 0.0, 0.0, 0.0, 10:00:{at / 400:06.3f}" for at in range(N)]
     found = read_recording(older_openbci(tmp_path / "a.txt", rows, rate_hz=400))
     assert (found.samples_uv.shape, found.warnings) == ((4, N), ())
+
+
+PACKETS = {
+    "0 once, then 101 to 200 twice": np.where(INDICES % 201, 101 + (INDICES % 201 - 1) // 2, 0),
+    "0 to 99 twice": INDICES // 2 % 100,
+    "twelve times each": 500 + INDICES // 12,
+}
+
+
+@pytest.mark.parametrize("kind", PACKETS)
+@pytest.mark.parametrize("loses", [False, True])
+def test_a_counter_of_packets_shows_the_loss_that_uneven_stamps_hide(tmp_path, kind, loses):
+    counter = PACKETS[kind]
+    columns = {"Sample Index": counter, **CENTRAL, "Timestamp": INDICES // 24 * 24 / 200}
+    lost = np.flatnonzero((counter == counter[1050]) & (abs(INDICES - 1050) < 20) & loses)
+    kept = {name: np.delete(column, lost) for name, column in columns.items()}
+    found = read_recording(write_table(tmp_path / "a.csv", kept, title="%Sample Rate = 200 Hz"))
+    assert found.breaks == tuple(lost[:1])
+
+
+def test_numbered_motion_sensors_are_pointed_out(tmp_path):
+    rows = [*EEG[:8], EEG[8] / 1000, ZEROS + 1]
+    columns = {"Time:250Hz": INDICES / 250} | {f"Channel {n}": row for n, row in enumerate(rows, 1)}
+    path = write_table(tmp_path / "a.csv", columns)
+    assert warns(read_recording(path), "no EEG: Channel 9, Channel 10;")
+    assert not warns(read_recording(path, ReadOptions(channels=("Channel 1", "Channel 9"))), "flat")
+
+
+def test_a_list_of_cues_is_no_recording(tmp_path):
+    cues = {"Time (s)": INDICES[:40] * 2.5, "Identifier": 768 + INDICES[:40] % 3}
+    write_table(tmp_path / "cues.csv", cues, separator=";")
+    write_table(tmp_path / "signal.csv", {"Time (s)": INDICES / 512, **CENTRAL}, separator=";")
+    (found,) = read_recordings([tmp_path])
+    assert found.channels == tuple(CENTRAL) and warns(found, "cues.csv has no EEG channel")
