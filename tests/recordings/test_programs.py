@@ -379,3 +379,42 @@ def test_a_list_of_cues_is_no_recording(tmp_path):
     write_table(tmp_path / "signal.csv", {"Time (s)": INDICES / 512, **CENTRAL}, separator=";")
     (found,) = read_recordings([tmp_path])
     assert found.channels == tuple(CENTRAL) and warns(found, "cues.csv has no EEG channel")
+
+
+@pytest.mark.parametrize("label", ["Channel {}", "{}"])
+def test_a_unicorn_is_known_between_another_programs_columns(tmp_path, label):
+    columns = {"Time:250Hz": INDICES / 250, "Epoch": INDICES // 32}
+    columns |= {label.format(n): row for n, row in enumerate(seventeen(INDICES), 1)}
+    columns |= {"Event Id": sparse({500: "769"}), "Event Date": sparse({500: "2.0"})}
+    found = read_recording(write_table(tmp_path / "a.csv", columns))
+    assert (found.channels, cues_of(found)) == (UNICORN_CHANNELS, [(2, 0, "769")])
+    np.testing.assert_allclose(found.samples_uv, EEG[:8] + 150_000, atol=0.02)
+
+
+def test_a_board_is_known_after_the_row_numbers_of_pandas(tmp_path):
+    rows = [INDICES % 256, *EEG[:8], *[ZEROS] * 13, 1.7e9 + INDICES / 250, 2 * (INDICES == 500)]
+    columns = {"": INDICES} | {str(at): row for at, row in enumerate(rows)}
+    found = read_recording(write_table(tmp_path / "a.csv", columns))
+    assert (found.channels[0], cues_of(found)) == ("Fp1", [(2, 0, "2")])
+    np.testing.assert_allclose(found.samples_uv, EEG[:8], atol=1e-4)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_channels_headed_by_bare_numbers(tmp_path, first):
+    columns = {str(first + at): row for at, row in enumerate(EEG[:4])}
+    found = read_recording(write_table(tmp_path / "a.csv", {"time": INDICES / 250} | columns))
+    assert (found.channels, found.samples_uv.shape[1]) == (tuple(columns), N)
+    assert warns(found, "taken for EEG")
+
+
+def test_a_table_without_a_counter_is_not_brainflows(tmp_path):
+    with pytest.raises(UserError, match="does not name its 8 columns"):
+        read_recording(brainflow(tmp_path / "a.txt", 256, EEG[9], [], n_eeg=5))
+
+
+@pytest.mark.parametrize("size", ["3", "1x3:512"])
+def test_openvibes_spectra_are_no_eeg_even_with_a_rate(tmp_path, size):
+    columns = {f"Time:{size}": INDICES / 16, "End Time": (INDICES + 1) / 16}
+    columns |= {f"C3:{at}.000000": row for at, row in enumerate(EEG[:3])}
+    with pytest.raises(UserError, match="spectra or features"):
+        read_recording(write_table(tmp_path / "a.csv", columns), ReadOptions(rate_hz=512))

@@ -63,7 +63,7 @@ def recognise(columns: Floats, more_of: Callable[[int], Floats]) -> Device | Non
         # With BrainFlow's two columns more, the validity flag is not relied on.
         names = (*UNICORN_CHANNELS, *UNICORN_COLUMNS[8:16], "-" if tail else "valid", *tail)
         return Device(names, UNICORN_RATE_HZ, UNICORN_RAIL_UV)
-    if has_clock and width in _BRAINFLOW_BOARDS:
+    if has_clock and width in _BRAINFLOW_BOARDS and not np.any(columns[0] % 1 > 0):
         return _brainflow(columns, measured_rate(more_of(width - 2)))
     return None
 

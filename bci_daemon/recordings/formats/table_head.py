@@ -32,6 +32,7 @@ _RATE = re.compile(
     r"\W+(?:eeg_)?(\d+(?:\.\d+)?)"
 )
 _RATE_IN_HEADING = re.compile(r"(?i)time\W+(\d+(?:\.\d+)?) ?hz")  # OpenViBE's
+_MATRIX_HEADING = re.compile(r"Time:[\dx:]+")  # its size, where a signal has its rate
 _LABELS = re.compile(r"(?i)\blabels\s*:([^,]+)")  # Emotiv's older exports have no heading row
 _LENGTH = re.compile(r"(?i)\bsamples\s*:\s*(\d{1,12})")
 _OPENBCI = re.compile(r"(?i)%(openbci|obci |first column = sampleindex)")
@@ -83,15 +84,20 @@ def read_head(table: TextTable, options: ReadOptions) -> Head:
     if _has_row_names(named, numbers):
         named = [Channel(""), *named]
     head = Head(named, samples[0].line, n_numbers, title, int(length[1]) if length else None)
+    if named and _MATRIX_HEADING.fullmatch(named[0].name) and not options.column_names:
+        raise NotEegError(
+            f"{table.path} holds OpenViBE's spectra or features, not its signal",
+            "Connect the CSV File Writer to the raw signal.",
+        )
     head = replace(head, stated_rate_hz=_stated_rate(head, numbers))
     if options.column_names:
         # One more column than the heading has may begin far down.
         most = max(width, len(named) + (len(options.column_names) == len(named) + 1))
         columns = (named + [Channel("")] * most)[:most]
         head = replace(head, channels=named_by_user(table.path, columns, options))
-    elif are_placeholders([one.name for one in named]) and (known := _known(table, head, numbers)):
+    elif known := _known(table, head, samples, numbers):
         head = known
-    elif named:
+    elif not all(one.name.isdecimal() for one in named if one.name):
         head = replace(head, channels=_by_content(named, samples, numbers))
     else:
         raise UserError(
@@ -132,11 +138,20 @@ def _split(table: TextTable) -> tuple[list[Row], list[Row]]:
         )
     usual = median(count for count in counts if count)
     first = next(index for index, count in enumerate(counts) if count > usual / 3)
-    cells = [cell.strip() for cell in rows[first].cells if cell.strip()]
-    if first == 0 and len(cells) > 2 and cells == [str(number) for number in range(len(cells))]:
-        first += len(rows) > first + 1  # pandas numbers the columns that have no names
-        return [], rows[first:]
+    if first == 0 and len(rows) > 1 and _numbers_columns(table, *rows[:2]):
+        first = 1
     return rows[:first], rows[first:]
+
+
+def _numbers_columns(table: TextTable, row: Row, below: Row) -> bool:
+    """Whether it is a heading such as 0,1,2,3 or time,1,2,3, though mostly of numbers."""
+    found = [cell.strip() for cell in row.cells if table.number(cell) is not None]
+    has_name = any(
+        cell.strip() and table.number(cell) is None and table.number(under) is not None
+        for cell, under in zip(row.cells, below.cells, strict=False)
+    )
+    first = int(has_name and found[0] == "1")
+    return len(found) > 2 and found == [str(first + at) for at in range(len(found))]
 
 
 def _headings(above: list[Row], width: int) -> list[Channel]:
@@ -191,21 +206,35 @@ def _by_content(channels: list[Channel], samples: list[Row], numbers: Floats) ->
     return judged
 
 
-def _known(table: TextTable, head: Head, numbers: Floats) -> Head | None:
-    """The head with the columns of a known program, if they fit one."""
+def _known(table: TextTable, head: Head, samples: list[Row], numbers: Floats) -> Head | None:
+    """The head with the columns of a known program, if those without real names fit one.
+
+    Another program may have put its own around them, such as a time or the rows' numbers.
+    """
+    width = numbers.shape[1]
+    named = (head.channels + [Channel("")] * width)[: max(width, len(head.channels))]
+    run = [at for at, one in enumerate(named) if one.name and are_placeholders([one.name])]
+    start, stop = (run[0], run[-1] + 1) if run else (0, width)
+    if not are_placeholders([one.name for one in named[start:stop]]):
+        return None
 
     def more_of(column: int) -> Floats:
         rows = (row for row in table.rows() if row.line >= head.first_line)
-        cells = (cell for row in islice(rows, _CLOCK_ROWS) for cell in row.cells[column:][:1])
+        cells = (
+            cell for row in islice(rows, _CLOCK_ROWS) for cell in row.cells[start + column :][:1]
+        )
         values = np.array([table.number(cell) for cell in cells], float)
         return values[np.isfinite(values)]
 
-    width = numbers.shape[1]
     if head.is_openbci:
-        device = openbci_gui(head.title, head.stated_rate_hz, numbers.T)
+        is_unnamed = are_placeholders([one.name for one in named])
+        columns = numbers.T[start:stop]
+        device = openbci_gui(head.title, head.stated_rate_hz, columns) if is_unnamed else None
     else:
-        device = recognise(numbers.T[: head.fewest_cells], more_of)
+        device = recognise(numbers.T[start : min(stop, head.fewest_cells)], more_of)
     if device is None:
         return None
     channels = [Channel(name, "" if name == "timestamp" else "uV") for name in device.columns]
-    return replace(head, channels=(channels + [Channel("")] * width)[:width], device=device)
+    named = _by_content(named, samples, numbers)
+    named[start:stop] = (channels + [Channel("")] * width)[: stop - start]
+    return replace(head, channels=named, device=device)
