@@ -418,3 +418,29 @@ def test_openvibes_spectra_are_no_eeg_even_with_a_rate(tmp_path, size):
     columns |= {f"C3:{at}.000000": row for at, row in enumerate(EEG[:3])}
     with pytest.raises(UserError, match="spectra or features"):
         read_recording(write_table(tmp_path / "a.csv", columns), ReadOptions(rate_hz=512))
+
+
+@pytest.mark.parametrize("rate_hz", [244, 250, 253.3])
+def test_a_muse_that_loses_packets_keeps_its_rate(tmp_path, rate_hz):
+    found = read_recording(mind_monitor(tmp_path / "a.csv", 1000 / rate_hz))
+    assert found.rate_hz == 256 and warns(found, f"{rate_hz} Hz, so samples may be missing")
+
+
+def test_the_first_muse_and_a_cap_with_its_electrodes_keep_their_own_rates(tmp_path):
+    cap = write_table(tmp_path / "cap.csv", {"time": INDICES / 250, **MUSE, **CENTRAL})
+    assert read_recording(cap).rate_hz == 250
+    assert read_recording(mind_monitor(tmp_path / "a.csv", 1000 / 220)).rate_hz == 220
+
+
+@pytest.mark.parametrize("start_s", [600, 3595])
+def test_timestamps_that_a_spreadsheet_cut_to_minutes_and_tenths(tmp_path, start_s):
+    tenths = ((start_s + INDICES / 256) * 10).astype(int) % 36_000
+    stamps = [f"{tenth // 600:02}:{tenth % 600 / 10:04.1f}" for tenth in tenths]
+    found = read_recording(write_table(tmp_path / "a.csv", {"TimeStamp": stamps, **CENTRAL}))
+    assert (found.rate_hz, found.breaks) == (256, ())
+
+
+def test_times_that_give_no_rate_are_not_called_absent(tmp_path):
+    path = write_table(tmp_path / "a.csv", {"TimeStamp": ["1/2/2020 10:00"] * N, **CENTRAL})
+    with pytest.raises(UserError, match=r"its column TimeStamp does not show one.*--rate"):
+        read_recording(path)

@@ -29,7 +29,8 @@ class _Board(NamedTuple):
 
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-_MUSE = ("TP9", "AF7", "AF8", "TP10")
+MUSE_RATE_HZ = 256.0
+MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
 _NUMBERED = tuple(f"ch{number}" for number in range(1, 17))
 _SYNTHETIC = _Board(
     "synthetic board", 250, (*UNICORN_CHANNELS, "F5", "F7", "F3", "F1", "F2", "F4", "F6", "F8")
@@ -37,8 +38,14 @@ _SYNTHETIC = _Board(
 # By number of columns, from BrainFlow's descriptions of its boards. Each has a counter, its
 # electrodes and, last, a timestamp and a marker. BrainFlow's own library does not load on a Pi.
 _BRAINFLOW_BOARDS = {
-    7: (_Board("Muse 2016", 256, _MUSE), _Board("Enophone", 250, ("A2", "A1", "C4", "C3"))),
-    8: (_Board("Muse", 256, _MUSE), _Board("BrainBit or Explore", 250, _NUMBERED[:4])),
+    7: (
+        _Board("Muse 2016", MUSE_RATE_HZ, MUSE_CHANNELS),
+        _Board("Enophone", 250, ("A2", "A1", "C4", "C3")),
+    ),
+    8: (
+        _Board("Muse", MUSE_RATE_HZ, MUSE_CHANNELS),
+        _Board("BrainBit or Explore", 250, _NUMBERED[:4]),
+    ),
     15: (_Board("Ganglion", 200, _NUMBERED[:4]),),
     24: (_Board("Cyton", 250, _CYTON),),
     32: (

@@ -23,7 +23,7 @@ from bci_daemon.recordings.channels import (
     no_eeg_error,
 )
 from bci_daemon.recordings.draft import Draft, cut_short
-from bci_daemon.recordings.formats.programs import Device
+from bci_daemon.recordings.formats.programs import MUSE_CHANNELS, MUSE_RATE_HZ, Device
 from bci_daemon.recordings.formats.table_body import Body, read_body
 from bci_daemon.recordings.formats.table_head import Head, read_head
 from bci_daemon.recordings.formats.text import TextTable
@@ -40,6 +40,7 @@ _USUAL_RATES_HZ = (20, 20_000)  # a thousand apart, so that one unit of time fit
 _NO_LABEL = ("n/a", "na", "nan", "none", "null", "[]", "-", "?")
 _NEAR_ROW_S = 60.0  # a listed time farther from its row is on another clock
 _SLACK_SAMPLES = 0.9  # for times that were rounded
+_HOUR_S = 3600
 _DAY_S = 86_400
 
 
@@ -102,9 +103,7 @@ def _in_seconds(stamps: Floats, column: Channel, options: ReadOptions) -> Floats
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) <= len(stamps) / 2:
         return None
-    first, times = stamps[known[0]], stamps[known]
-    if _DAY_S - 3600 < times.max() < _DAY_S and times[-1] < first:  # a time of day, past midnight
-        times = np.unwrap(times, period=_DAY_S)
+    first, times = stamps[known[0]], _unwrapped(stamps[known])
     times = timing.between_ticks(np.interp(np.arange(len(stamps)), known, times - first))
     per_unit = timing.measured_rate(times)
     if per_unit is None:
@@ -124,6 +123,15 @@ def _in_seconds(stamps: Floats, column: Channel, options: ReadOptions) -> Floats
     return None
 
 
+def _unwrapped(times: Floats) -> Floats:
+    """A time of day starts again at midnight, and one in minutes on the hour."""
+    if _DAY_S - _HOUR_S < times.max() < _DAY_S and times[-1] < times[0]:
+        return np.unwrap(times, period=_DAY_S)
+    if times.max() < _HOUR_S and np.any(np.diff(times) < 10 - _HOUR_S):
+        return np.unwrap(times, period=_HOUR_S)
+    return times
+
+
 def _rate(
     path: Path, head: Head, layout: Layout, body: Body, times_s: Floats | None, options: ReadOptions
 ) -> tuple[float, list[str]]:
@@ -141,7 +149,7 @@ def _rate(
             return set_hz, [f"read at its timestamps' {set_hz:g} Hz, not the usual {rate_hz:g} Hz"]
         return rate_hz, [f"read at {rate_hz:g} Hz, but its timestamps give {measured_hz:.4g} Hz"]
     if measured_hz:
-        return timing.rate_from_timestamps(measured_hz)
+        return _rate_by_clock(head, layout, measured_hz)
     if layout.is_unicorn:
         return UNICORN_RATE_HZ, [
             "taken for a Unicorn's eight positions at 250 Hz (--rate overrides)"
@@ -151,10 +159,24 @@ def _rate(
         if turn in (INSIGHT_RATE_HZ, 2 * INSIGHT_RATE_HZ):
             said = f"taken as {turn:g} Hz: an Emotiv's counter restarts every second"
             return turn, [f"{said} (--rate overrides)"]
+    lack = "has no column of times to tell it by"
+    if clocks := layout.having(Role.TIME):
+        lack = f"its column {head.channels[clocks[0]].name} does not show one"
     raise (UserError if Role.EEG in layout.roles else NotEegError)(
-        f"{path} states no sampling rate, and has no column of times to tell it by",
+        f"{path} states no sampling rate, and {lack}",
         "Give it with --rate, as in --rate 250.",
     )
+
+
+def _rate_by_clock(head: Head, layout: Layout, measured_hz: float) -> tuple[float, list[str]]:
+    """A Muse's stamps come in bursts that hide a lost packet, so losses look like a slower rate."""
+    electrodes = {head.channels[row].name.removeprefix("RAW_") for row in layout.having(Role.EEG)}
+    if electrodes == set(MUSE_CHANNELS) and 0.9 < measured_hz / MUSE_RATE_HZ < 0.995:
+        return MUSE_RATE_HZ, [
+            f"read at a Muse's {MUSE_RATE_HZ:g} Hz, but its timestamps give {measured_hz:.4g} Hz, "
+            "so samples may be missing (--rate overrides)"
+        ]
+    return timing.rate_from_timestamps(measured_hz)
 
 
 def _add_epoch_joins(draft: Draft, epochs: Floats) -> None:

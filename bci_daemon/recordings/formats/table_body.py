@@ -177,6 +177,8 @@ def _seconds(cell: str) -> float | None:
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:
+        if re.fullmatch(r"\d\d:\d\d[.,]\d+", cell):  # Excel saves only 59:59.9 of a timestamp
+            cell = f"0:{cell}"
         clock = re.search(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", cell.replace(",", "."))
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3]) if clock else None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
