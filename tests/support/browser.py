@@ -3,7 +3,9 @@
 import os
 import shutil
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
+from weakref import WeakKeyDictionary
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -14,6 +16,7 @@ LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
 PHONE = {"width": 360, "height": 640}
 ACCEPT = "Nobody here is at risk"  # the button under the warning about seizures
+DOUBLE_CLICK_S = 1.0
 OFFLINE = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*",
@@ -38,6 +41,7 @@ CLICK = """async (button, [detail, atMs]) => {
 }"""
 
 expect.set_options(timeout=1000 * PATIENCE_S)
+_pressed_s = WeakKeyDictionary()  # by page
 
 
 @contextmanager
@@ -85,9 +89,10 @@ def virtual_desktop(browser):
 
 
 def press(page, name):
-    """A test is quicker than a hand, so a click elsewhere parts this one from the one before."""
-    page.dispatch_event("body", "click", {"detail": 1})
+    """No sooner after the last press than a hand would, or the two could be a double click."""
+    time.sleep(max(0, _pressed_s.get(page, 0) + DOUBLE_CLICK_S - time.monotonic()))
     page.get_by_role("button", name=name, exact=True).click()
+    _pressed_s[page] = time.monotonic()
 
 
 def click_twice(page, name, then, is_counted=False):
