@@ -20,6 +20,7 @@ _LEAST_PROBABILITY = 1e-3  # no single window can rule a class out
 _RECENT_WEIGHT = 0.3  # of the newest window, in the average that releases a command
 _WINDOWS_FOR_REST = 4
 _SWITCH_OPEN = 0.9  # the belief in rest that ends a press
+_CLEAR_PROBABILITY, _CLEAR_WINDOWS = 0.98, 30  # a thought as clear and long as can be asked for
 
 
 class Outcome(Enum):
@@ -116,6 +117,15 @@ class Belief:
         self.shares = [weight / total for weight in weights]
 
 
+def _within_reach(n_classes: int, *, by_gaze: bool) -> float:
+    """The log-odds that a clear thought brings. Belief levels off, however long that lasts."""
+    belief = Belief(n_classes, rest=0, by_gaze=by_gaze)
+    doubt = (1 - _CLEAR_PROBABILITY) / (n_classes - 1)
+    for _ in range(_CLEAR_WINDOWS):
+        belief.update([doubt] * (n_classes - 1) + [_CLEAR_PROBABILITY])
+    return math.log(belief.shares[-1] / (1 - belief.shares[-1]))
+
+
 class EvidenceVote:
     """A command wins once the log-odds of the belief in it reach the threshold.
 
@@ -137,12 +147,14 @@ class EvidenceVote:
         self._threshold = threshold
         self._is_switch = is_switch
         self._by_gaze = by_gaze
+        self._most_asked = max(threshold, _within_reach(len(classes), by_gaze=by_gaze))
         self.demand({})
         self.reset()
 
     def demand(self, log_odds: Mapping[str, float]) -> None:
-        thresholds = [self._threshold + log_odds.get(word, 0.0) for word in self._classes]
-        self._needed = [1 / (1 + math.exp(-threshold)) for threshold in thresholds]
+        """On top of a strict threshold, the whole demand could never be met."""
+        asked = [self._threshold + log_odds.get(word, 0.0) for word in self._classes]
+        self._needed = [1 / (1 + math.exp(-min(each, self._most_asked))) for each in asked]
 
     def reset(self) -> None:
         self._windows = 0
