@@ -35,6 +35,14 @@ def test_a_higher_threshold_decides_later():
     assert waits == sorted(set(waits))
 
 
+@pytest.mark.parametrize(("by_gaze", "threshold"), [(False, 4.8), (True, 4.2)])
+def test_a_demand_on_a_strict_threshold_can_be_met_by_a_clear_thought_only(by_gaze, threshold):
+    for probability, winner in ((0.99, LEFT), (0.96, None)):
+        vote = EvidenceVote(CLASSES, threshold, by_gaze=by_gaze)
+        vote.demand({"left": 1.5})  # as the menu asks for More, which leads to Help
+        assert feed(vote, sure(LEFT, probability), 40)[-1] == winner
+
+
 def test_one_certain_window_decides_nothing():
     vote = EvidenceVote(CLASSES, 0)
     feed(vote, sure(REST), 10)

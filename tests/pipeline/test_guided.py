@@ -18,7 +18,6 @@ from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Pipeline
 from bci_daemon.reasons import Kind, Reason
 from bci_daemon.stream import Echo, Ranges
-from bci_daemon.training.thresholds import untried_vote
 from tests.support.toy import CLASSES, INFO, toy_model
 
 MODEL = toy_model()
@@ -219,19 +218,6 @@ def test_more_evidence_is_asked_where_the_ways_part():
         return [d.chosen for d in person.think("left", 8, sureness=0.7)].index("left") / 10
 
     assert heard_after_s(["left"]) < heard_after_s(["forward", "left"])
-
-
-@pytest.mark.parametrize(("paradigm", "threshold"), [("motor-imagery", 4.8), ("ssvep", 4.2)])
-@pytest.mark.parametrize("words", [SWITCH, THREE], ids="-".join)
-def test_a_strict_budget_leaves_help_within_reach(words, paradigm, threshold):
-    person = Person(words)
-    model = person.pipeline.model
-    changes = {"paradigm": paradigm, "vote": untried_vote("evidence", threshold)}
-    model.card = model.card.model_copy(update=changes)
-    vote = model.make_vote(Settings().vote)
-    vote.demand({words[0]: 1.5})  # as the menu asks for More, which leads to Help
-    clear = np.where(np.array(person.classes) == words[0], 0.99, 0.01 / len(words))
-    assert [vote.update(clear).word for _ in range(40)][-1] == words[0]
 
 
 def through_a_dead_word(person, dead, name):
