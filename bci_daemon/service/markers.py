@@ -61,7 +61,10 @@ class Markers:
         self._write(probe=True)
 
     def store(self, wanted: set[Marker], now_s: float) -> None:
-        if wanted != self._wanted or (self.trouble and now_s - self._tried_s >= _RETRY_S):
+        # A `bci reset` that cannot find this daemon removes the file, but releases nothing here.
+        gone = {each for each in wanted & self.on_disk if not os.path.lexists(self._folder / each)}
+        self.on_disk -= gone
+        if gone or wanted != self._wanted or (self.trouble and now_s - self._tried_s >= _RETRY_S):
             self._wanted, self._tried_s = wanted, now_s
             self._write(probe=bool(self.trouble))
 

@@ -57,6 +57,17 @@ async def test_a_stop_that_cannot_be_stored_says_so_and_is_stored_as_soon_as_it_
         assert rig.daemon.snapshot.warnings == ()
 
 
+@pytest.mark.parametrize(("operation", "kind"), [("stop", "stopped"), ("disarm", "disarmed")])
+async def test_a_stop_whose_file_is_removed_behind_the_daemon_still_lasts(operation, kind):
+    async with Rig().running() as rig:
+        await rig.ask(operation)
+        shutil.rmtree(state_folder())
+        await asyncio.sleep(0.2)
+    async with Rig().running() as rig:
+        await asyncio.sleep(8)
+        assert (await rig.ask("status"))["reason_kind"] == kind
+
+
 async def test_a_daemon_that_could_not_store_a_stop_does_not_arm_by_itself():
     probe = state_folder() / "probe"
     probe.mkdir(parents=True)  # fails the daemon's trial write, even for root
