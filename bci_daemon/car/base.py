@@ -10,7 +10,7 @@ from bci_daemon.stream import Ranges
 
 LEASE_S = 0.25
 MAX_DUTY = 0.8  # the firmware gives no more, whatever is asked
-_IDLING_BELOW = 0.05  # such a speed sets a wheel's direction, and is not meant to turn it
+IDLING_BELOW = 0.05  # such a speed sets a wheel's direction, and is not meant to turn it
 NOT_CONNECTED = Reason(Kind.NO_CAR, "the car is not connected")
 LATE = Reason(Kind.CAR_LATE)
 
@@ -24,7 +24,7 @@ def bounded_wheels(left: float, right: float, limit: float = 1.0) -> tuple[float
 
 def duty_for(speed: float, min_duty: float) -> float:
     """Skips the duties at which the motors only hum, so that slow is slow and not still."""
-    if abs(speed) < _IDLING_BELOW:
+    if abs(speed) < IDLING_BELOW:
         return speed
     return math.copysign(min_duty, speed) + speed * (1 - min_duty / MAX_DUTY)
 

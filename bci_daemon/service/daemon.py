@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bci_daemon.car.base import Car
+from bci_daemon.car.base import IDLING_BELOW, Car
 from bci_daemon.car.factory import make_car
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
@@ -367,7 +367,7 @@ class Daemon:
         self.pipeline.set_can_store_stop(self._markers.trouble is None)
 
     def _reason(self) -> Reason | None:
-        blocked = self.decision.command == "forward" and self._actuator.status().obstacle
+        blocked = min(self.decision.wheels) >= IDLING_BELOW and self._actuator.status().obstacle
         return self.pipeline.reason or (Reason(Kind.OBSTACLE) if blocked else None)
 
     def _all_warnings(self) -> tuple[str, ...]:

@@ -67,6 +67,15 @@ async def test_an_obstacle_is_a_reason_but_does_not_strand_the_person():
         assert (await rig.ask("status"))["reason"] == ""
 
 
+async def test_an_obstacle_is_also_the_reason_when_it_blocks_the_run_after_a_turn():
+    async with Rig(steering={"mode": "guided"}).running() as rig:
+        rig.car.status = lambda: CarStatus(obstacle=True)
+        await rig.drive("left")
+        assert rig.daemon.snapshot.reason is None
+        await rig.until_told("obstacle")
+        assert rig.daemon.decision.command == "left"
+
+
 @pytest.mark.parametrize("order", [("headset", "car"), ("car", "headset")])
 async def test_devices_may_arrive_in_any_order_however_late(order):
     rig = Rig()
