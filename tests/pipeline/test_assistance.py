@@ -142,13 +142,13 @@ def test_a_turn_is_timed_by_the_configured_quarter_turn():
 
 
 @pytest.mark.parametrize("sonars", [True, False], ids=["open floor", "no sonars"])
-def test_where_the_person_aims_a_turn_back_is_a_smaller_correction(sonars):
+def test_where_the_person_aims_a_turn_and_a_turn_back_make_a_fine_one(sonars):
     drive = Drive(None, seed=None, sonars=sonars)
     assert drive.ways == ["forward", "left", "right"]
     drive.go("left")
     assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(60, abs=2)
     drive.go("right")
-    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(15, abs=2)
+    assert math.degrees(drive.car.pose.heading_rad) == pytest.approx(-15, abs=2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -237,7 +237,7 @@ def test_a_sonar_that_dies_ends_the_move_and_leaves_short_ones(sonar, report):
     drive.faults[sonar] = report
     assert drive.finish() == []
     assert drive.ways == (["forward"] if sonar == "front" else ["forward", sonar])
-    assert drive.assistance.ways()[0].travel_m == 0.6
+    assert drive.assistance.ways()[0].travel_m == 0.5
 
 
 def test_a_front_sonar_that_sticks_at_far_ends_the_move():

@@ -25,10 +25,10 @@ _SHORTEST_RUN_M = 0.1
 _BACKWARD_M = 0.2  # no sonar looks behind
 
 # Without sonars, and on open floor, the person aims the car, so its turns are smaller.
-_BLIND_RUN_M = 0.6
+_BLIND_RUN_M = 0.5
 _BLIND_RUN_AFTER_TURN_M = 0.45
 _AIMING_TURN_DEG = 60.0
-_CORRECTION_DEG = 45.0  # a turn back is smaller, so that the two together make a fine one
+_TURN_BACK_DEG = 75.0  # it differs, so that the two together make a fine turn
 
 # Ranges count from the car's rim.
 _CAR_RADIUS_M = 0.1
@@ -174,8 +174,8 @@ class Assistance:
         if self.is_between_walls:
             turn_deg = 90.0
         else:
-            overshot = side * self._last_turn_deg < 0
-            turn_deg = _CORRECTION_DEG if overshot else _AIMING_TURN_DEG
+            turns_back = side * self._last_turn_deg < 0
+            turn_deg = _TURN_BACK_DEG if turns_back else _AIMING_TURN_DEG
         travel_m = self._expected_m(self._sides[side], turned=True)
         return Move(_SIDE_NAMES[side], side * turn_deg, travel_m)
 
