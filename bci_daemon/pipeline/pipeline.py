@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from bci_daemon.config.schema import Settings
-from bci_daemon.errors import ConfigError
+from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.pipeline.control.assistance import STILL, Wheels
 from bci_daemon.pipeline.control.gate import Event, Gate, Origin, Permission, State
 from bci_daemon.pipeline.control.menu import WAKE, Menu
@@ -40,6 +40,17 @@ class Decision:
     parked: bool = False
     menu: Menu = field(default_factory=Menu)
     chosen: str | None = None  # the menu's item, in the one decision that chose it
+
+
+def _check_shape(chunk: Chunk, n_channels: int) -> None:
+    """Samples with rows and columns swapped would otherwise be read without complaint."""
+    shape = getattr(chunk.samples_uv, "shape", None)
+    if shape is None or shape[:-1] != (n_channels,):
+        found = "are no array" if shape is None else f"have the shape {shape}"
+        raise UserError(
+            f"The chunk's samples {found}",
+            f"Give a NumPy array with one row for each of the stream's {n_channels} channels.",
+        )
 
 
 class Pipeline:
@@ -160,6 +171,8 @@ class Pipeline:
         return self.settings.safety.unfit_speed if capped else 1.0
 
     def push(self, delivery: Chunk | HeadsetCommand, now_s: float | None = None) -> list[Decision]:
+        if isinstance(delivery, Chunk) and self.info:
+            _check_shape(delivery, len(self.info.channels))
         return [self.decide(analyse(), now_s) for analyse in self.accept(delivery, now_s)]
 
     def accept(self, delivery: Chunk | HeadsetCommand, now_s: float | None) -> list[Analysis]:

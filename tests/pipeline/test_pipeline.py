@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bci_daemon.config.schema import Settings
-from bci_daemon.errors import ConfigError
+from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.pipeline.control.gate import Event, Origin, State
 from bci_daemon.pipeline.decoding.decoders import Reading
 from bci_daemon.pipeline.pipeline import Pipeline
@@ -68,6 +68,13 @@ def test_another_rate_is_resampled(rate_hz):
 def test_too_low_a_rate_is_refused_by_name():
     with pytest.raises(ConfigError, match=r"rate of 50 Hz.*trained at 250 Hz"):
         replay([], replace(INFO, rate_hz=50))
+
+
+@pytest.mark.parametrize("spoil", [np.transpose, np.ravel, np.ndarray.tolist, lambda uv: uv[:4]])
+def test_samples_of_the_wrong_shape_are_refused(spoil):
+    pipeline = Pipeline.for_replay(toy_model(), Settings(), INFO)
+    with pytest.raises(UserError, match="one row for each of the stream's 8 channels"):
+        pipeline.push(Chunk(spoil(toy_signal([("rest", 1)]))))
 
 
 def test_a_missing_channel_is_named():
