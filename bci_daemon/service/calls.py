@@ -40,9 +40,9 @@ class Call:
 class Calls:
     """A call stands until a helper answers it, even if its cause has passed."""
 
-    def __init__(self, *, unanswered: bool) -> None:
+    def __init__(self, *, unanswered: bool, in_use: bool) -> None:
         self.call: Call | None = None
-        self._in_use = False
+        self.in_use = in_use  # the car was armed, and no helper has stopped or disarmed it since
         self._held_s = 0.0  # in this spell of trouble, without its short breaks
         self._was_held = False
         self._last_held_s = -math.inf
@@ -60,19 +60,19 @@ class Calls:
     def begin_afresh(self) -> None:
         """For another person."""
         self.call, self._held_s = None, 0.0
-        self._in_use = self._was_held = False
+        self.in_use = self._was_held = False
         self._called_for.clear()
 
     def watch(self, pipeline: Pipeline, now_s: float, *, moving: bool) -> None:
         """Call for someone who cannot. A car that nobody has armed has nobody in it to call for."""
         gate, after_s = pipeline.gate, pipeline.settings.help.trouble_after_s
-        lapsed = self._in_use and gate.permission is Permission.NOT_GIVEN
-        self._in_use = lapsed or gate.permission is Permission.GIVEN
+        lapsed = self.in_use and gate.permission is Permission.NOT_GIVEN
+        self.in_use = lapsed or gate.permission is Permission.GIVEN
         # Parked, someone may be asleep, and then rest never wins a vote.
         well = gate.state is State.ARMED or (gate.parked and not (gate.trouble or lapsed))
-        if well or not self._in_use:
+        if well or not self.in_use:
             self._was_held = False
-            if moving or not self._in_use or now_s - self._last_held_s >= _RECOVERED_S:
+            if moving or not self.in_use or now_s - self._last_held_s >= _RECOVERED_S:
                 self._held_s = 0.0
                 self._called_for.discard(Caller.TROUBLE)
         else:
@@ -84,9 +84,7 @@ class Calls:
         battery_percent = pipeline.battery_percent
         if battery_percent is not None and battery_percent >= _CHARGED_PERCENT:
             self._called_for.discard(Caller.BATTERY)
-        elif (
-            battery_percent is not None and battery_percent <= LOW_BATTERY_PERCENT and self._in_use
-        ):
+        elif battery_percent is not None and battery_percent <= LOW_BATTERY_PERCENT and self.in_use:
             self._begin_once(Caller.BATTERY, "the headset's battery is low")
 
     async def ring(

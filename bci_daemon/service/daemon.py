@@ -94,7 +94,7 @@ class Daemon:
         self._markers = Markers(self.state_folder)
         stored = self._markers.on_disk
         if driver.follows_another:
-            stored = (stored | {Marker.DISARMED}) - {Marker.PARKED, Marker.CALLING}
+            stored = (stored | {Marker.DISARMED}) - {Marker.PARKED, Marker.CALLING, Marker.IN_USE}
         permission = Permission.stored(
             stopped=Marker.STOPPED in stored,
             withdrawn=Marker.DISARMED in stored and not helper_arms,
@@ -108,7 +108,7 @@ class Daemon:
         )
         self.pipeline.set_can_store_stop(self._markers.trouble is None)
         self.decision = Decision(0.0, State.DISARMED, "starting")
-        self._calls = Calls(unanswered=Marker.CALLING in stored)
+        self._calls = Calls(unanswered=Marker.CALLING in stored, in_use=Marker.IN_USE in stored)
         self.clock = clock
         self._listeners: list[Listener] = []
         self._warnings: dict[str, str] = {}
@@ -146,6 +146,8 @@ class Daemon:
         for number, companion in enumerate(companions):
             self._tasks.start(f"companion {number}", companion(self))
         await self._tasks.until_ended(_CLOSING_S)
+        self._calls.in_use = False  # it was asked to end, so a helper is at hand
+        self._store(self.clock())
 
     def shut_down(self) -> None:
         self._tasks.end()
@@ -362,6 +364,7 @@ class Daemon:
             Marker.DISARMED: permission.withdrawn,
             Marker.PARKED: self.decision.parked,
             Marker.CALLING: self._calls.call,
+            Marker.IN_USE: self._calls.in_use,
         }
         self._markers.store({marker for marker, true in facts.items() if true}, now_s)
         self.pipeline.set_can_store_stop(self._markers.trouble is None)

@@ -20,6 +20,7 @@ class Marker(StrEnum):
     DISARMED = "disarmed"  # by a helper
     PARKED = "parked"
     CALLING = "calling"
+    IN_USE = "in-use"  # after a crash, someone may still be in the chair
 
 
 def write_marker(folder: Path, name: str, *, present: bool) -> None:

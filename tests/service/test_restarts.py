@@ -166,3 +166,41 @@ async def test_a_low_battery_calls_once_though_its_figure_wavers():
             calls.append(rig.daemon.snapshot.call and rig.daemon.snapshot.call.cause)
             await rig.ask("answer")
         assert calls == [None, "battery", None, None]
+
+
+async def crash_while(doing):
+    with pytest.raises(ZeroDivisionError):
+        async with Rig().running() as rig:
+            await rig.drive()
+            await doing(rig)
+            rig.daemon.poll = lambda: 1 / 0
+            await asyncio.sleep(1)
+
+
+@pytest.mark.parametrize(
+    ("before", "auto_arm", "has_headset", "calls"),
+    [
+        ("status", True, False, True),
+        ("status", False, True, True),
+        ("status", True, True, False),
+        ("disarm", True, False, False),
+        ("stop", True, False, False),
+    ],
+)
+async def test_whoever_a_crash_leaves_stranded_is_called_for(before, auto_arm, has_headset, calls):
+    await crash_while(lambda rig: rig.ask(before))
+    rig = Rig(help={"trouble_after_s": 20}, safety={"auto_arm": auto_arm})
+    rig.headset.present = has_headset
+    async with rig.running():
+        await asyncio.sleep(25)
+        assert bool(rig.daemon.snapshot.call) == calls
+
+
+async def test_after_an_orderly_end_nobody_is_taken_to_be_in_the_chair():
+    async with Rig().running() as rig:
+        await rig.drive()
+    rig = Rig(help={"trouble_after_s": 20})
+    rig.headset.present = False
+    async with rig.running():
+        await asyncio.sleep(25)
+        assert rig.daemon.snapshot.call is None
