@@ -40,6 +40,12 @@ def test_importing_the_package_loads_none_of_them():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 
+def test_a_closed_input_is_an_empty_one():
+    command = ["sh", "-c", '"$0" -m bci_daemon consent p01 <&-', sys.executable]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.stderr.splitlines()[-1].startswith("bci: No consent was noted")
+
+
 @pytest.mark.parametrize("flag", ["--version", "--help"])  # written on leaving, and at once
 def test_output_to_a_full_disk_gets_one_message(flag):
     with open("/dev/full", "w") as full:  # noqa: PTH123

@@ -27,6 +27,8 @@ def _run() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without µ must not cost a result
         sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.stdin is None:  # it was closed, which every command takes for an empty input
+        sys.stdin = os.fdopen(os.open(os.devnull, os.O_RDONLY))
     try:
         _command()
     except KeyboardInterrupt:  # Typer does the same, once it has been imported
