@@ -33,6 +33,7 @@ def use(
         chosen, *_ = [asker(action="use", person=name) for asker in askers]
         who = _who(chosen["person"], chosen["model"]) if name else "The config says who drives"
         _show([f"{who}, once the daemon starts."])
+        _show([f"warning: {chosen['notice']}"] if chosen["notice"] else [])
         return
     status = answer["status"]
     _show([f"{_who(status['person'], status['model'] and status['model']['path'])}."])

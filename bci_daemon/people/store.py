@@ -67,8 +67,9 @@ class Store:
                 name = self.find(request.person).name if request.person else None
                 choice = Choice.stored_in(self.state_folder).of(name)
                 choice.store_in(self.state_folder)
-                model = find_driver(self._config_here, choice).model if name else None
-                return {"person": name, "model": model and model.name}
+                driver = find_driver(self._config_here, choice) if name else None
+                model, notice = (driver.model, driver.notice) if driver else (None, None)
+                return {"person": name, "model": model and model.name, "notice": notice}
             case "has-consented" | "consent":
                 person = Person.named(request.person, self.folder)
                 if request.action == "consent":

@@ -141,8 +141,15 @@ class Person:
         return os.access(self.folder / _CHOSEN_FILE, os.F_OK)
 
     def chosen_model(self) -> Path | None:
+        """Raises UserError if another model has taken its place, as `--out` can make it."""
         name = _read_texts(self.folder / _CHOSEN_FILE, "chosen").get("model")
-        return self.folder / name if name else None
+        path = self.folder / name if name else None
+        if path and os.access(path, os.R_OK) and not self.owns(path):
+            raise UserError(
+                f"{path} is no longer the model that was made for {self.name}",
+                f"Make another with `bci people {shlex.quote(self.name)} --train`, and choose it.",
+            )
+        return path
 
     def choose_model(self, path: Path | None) -> None:
         """With None they have no model, until another is chosen."""

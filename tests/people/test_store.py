@@ -64,6 +64,16 @@ def test_a_model_in_the_config_drives_only_for_its_own_person(tmp_path):
     assert driver_for(copy) == ("p01", "copy")  # the config has the later word
 
 
+def test_a_chosen_model_that_another_persons_has_replaced_does_not_drive(tmp_path, capsys):
+    first, second, path = stored("p01"), stored("p02", "two"), tmp_path / "model.onnx"
+    first.choose_model(train_into(path, first))
+    assert driver_for(person="p01") == ("p01", "model")
+    train_into(path, second, second.model_path("two").read_bytes())
+    assert driver_for(person="p01") == ("p01", None)
+    use("p01")
+    assert "no longer the model that was made for p01" in capsys.readouterr().out
+
+
 def test_what_the_release_stored_is_found_under_its_person(capsys):
     shutil.copytree(ROOT / "tests/released/stored/data/bci", folders.data_folder())
     people(as_json=True)
