@@ -291,15 +291,22 @@ def was_forgotten(model: Path, store: Path | None) -> bool:
 
 
 @contextmanager
-def writing_model(model: Path, content: bytes, recordings: Iterable[Path]) -> Iterator[None]:
+def writing_model(
+    model: Path, content: bytes, recordings: Iterable[Path], graph: Path | None = None
+) -> Iterator[None]:
     """Write a model within this, so that forgetting anyone whom it was trained on removes it.
 
     It is noted before it exists, and refused if one of them was forgotten during the training.
+    A ready `graph` that it is made of counts as a recording of whomever that was trained on.
     """
     model, paths = model.parent.resolve() / model.name, [path.absolute() for path in recordings]
     with ExitStack() as stack:
-        homes = sorted({path.resolve().parent.parent for path in paths})
-        people = [Person(home) for home in homes if os.access(home / CONSENT_FILE, os.F_OK)]
+        homes = {path.resolve().parent.parent for path in paths}
+        if graph:
+            near = {None, *(home.parent.parent for home in homes if home.parent.name == "people")}
+            homes |= {one.folder.resolve() for store in near for one in owners_of(graph, store)}
+            homes.add(graph.resolve().parent.parent)
+        people = [Person(home) for home in sorted(homes) if os.access(home / CONSENT_FILE, os.F_OK)]
         for person in people:
             stack.enter_context(person.kept_from_forgetting())
         for path in [*paths, *map(Path.resolve, paths)]:

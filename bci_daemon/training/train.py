@@ -42,7 +42,8 @@ def train_model(
     path = Path(path)
     check_writable(path)
     options = options or TrainOptions()
-    if options.method and Path(name_of(options.method)).resolve() == path.resolve():
+    own = Path(name_of(options.method)) if options.method else None
+    if own and own.resolve() == path.resolve():
         raise UserError(f"The model would overwrite your graph {path}", "Give it another name.")
     recordings, options = completed(recordings, options)
     # The matrices are small: more threads only spin.
@@ -50,7 +51,8 @@ def train_model(
         train = train_on_flashes if keys_flash(recordings, options.paradigm) else _train
         result, content = train(recordings, path, options, progress)
     if content:
-        with writing_model(path, content, [recording.path for recording in recordings]):
+        graph = own if own and own.is_file() else None
+        with writing_model(path, content, [recording.path for recording in recordings], graph):
             write_output(content, path)
     progress("done", 1.0)
     return result

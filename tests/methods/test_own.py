@@ -1,6 +1,7 @@
 """A user's own estimator or graph, under the same splits and the same verdict as ours."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from bci_daemon.training.methods.registry import check_name, make_method
 from tests.support.drift import CHANNELS, RATE_HZ, cued, rounds, with_rhythms
 from tests.support.files import write_edf
 from tests.support.models import calibration, simulated_model
+from tests.support.people import stored
 
 WORDS = ("left", "right")
 TASK = Task("motor-imagery", RATE_HZ, CHANNELS, names=(("rest",), ("left",), ("right",)))
@@ -126,6 +128,16 @@ def test_a_graph_from_elsewhere_is_validated_and_given_a_card(recording, tmp_pat
     assert card.fit and result.held_out.balanced_accuracy == 1
     assert (card.signal.bands_hz, card.signal.window_samples) == (((8, 14),), 128)
     assert "only if it was not trained on these recordings" in result.warnings[0]
+
+
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_persons_graph_under_a_new_card_is_forgotten_with_them(recording, tmp_path, is_copy):
+    person, graph = stored("p01"), their_graph(tmp_path)
+    own = shutil.copy(graph.path, person.model_path("theirs"))
+    result = train(recording, tmp_path, graph if is_copy else replace(graph, path=own))
+    assert result.path.exists()
+    person.forget()
+    assert not result.path.exists()
 
 
 def test_a_graph_is_never_overwritten_by_its_model(recording, tmp_path):
