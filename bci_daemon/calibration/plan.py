@@ -240,7 +240,8 @@ class _Planner:
 
     def sitting(self, settings: CalibrationSettings, rung: int | None = None) -> SittingPlan:
         if settings.preset == "ladder":
-            settings, rung = self._with_own_tasks(settings), self._allowed_rung(rung)
+            settings = self._with_own_tasks(settings)
+            rung = self._allowed_rung(rung, settings.manner)
         elif rung:
             raise UserError("Only the ladder has rungs", "Add --preset ladder, or drop --rung.")
         cues = choose_cues(settings, self._request.refresh_hz, rung or 1)
@@ -288,14 +289,17 @@ class _Planner:
                 sittings.append(self.sitting(self.chosen.model_copy(update=changes)))
         return sorted(sittings, key=lambda sitting: seconds_of(sitting.segments))
 
-    def _ladder(self) -> Ladder:
-        return Ladder.of(self.person, simulated=self.simulated) if self.person else Ladder()
+    def _ladder(self, manner: str) -> Ladder:
+        if self.person is None:
+            return Ladder()
+        return Ladder.of(self.person, manner, simulated=self.simulated)
 
     def _with_own_tasks(self, settings: CalibrationSettings) -> CalibrationSettings:
-        return settings.model_copy(update={"tasks": self._ladder().tasks | settings.tasks})
+        tasks = self._ladder(settings.manner).tasks | settings.tasks
+        return settings.model_copy(update={"tasks": tasks})
 
-    def _allowed_rung(self, wanted: int | None) -> int:
-        highest = self._ladder().next_rung
+    def _allowed_rung(self, wanted: int | None, manner: str) -> int:
+        highest = self._ladder(manner).next_rung
         if wanted and wanted > highest:
             raise UserError(
                 f"Rung {wanted} comes after rung {wanted - 1} has been passed",

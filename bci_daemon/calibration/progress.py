@@ -32,11 +32,11 @@ class Ladder(BaseModel):
     tasks: dict[Command, str] = {}
 
     @classmethod
-    def of(cls, person: Person, *, simulated: bool) -> Self:
-        return _read(cls, person, _ladder_note(simulated=simulated)) or cls()
+    def of(cls, person: Person, manner: str, *, simulated: bool) -> Self:
+        return _read(cls, person, _ladder_note(manner, simulated=simulated)) or cls()
 
-    def store(self, person: Person, *, simulated: bool) -> None:
-        person.write_note(_ladder_note(simulated=simulated), self.model_dump())
+    def store(self, person: Person, manner: str, *, simulated: bool) -> None:
+        person.write_note(_ladder_note(manner, simulated=simulated), self.model_dump())
 
     @property
     def next_rung(self) -> int:
@@ -56,6 +56,7 @@ class BlockScore(BaseModel):
     time: str  # ISO 8601, in UTC
     recording: str  # the file's name
     paradigm: str
+    manner: str | None = None  # how the words were said, where that matters
     words: list[str]
     block: int  # within its sitting, counted from 1
     feedback: bool
@@ -126,8 +127,9 @@ def unfinished_sittings(store: Path | None) -> list[dict[str, Any]]:
     return found
 
 
-def _ladder_note(*, simulated: bool) -> str:
-    return "ladder-simulated" if simulated else "ladder"
+def _ladder_note(manner: str, *, simulated: bool) -> str:
+    """Neither simulated EEG nor words said aloud earn a rung of real inner speech."""
+    return "ladder" + f"-{manner}" * (manner != "inner") + "-simulated" * simulated
 
 
 def _read(kind: type[_Note], person: Person, name: str) -> _Note | None:

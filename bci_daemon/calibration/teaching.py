@@ -190,6 +190,7 @@ class Teaching(Job):
             time=datetime.now(UTC).isoformat(timespec="seconds"),
             recording=path.name,
             paradigm=card.paradigm,
+            manner=card.manner or None,
             words=list(card.classes[1:]),
             block=self._blocks_done,
             feedback=block.feedback,
@@ -238,9 +239,11 @@ class Teaching(Job):
     def _climb(self, rung: int, result: Result) -> advice.Advice:
         """A rung that was passed stays passed, as one poor day proves little."""
         simulated, passed = self.plan.simulated, passes(result)
-        highest = max(Ladder.of(self._person, simulated=simulated).passed, rung if passed else 0)
+        manner = self.current.settings.manner
+        before = Ladder.of(self._person, manner, simulated=simulated)
+        highest = max(before.passed, rung if passed else 0)
         ladder = Ladder(passed=highest, tasks=self.current.settings.tasks)
-        ladder.store(self._person, simulated=simulated)
+        ladder.store(self._person, manner, simulated=simulated)
         return advice.on_ladder(self.plan, self.current, ladder, passed=passed)
 
     async def _offer(self, result: Result) -> Result:

@@ -12,12 +12,14 @@ from bci_daemon.calibration.progress import block_scores
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import UserError
 from bci_daemon.model_file import load_model
+from bci_daemon.paradigms import definitions
 from bci_daemon.recordings.people import Person, made_at
 from bci_daemon.service.drivers import usual_model
 
 Facts = dict[str, Any]
 
 _HEADER_BYTES = 32 * 1024
+_WORDED = tuple(each.name for each in definitions() if each.uses_words)
 
 
 def overview(person: Person, settings: Settings) -> Facts:
@@ -51,6 +53,7 @@ def sittings(person: Person) -> list[Facts]:
             "name": path.stem,
             "date": made_at(path).isoformat(),
             "paradigm": cues.get("paradigm"),
+            "manner": cues.get("manner") if cues.get("paradigm") in _WORDED else None,
             "preset": cues.get("preset"),
             "words": list(cues.get("words") or ()),
             "simulated": simulated,
@@ -86,6 +89,7 @@ def _model(path: Path) -> Facts:
     figures = held_out.figures if held_out else card.vote.choose(usual_vote)[2].figures
     return facts | {
         "paradigm": str(card.paradigm),
+        "manner": card.manner or None,
         "words": [card.labels.get(word, word) for word in card.classes[1:]],
         "simulated": card.simulated,
         "fit": card.fit,

@@ -17,7 +17,7 @@ def person_lines(person: Facts) -> Iterator[str]:
         yield f"             {verdict(model)}"
     models = {model["name"]: model for model in person["models"] if model["paradigm"]}
     for sitting in person["sittings"]:
-        notes = [sitting["paradigm"] or "unreadable", *sitting["words"]]
+        notes = [sitting["paradigm"] or "unreadable", *_not_inner(sitting), *sitting["words"]]
         notes += ["simulated EEG"] * sitting["simulated"] + ["LEFT OUT"] * sitting["left_out"]
         yield f"  sitting  {_day(sitting['date'])}  {sitting['name']}: {', '.join(map(str, notes))}"
         if model := models.get(sitting["model"]):
@@ -32,11 +32,18 @@ def verdict(model: Facts) -> str:
     if model["paradigm"] is None:
         return str(model["why_unfit"])
     parts = [f"{'fit' if model['fit'] else 'NOT FIT'}{' on simulated EEG' * model['simulated']}"]
+    parts += _not_inner(model)
     if (right := model["balanced_accuracy"]) is not None:
         parts.append(f"{percent(right)} right (guessing {percent(model['chance'])})")
     parts.append(f"{percent((model['hit_percent'] or 0) / 100)} of cues hit")
     parts.append(f"{model['unwanted_per_min']:g} unwanted a minute")
     return ", ".join(parts)
+
+
+def _not_inner(made: Facts) -> list[str]:
+    """So that a figure for spoken words is not taken for one of inner speech."""
+    manner = made.get("manner")  # an older daemon does not say
+    return [] if manner in (None, "inner") else [f"{manner} words"]
 
 
 def with_words(history: Facts) -> Facts:
@@ -74,6 +81,8 @@ def _event(event: Facts) -> str:
             return f"chose {name}"
         case {"event": "call", "reason": reason}:
             return f"CALL FOR HELP: {reason}"
+        case {"event": "settings", "changed": ["person", *_], "person": None}:
+            return f"nobody is named as the driver, with {model}"
         case {"event": "settings", "changed": ["person", *_]}:
             return f"became the driver, with {model}"
         case {"event": "settings", "changed": [*changed]} if changed:

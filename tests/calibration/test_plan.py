@@ -26,10 +26,10 @@ def sitting_for(**fields):
     return plan_for(**fields).sittings[0]
 
 
-def has_passed(rung, simulated=False, **tasks):
+def has_passed(rung, simulated=False, manner="inner", **tasks):
     person = Person.named("p01")
     person.note_consent()
-    Ladder(passed=rung, tasks=tasks).store(person, simulated=simulated)
+    Ladder(passed=rung, tasks=tasks).store(person, manner, simulated=simulated)
 
 
 def test_the_ladder_starts_with_one_word_as_a_switch():
@@ -54,6 +54,12 @@ def test_a_rung_can_be_repeated_but_not_skipped():
 def test_simulated_eeg_earns_a_real_person_no_rung():
     has_passed(3, simulated=True)
     assert sitting_for(choices=LADDER).rung == 1
+
+
+def test_spoken_words_earn_no_rung_of_inner_speech():
+    has_passed(2, manner="spoken")
+    assert sitting_for(choices=LADDER).rung == 1
+    assert sitting_for(choices=LADDER | {"manner": "spoken"}).rung == 3
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,10 @@ from bci_daemon.cli.privacy import forget
 from bci_daemon.config.schema import Settings
 from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.recordings.people import Person, writing_model
+from bci_daemon.recordings.recorder import Recorder
 from bci_daemon.service.drivers import Choice, find_driver
 from bci_daemon.setup.service_config import config_for_service
+from bci_daemon.stream import StreamInfo
 from bci_daemon.text import percent
 from tests.conftest import ROOT
 from tests.support.people import stored, traces_of
@@ -156,6 +158,23 @@ def test_a_damaged_list_of_models_gives_one_message_and_harms_nobody_else(models
         with pytest.raises(UserError, match=r"models-elsewhere\.json is damaged"):
             attempt()
     assert driver_for(other.model_path("two")) == ("p02", "two")
+
+
+@pytest.mark.parametrize(
+    ("paradigm", "manner", "noted", "shown"),
+    [
+        ("inner-speech", "spoken", "spoken", "inner-speech, spoken words"),
+        ("inner-speech", "inner", "inner", "inner-speech"),
+        ("eyes-closed", "inner", None, "eyes-closed"),
+    ],
+)
+def test_a_sitting_is_listed_with_its_manner(paradigm, manner, noted, shown, capsys):
+    cues = {"paradigm": paradigm, "manner": manner}
+    Recorder(stored("p01"), StreamInfo("headset", 250, ("Cz",)), "calibration", cues).close()
+    people("p01")
+    assert f": {shown}\n" in capsys.readouterr().out
+    people("p01", as_json=True)
+    assert json.loads(capsys.readouterr().out)["people"][0]["sittings"][0]["manner"] == noted
 
 
 def test_a_sitting_that_cannot_be_read_is_not_trained_on():
