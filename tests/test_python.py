@@ -29,6 +29,20 @@ def test_the_example_in_the_manual_runs(tmp_path, monkeypatch, capsys):
     assert {move.split()[-1] for move in moves} == {"left", "right", "stop"}
 
 
+@pytest.mark.parametrize(
+    ("kind", "key", "value"),
+    [
+        ("TrainOptions", "vote", "most"),
+        ("TrainOptions", "unwanted_per_min", 0),  # which must not pass for the default
+        ("TrainOptions", "unwanted_per_min", 1000),
+        ("CompareOptions", "split", "days"),
+    ],
+)
+def test_an_impossible_option_is_refused_by_name(kind, key, value):
+    with pytest.raises(bci_daemon.UserError, match=key):
+        getattr(bci_daemon, kind)(**{key: value})
+
+
 def test_every_public_name_exists_and_is_in_the_manual():
     for name in bci_daemon.__all__:
         assert getattr(bci_daemon, name).__name__ == name

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, get_args
 
-from bci_daemon.config.schema import SignalSettings, VoteKind
+from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, SignalSettings, VoteKind
+from bci_daemon.errors import UserError
 from bci_daemon.paradigms import definition_of
 from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
 
@@ -54,6 +55,16 @@ class TrainOptions:
     signal: SignalSettings = field(default_factory=SignalSettings)  # the limits that driving has
     scheme: str | None = None  # BEST chooses among the words, in place of `only` and `switch`
 
+    def __post_init__(self) -> None:
+        """Before the work, for a caller in Python."""
+        _check_choice("vote", self.vote, get_args(VoteKind))
+        budget = self.unwanted_per_min
+        if budget is not None and not 0 < budget <= MOST_UNWANTED_PER_MIN:
+            raise UserError(
+                f"unwanted_per_min cannot be {budget}",
+                f"Give a number above 0 and up to {MOST_UNWANTED_PER_MIN:g}.",
+            )
+
     @property
     def budget_per_min(self) -> float:
         paradigm = self.paradigm or DEFAULT_PARADIGM
@@ -87,3 +98,12 @@ class CompareOptions:
     flicker_hz: Mapping[str, float] = field(default_factory=dict)
     jobs: int | None = None  # None for every core
     signal: SignalSettings = field(default_factory=SignalSettings)
+
+    def __post_init__(self) -> None:
+        if self.split:
+            _check_choice("split", self.split, tuple(Split))
+
+
+def _check_choice(name: str, given: str, allowed: tuple[str, ...]) -> None:
+    if given not in allowed:
+        raise UserError(f"There is no {name} {given!r}", f"Choose from {', '.join(allowed)}.")
