@@ -1,6 +1,7 @@
 """The calibration that makes a model: records a sitting's blocks, trains, and takes it into use."""
 
 import asyncio
+import os
 import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -149,14 +150,16 @@ class Teaching(Job):
                 async for _ in self._until_over(listener):
                     noted = await self._note_trials(block, recorder, self.kept - kept_before, noted)
         finally:
-            await asyncio.to_thread(_close, recorder, keep=self._kept > kept_before)
+            was_deleted = await asyncio.to_thread(_close, recorder, keep=self._kept > kept_before)
             with suppress(UserError):  # the recorder's own trouble says more
                 await self._note_trials(block, recorder, self._kept - kept_before, noted)
         self._note = listener.sitting.note
         if recorder.trouble:
             raise UserError(
                 f"The sitting ended early, as {recorder.trouble}",
-                "Put that right and calibrate again; the trials so far are kept.",
+                "Unless its person was forgotten, calibrate again."
+                if was_deleted
+                else "Put that right and calibrate again; the trials so far are kept.",
             )
         if listener.headset_changed:
             self._blocks_left.clear()
@@ -269,8 +272,11 @@ def _is_scheme(options: dict[str, Any]) -> bool:
     return "only" in options or "switch" in options
 
 
-def _close(recorder: Recorder, *, keep: bool) -> None:
+def _close(recorder: Recorder, *, keep: bool) -> bool:
+    """Gives whether somebody else had deleted its file."""
     recorder.close()
+    was_deleted = not os.access(recorder.path, os.F_OK)
     if not keep:
         with suppress(OSError):
             recorder.path.unlink()
+    return was_deleted

@@ -294,6 +294,8 @@ def outcome(result: View, *, daemon_runs_on: bool) -> Iterator[str]:
     if result["not_in_use"]:
         yield f"It is not {result['person']}'s chosen model: {result['not_in_use']}"
         yield f"`bci people {who}` lists their models, and its --model chooses one."
+    elif not result["fit"]:
+        yield f"It is not fit to drive a real car, but `bci practice --person {who}` tries it out."
     elif daemon_runs_on:
         yield f"{result['person']} drives with it from now on; `bci arm` lets them."
     else:

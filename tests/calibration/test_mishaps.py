@@ -148,6 +148,16 @@ def test_forgetting_in_mid_sitting_does_not_say_that_the_trials_are_kept():
     assert traces_of("p01") == []
 
 
+def test_a_sitting_whose_recording_has_gone_does_not_say_that_it_is_kept():
+    """As when `bci forget` runs beside a `bci calibrate` that has no daemon."""
+    with Console() as console:
+        start(console, EYES | {"trials": 50})
+        present(console, lambda view: view["kept"] == 1)
+        Person.named("p01").recordings()[0].unlink()
+        view = present(console, ended)
+    assert view["failure"]["cure"] == "Unless its person was forgotten, calibrate again."
+
+
 def test_a_training_whose_recording_has_gone_does_not_say_that_it_is_kept(tmp_path):
     with pytest.raises(UserError, match="recording was removed meanwhile"):
         asyncio.run(train([tmp_path / "gone.xdf"], tmp_path / "m.onnx", Settings(), {}))
