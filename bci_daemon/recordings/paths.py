@@ -15,7 +15,7 @@ from bci_daemon.vocabulary import command_for
 # In order of preference, where one take was saved in several forms.
 _SUFFIXES = (".xdf", ".vhdr", ".fif", ".fif.gz", ".bdf", ".edf", ".csv")
 _LOOSE_SUFFIXES = (".tsv", ".txt")  # mostly notes, so read only where there is nothing else
-_NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli", "__macosx", "lost+found")
+_NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli", "__macosx", "lost+found", "left-out")
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +108,8 @@ def identified(
             first = replace(recordings[0], warnings=(*recordings[0].warnings, warning))
             recordings = [first, *recordings[1:]]
     labelled = []
-    for found, recording, word in zip(files, recordings, words, strict=True):
+    own_sittings = _own_sittings(recordings)
+    for found, recording, word, own in zip(files, recordings, words, own_sittings, strict=True):
         person, sitting = _person_and_sitting(found, word, options)
         take = (Event(0.0, recording.duration_s, options.renamed(word) or word),) if word else ()
         labelled.append(
@@ -117,10 +118,19 @@ def identified(
                 events=take + recording.events,
                 person=recording.person or person,
                 pseudonym=recording.person,
-                sitting=found.path.stem if recording.person else sitting,
+                sitting=own if recording.person else sitting,
             )
         )
     return _in_recorded_order(labelled) if all(words) else labelled
+
+
+def _own_sittings(recordings: list[Recording]) -> list[str]:
+    """Our recorder writes a file for each block. Their sitting is named after the first."""
+    keys = [(one.person, str(one.metadata.get("sitting", one.path))) for one in recordings]
+    names: dict[tuple[str, str], str] = {}
+    for key, one in zip(keys, recordings, strict=True):
+        names[key] = min(names.get(key, one.path.stem), one.path.stem)
+    return [names[key] for key in keys]
 
 
 def _in_recorded_order(takes: list[Recording]) -> list[Recording]:

@@ -84,3 +84,20 @@ def test_a_model_keeps_the_manner_and_the_persons_own_words(bci, tmp_path):
     shown = bci("inspect", model).stdout
     assert "inner-speech (spoken)" in shown
     assert "rest, up (forward), left" in shown
+
+
+def test_a_sitting_that_was_left_out_is_read_only_by_name():
+    folder, person = folder_of(MANNERS[1], MANNERS[1]), Person.named("p01")
+    poor, good = person.recordings()
+    person.move_recording(poor, "left-out")
+    assert [one.path for one in read_recordings([folder])] == [good]
+    assert len(read_recordings([folder / "left-out"])) == 1
+
+
+def test_the_blocks_of_one_sitting_do_not_pass_for_several_days():
+    folder, person = folder_of(), Person.named("p01")
+    for sitting in "aab":
+        with Recorder(person, NOISE.info, "calibration", {"sitting": sitting}) as recorder:
+            recorder.samples(Chunk(NOISE.samples_uv))
+    first, _, last = (path.stem for path in person.recordings())
+    assert [one.sitting for one in read_recordings([folder])] == [first, first, last]
