@@ -180,6 +180,21 @@ def test_the_pages_arithmetic(page):
     assert unknown is None
 
 
+def test_the_plot_of_progress_does_not_pass_spoken_words_for_inner_speech(page):
+    made = {"paradigm": "inner-speech", "balanced_accuracy": 0.9, "chance": 0.5}
+    models = [made | {"date": "2026-01-01", "manner": manner} for manner in ("inner", "spoken")]
+    with Console() as console:
+        page.goto(console.url)
+        label = page.evaluate(
+            """async (models) => {
+              const { progressPlot } = await import("./progress.js");
+              return progressPlot({ models, blocks: [] })[0].getAttribute("aria-label");
+            }""",
+            models,
+        )
+    assert "inner-speech model" in label and "inner-speech (spoken words) model" in label
+
+
 def test_a_space_in_a_text_field_is_a_space_until_the_car_is_armed(page):
     with Console(toy_model()) as console:
         page.goto(f"{console.url}#calibrate")

@@ -3,7 +3,7 @@
 import { daemon } from "./daemon.js";
 import { $, html, percent, rebuild, sentence, setText, word } from "./dom.js";
 import { agree, button, refuse } from "./notices.js";
-import { progressPlot } from "./progress.js";
+import { paradigmOf, progressPlot } from "./progress.js";
 
 const ask = (action, fields = {}) => daemon.ask("people", { order: { action, ...fields } });
 const card = (title, ...children) => html("div", { class: "card" }, html("h2", {}, title), ...children);
@@ -81,8 +81,8 @@ function personCards(person, tunable) {
 
 const row = (title, details, ...buttons) =>
   html("li", {}, html("div", {}, html("p", {}, ...title), quiet(...details)), html("div", { class: "buttons" }, ...buttons));
-const cues = ({ paradigm, words = [], simulated }) =>
-  [paradigm ?? "unreadable", ...words.flatMap((each) => [", ", word(each)]), simulated && ", simulated EEG"];
+const cues = ({ words = [], simulated, ...made }) =>
+  [paradigmOf(made), ...words.flatMap((each) => [", ", word(each)]), simulated && ", simulated EEG"];
 
 const figures = (model) => model.paradigm && [
   model.chance && `${percent(model.balanced_accuracy)} right, where guessing gives ${percent(model.chance)}`,

@@ -6,6 +6,10 @@ const [LEFT, RIGHT, TOP, BOTTOM] = [46, 470, 12, 150];
 const y = (share) => BOTTOM - share * (BOTTOM - TOP);
 const day = (time) => new Date(time).toLocaleDateString([], { day: "numeric", month: "short" });
 
+/** With the manner, so that a figure for spoken words is not taken for one of inner speech. */
+export const paradigmOf = ({ paradigm, manner }) =>
+  `${paradigm ?? "unreadable"}${manner && manner !== "inner" ? ` (${manner} words)` : ""}`;
+
 export function progressPlot({ models, blocks }) {
   const points = [
     ...models.filter(({ chance }) => chance).map((model) => ({ ...model, time: model.date, kind: "model" })),
@@ -14,8 +18,8 @@ export function progressPlot({ models, blocks }) {
   if (!points.length) return [html("p", { class: "quiet" }, "Nothing has been scored yet.")];
   const step = (RIGHT - LEFT) / points.length;
   const x = (index) => LEFT + (index + 0.5) * step;
-  const label = ({ time, kind, paradigm, balanced_accuracy: right, chance }) =>
-    `${day(time)}, ${paradigm} ${kind}: ${percent(right)}, where guessing gives ${percent(chance)}`;
+  const label = ({ time, kind, balanced_accuracy: right, chance, ...made }) =>
+    `${day(time)}, ${paradigmOf(made)} ${kind}: ${percent(right)}, where guessing gives ${percent(chance)}`;
   const grid = [0, 0.5, 1].flatMap((share) => [
     svg("path", { class: "grid", d: `M${LEFT} ${y(share)}H${RIGHT}` }),
     svg("text", { x: LEFT - 6, y: y(share) + 4, "text-anchor": "end" }, percent(share)),
