@@ -33,8 +33,7 @@ def test_the_example_in_the_manual_runs(tmp_path, monkeypatch, capsys):
     ("kind", "key", "value"),
     [
         ("TrainOptions", "vote", "most"),
-        ("TrainOptions", "unwanted_per_min", 0),  # which must not pass for the default
-        ("TrainOptions", "unwanted_per_min", 1000),
+        ("TrainOptions", "unwanted_per_min", -1),
         ("CompareOptions", "split", "days"),
     ],
 )

@@ -1,12 +1,13 @@
 """What a user can ask of training and of a comparison. Imports nothing heavy."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, Protocol, get_args
 
-from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, SignalSettings, VoteKind
+from bci_daemon.config.schema import SignalSettings, VoteKind
 from bci_daemon.errors import UserError
 from bci_daemon.paradigms import definition_of
 from bci_daemon.vocabulary import DEFAULT_PARADIGM, Paradigm
@@ -59,16 +60,14 @@ class TrainOptions:
         """Before the work, for a caller in Python."""
         _check_choice("vote", self.vote, get_args(VoteKind))
         budget = self.unwanted_per_min
-        if budget is not None and not 0 < budget <= MOST_UNWANTED_PER_MIN:
-            raise UserError(
-                f"unwanted_per_min cannot be {budget}",
-                f"Give a number above 0 and up to {MOST_UNWANTED_PER_MIN:g}.",
-            )
+        if budget is not None and not 0 <= budget < math.inf:
+            raise UserError(f"unwanted_per_min cannot be {budget}", "Give 0 or more, such as 1.")
 
     @property
     def budget_per_min(self) -> float:
-        paradigm = self.paradigm or DEFAULT_PARADIGM
-        return self.unwanted_per_min or definition_of(paradigm).unwanted_per_min
+        if self.unwanted_per_min is not None:
+            return self.unwanted_per_min
+        return definition_of(self.paradigm or DEFAULT_PARADIGM).unwanted_per_min
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:

@@ -12,6 +12,7 @@ import pytest
 from bci_daemon.errors import ConfigError, UserError
 from bci_daemon.model_file import check_writable, load_model
 from bci_daemon.pipeline.decoding.model import Model
+from bci_daemon.training.options import TrainOptions
 
 GOLDEN = Path(__file__).with_name("version-1.onnx")
 SECTION = [1, 0, 0, 1, 0, 0]
@@ -57,6 +58,12 @@ def with_field(path, value):
 def test_a_card_out_of_bounds_is_refused_by_name(path, value, named):
     with pytest.raises(ConfigError, match=f"(?s)m.onnx is damaged.*{named}"):
         Model(with_field(path, value), "m.onnx")
+
+
+@pytest.mark.parametrize("budget", [0, 20])
+def test_a_budget_that_only_python_could_ask_for_is_no_damage(budget):
+    model = Model(with_field("vote.unwanted_per_min", budget), "m.onnx")
+    assert model.card.vote.unwanted_per_min == TrainOptions(unwanted_per_min=budget).budget_per_min
 
 
 def test_a_device_or_a_pipe_is_refused_without_being_read(tmp_path):

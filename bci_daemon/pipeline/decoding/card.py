@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
-from bci_daemon.config.schema import MOST_UNWANTED_PER_MIN, VoteKind, VoteSettings
+from bci_daemon.config.schema import VoteKind, VoteSettings
 from bci_daemon.paradigms import Stimulus, definition_of
 from bci_daemon.vocabulary import COMMANDS, KEYS, REST, SELECT, STOP, Paradigm
 
@@ -109,7 +109,7 @@ class OperatingPoint(_Part):
 
 class VoteSpec(_Part):
     kind: VoteKind
-    unwanted_per_min: float = Field(gt=0, le=MOST_UNWANTED_PER_MIN)
+    unwanted_per_min: float = Field(ge=0)  # training from Python is not held to the config's range
     points: dict[VoteKind, tuple[OperatingPoint, ...]]  # the strictest first
 
     def choose(self, settings: VoteSettings) -> tuple[VoteKind, float, OperatingPoint]:
