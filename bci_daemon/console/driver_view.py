@@ -108,15 +108,20 @@ def _as_keys(tiles: list[Tile], snapshot: Snapshot, menu: Menu, *, guided: bool)
     return [replace(tile, flashes_as=PARK if tile.name == WAKE else tile.name) for tile in tiles]
 
 
+def how_to_wake(snapshot: Snapshot) -> str:
+    return "parked.count" if snapshot.model and snapshot.model.card.flashes else "reason.parked"
+
+
 def _headline(snapshot: Snapshot, menu: Menu, manner: str) -> str:
-    if snapshot.reason and snapshot.reason.kind is Kind.PARKED and manner == "count":
-        return "parked.count"
+    if snapshot.reason and snapshot.reason.kind is Kind.PARKED:
+        return how_to_wake(snapshot)
     if snapshot.reason:
         return f"reason.{snapshot.reason.kind.key}"
     if menu.held:
         return "held"
     if snapshot.decision.command != STOP:
-        return "moving"
+        info = snapshot.headset.info  # the brake needs EEG
+        return "moving" if info and info.headset_commands else "moving_with_brake"
     can_choose = menu.offer or any(item.think for item in menu.items)
     return f"choose.{manner if can_choose else 'wait'}"
 

@@ -1,6 +1,7 @@
 """What is said to the driver and when, and the program that says it on the daemon's machine."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bci_daemon.console.driver_view import DriverView, Phrase, Tile, driver_view, language_of
+from bci_daemon.console.driver_view import (
+    DriverView,
+    Phrase,
+    Tile,
+    driver_view,
+    how_to_wake,
+    language_of,
+)
 from bci_daemon.pipeline.control.gate import State
 from bci_daemon.pipeline.control.menu import HELP, PARK, WAKE
 from bci_daemon.pipeline.decoding.decoders import Reading
@@ -44,8 +52,9 @@ class Narrator:
         self._call: Call | None = None
         self._called_s = 0.0
         self._parked: bool | None = None
-        self._kind: Kind | None = None
-        self._kind_since_s: float | None = None  # None once it has been told
+        self._told = ""  # why the car is still
+        # Since when there has been something else to tell, whatever names it has gone by.
+        self._trouble_since_s = self._wait_since_s = math.inf
         self._offer: str | None = None
         self._read_out: set[tuple[str, str | None]] = set()
         self._steps_done = 0
@@ -59,7 +68,7 @@ class Narrator:
             self._read_out.clear()
         return (
             self._about_call(snapshot.call, now_s)
-            or self._about_parking(parked=snapshot.decision.parked)
+            or self._about_parking(snapshot)
             or _about_choice(chosen)
             or self._about_reason(snapshot, view, now_s)
             or self._about_menu(view, parked=snapshot.decision.parked)
@@ -74,26 +83,31 @@ class Narrator:
         self._called_s = now_s
         return Utterance((Phrase(f"call.{call.cause}"),), urgent=True)
 
-    def _about_parking(self, *, parked: bool) -> Utterance | None:
+    def _about_parking(self, snapshot: Snapshot) -> Utterance | None:
         """A restart in the night finds the car parked, and says nothing."""
+        parked = snapshot.decision.parked
         earlier, self._parked = self._parked, parked
         if earlier in (None, parked):
             return None
         if parked:
-            return Utterance((Phrase("reason.parked"),), "park")
+            return Utterance((Phrase(how_to_wake(snapshot)),), "park")
         return Utterance((Phrase("woken"),), "done", urgent=True)
 
     def _about_reason(self, snapshot: Snapshot, view: DriverView, now_s: float) -> Utterance | None:
         kind = snapshot.reason.kind if snapshot.reason else None
-        if kind is not self._kind:
-            self._kind, self._kind_since_s = kind, now_s
-        if kind is None or kind in _UNSPOKEN or self._kind_since_s is None:
+        text = "" if kind is None or kind in _UNSPOKEN else Phrase(view.headline).text("en")
+        if text in ("", self._told):
+            self._told, self._trouble_since_s, self._wait_since_s = text, math.inf, math.inf
             return None
-        patience_s = _LASTING_WAIT_S if kind in _WAITS else _LASTING_S
-        stopped = snapshot.decision.gate is State.STOPPED
-        if snapshot.decision.parked or not (stopped or now_s - self._kind_since_s >= patience_s):
+        if kind in _WAITS:
+            self._wait_since_s = min(self._wait_since_s, now_s)
+            has_lasted = now_s - self._wait_since_s >= _LASTING_WAIT_S
+        else:
+            self._trouble_since_s, self._wait_since_s = min(self._trouble_since_s, now_s), math.inf
+            has_lasted = now_s - self._trouble_since_s >= _LASTING_S
+        if snapshot.decision.parked or not (has_lasted or snapshot.decision.gate is State.STOPPED):
             return None
-        self._kind_since_s = None
+        self._told, self._trouble_since_s, self._wait_since_s = text, math.inf, math.inf
         self._read_out.clear()
         return Utterance((Phrase(view.headline), *self._read_out_new(view)), "low")
 

@@ -7,9 +7,10 @@ from bci_daemon.console.driver_view import Phrase, phrase_table
 from bci_daemon.model_file import load_model
 from bci_daemon.service.control_client import ask
 from tests.support.browser import LAPTOP, NOTE_SOUNDS, PHONE, TABLET, press
-from tests.support.console import Console
+from tests.support.console import Console, flicker_model
 from tests.support.daemon import wait_for
 from tests.support.page_client import PageClient
+from tests.support.toy import toy_model
 
 CALL_HZ = 988
 
@@ -59,6 +60,27 @@ def test_a_person_drives_the_maze_parks_outlasts_a_restart_wakes_and_calls_witho
         expect(page.locator("#call")).to_be_hidden()
         wait_for(lambda: "A helper has heard your call" in page.evaluate("said"))
         assert ask("status")["call"] is None
+
+
+def test_the_warning_and_the_loss_of_the_daemon_follow_a_change_of_language(page):
+    with Console(flicker_model()) as console:
+        page.goto(f"{console.url}driver")
+        expect(page.get_by_role("alertdialog")).to_contain_text("seizure")
+        page.select_option("#language", "es")
+        expect(page.get_by_role("alertdialog")).to_contain_text("crisis epiléptica")
+    expect(page.get_by_role("alertdialog")).to_be_hidden()
+    page.select_option("#language", "en")
+    expect(page.locator("#headline")).to_have_text("This screen has lost the computer")
+
+
+def test_the_helpers_page_says_offers_in_the_drivers_language(page):
+    page.add_init_script(NOTE_SOUNDS.replace("en-GB", "es-ES"))
+    switch = toy_model(commands=("rest", "select", "select", "select"))
+    with Console(switch, console={"language": "es"}) as console:
+        page.goto(console.url)
+        console.until(reason="ready")
+        ask("arm")
+        wait_for(lambda: {"adelante", "izquierda", "derecha"} & set(page.evaluate("said")))
 
 
 # Draws each state, and names whatever text lies outside its tile or the window.

@@ -24,6 +24,16 @@ AFTER_TIMING = """async () => {
   for (let frame = 0; frame < 70; frame++) await new Promise(requestAnimationFrame);
 }"""
 
+# Counts the driver's lights in the first state after the headset has gone.
+LOSE_HEADSET = """async () => {
+  const { daemon } = await import("./daemon.js");
+  const usual = await new Promise((resolve) =>
+    daemon.on("state", (state) => document.querySelector(".glow") && resolve(state)));
+  const detail = { ...usual, gate: "holding", driver: { ...usual.driver, tiles: [] } };
+  daemon.dispatchEvent(new CustomEvent("state", { detail }));
+  return document.querySelectorAll(".glow").length;
+}"""
+
 
 @pytest.fixture
 def console():
@@ -138,6 +148,19 @@ def test_the_lights_follow_a_reload_that_changes_what_words_mean_until_escape(pa
     assert glowing(page).count() == 0
 
 
+def test_the_lights_in_drive_pause_in_trouble_and_end_for_a_person_who_was_not_warned(
+    page, console
+):
+    show_lights(page, console)
+    console.source.flat = {"C3"}
+    expect(glowing(page)).to_have_count(0)
+    console.source.flat = set()
+    expect(glowing(page)).to_have_count(2)
+    console.reconfigure(recording={"person": "another"})
+    expect(page.locator("#stage")).to_be_hidden()
+    assert glowing(page).count() == 0
+
+
 def test_a_frozen_daemon_ends_the_lights(page, console):
     show_lights(page, console)
     thaw = threading.Event()
@@ -180,6 +203,7 @@ def test_the_drivers_lights_return_after_a_reload_but_after_a_stop_only_with_a_h
     page, console
 ):
     open_drivers_screen(page, console)
+    assert page.evaluate(LOSE_HEADSET) == 0
     page.reload()
     expect(glowing(page)).to_have_count(2)
     ask("stop")

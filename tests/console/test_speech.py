@@ -3,6 +3,7 @@
 import asyncio
 import re
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -19,6 +20,7 @@ from bci_daemon.service.calls import Caller
 from bci_daemon.vocabulary import COMMANDS, Paradigm
 from tests.support.console import Console
 from tests.support.daemon import wait_for
+from tests.support.flashing import flash_model
 from tests.support.maze import in_the_maze
 from tests.support.rig import in_virtual_time
 from tests.support.toy import toy_model
@@ -117,6 +119,44 @@ async def test_the_menu_is_read_out_and_only_lasting_trouble_is_told():
         world.daemon.operate("stop", "a test")
         await asyncio.sleep(0.3)
         assert world.said[-1].startswith("Emergency stop")
+
+
+@virtual_time
+async def test_trouble_that_keeps_changing_its_name_is_told_once():
+    for each_s in (1, 3):
+        async with narrated() as world:
+            await asyncio.sleep(9)
+            world.said.clear()
+            for kind in 3 * [Kind.FLAT, Kind.RAILED]:
+                world.daemon.inhibit(Origin.SETTINGS, Reason(kind, "C3"))
+                await asyncio.sleep(each_s)
+            assert world.said == [Phrase("reason.flat").text("en")]
+
+
+@virtual_time
+async def test_a_clench_is_advised_only_where_it_brakes():
+    async with narrated() as world:
+        await world.driver.choose("forward")
+        snapshot, settings = world.daemon.snapshot, world.daemon.settings
+    for commands, brakes in [((), True), (("push",), False)]:
+        info = replace(snapshot.headset.info, headset_commands=commands)
+        view = driver_view(
+            replace(snapshot, headset=replace(snapshot.headset, info=info)), settings
+        )
+        headline = Phrase(view.headline).text("en")
+        assert headline.startswith("On the way")
+        assert ("Clench" in headline) == brakes
+
+
+@virtual_time
+async def test_someone_who_counts_flashes_is_told_their_own_way_to_wake():
+    model = flash_model()
+    async with narrated() as world:
+        awake = replace(world.daemon.snapshot, model=model)
+    narrator = Narrator()
+    for snapshot in (awake, replace(awake, decision=replace(awake.decision, parked=True))):
+        said = narrator.follow(snapshot, driver_view(snapshot, Settings()), None, 0)
+    assert "count the flashes" in said.phrases[0].text("en")
 
 
 @virtual_time

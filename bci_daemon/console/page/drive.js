@@ -43,10 +43,10 @@ export const drive = {
   },
 
   /** In every view, since the driver goes by it while the operator looks elsewhere. */
-  announce({ parked, driver: { offer } }) {
+  announce({ parked, language, driver: { offer } }) {
     if (offer && offer !== offered && soundWanted && !parked) {
       play(offer);
-      say(phrase(`item.${offer}`));
+      say(phrase(`item.${offer}`, "", language), false, language);
     }
     offered = offer;
   },
@@ -140,6 +140,7 @@ async function showLights() {
 
 function drawAmongLights(state) {
   if (!drawsLights(state) || !flicker.fits(state.flicker_hz)) return lights.end("the model was changed");
+  if (!state.lights.accepted) return lights.end("the person was changed");
   const toggle = state.gate === "disarmed" ? ["Arm", () => give("arm")] : ["Disarm", () => give("disarm"), "stops"];
   stage.show({
     text: state.offer ? `${withArrow(state.offer)}?` : orderText(state),
@@ -148,6 +149,7 @@ function drawAmongLights(state) {
     cueing: true,
     map: Boolean(state.pose),
   });
-  stage.showLamps(lampsOf(state), state.intent);
+  // As on the driver's screen, trouble puts them out, so that a clench is a way to end them.
+  stage.showLamps(state.headset.trouble ? [] : lampsOf(state), state.intent);
   if (state.pose) smallFloor.draw(state.pose, state.practice, state.ranges);
 }

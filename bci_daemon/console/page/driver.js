@@ -68,7 +68,7 @@ function render(state) {
 function steadied({ gate, driver: view }) {
   if (view.tiles.length) lastMenu = { view, at: performance.now() };
   if (view.tiles.length || gate !== "holding" || !(performance.now() - lastMenu?.at < BRIEF_MS)) return view;
-  const tiles = lastMenu.view.tiles.map((tile) => ({ ...tile, word: null, cue: null }));
+  const tiles = lastMenu.view.tiles.map((tile) => ({ ...tile, word: null, cue: null, flicker_hz: null, flashes_as: null }));
   return { ...lastMenu.view, headline: view.headline, tiles, offer: null };
 }
 
@@ -86,10 +86,14 @@ function draw(view, evidence, glowOf) {
 function showLoss() {
   delete document.body.dataset.gate;
   $("surroundings").hidden = true;
-  draw({ ...NO_MENU, headline: "screen.lost" });
+  $("read-warning").hidden = true;
+  putOffWarning();
+  // The brake needs EEG, which a headset that sends its own commands does not give.
+  const headline = known?.headset.channels?.length ? "screen.lost_with_brake" : "screen.lost";
+  draw({ ...NO_MENU, headline });
   spoken = null;
   if (known?.parked) return;
-  lostTimer ??= setTimeout(() => utter({ phrases: [["screen.lost"]], tune: "low" }), LOST_SPOKEN_MS);
+  lostTimer ??= setTimeout(() => utter({ phrases: [[headline]], tune: "low" }), LOST_SPOKEN_MS);
 }
 
 /** The lights run while a helper permits driving. Returns a phrase if they ought to and cannot. */
@@ -114,6 +118,13 @@ function runLights(state, stimulus) {
   return null;
 }
 
+/** If the warning is on show, it is taken down, and the next state puts it up afresh. */
+function putOffWarning() {
+  if ($("agreement").hidden) return;
+  withdrawQuestion();
+  warned = false;
+}
+
 /** Lights that only this page had ended would return by themselves, so the daemon is told. */
 function escape() {
   if (!STIMULI[known?.lights.stimulus]) return;
@@ -136,6 +147,7 @@ function setLanguage(code) {
   Object.assign(document.documentElement, { lang: code, dir: code === "ar" ? "rtl" : "ltr" });
   for (const element of document.querySelectorAll("[data-phrase]")) element.textContent = phrase(element.dataset.phrase);
   $("language").value = code;
+  putOffWarning();
 }
 
 function drawNotes({ headset, model, person }) {
@@ -161,6 +173,8 @@ $("language").append(...Object.entries(LANGUAGES).map(([code, name]) => html("op
 $("language").addEventListener("change", () => {
   language = $("language").value;
   history.replaceState(null, "", `?lang=${language}`);
+  setLanguage(language);
+  if (!daemon.state) showLoss();
 });
 $("read-warning").addEventListener("click", () => lights.warn().catch(refuse));
 addEventListener("click", ({ target }) => {

@@ -31,19 +31,20 @@ export function play(tune) {
 }
 
 /** Only a voice on this device will do: the others send their text over the network. */
-export const voice = () =>
-  window.speechSynthesis?.getVoices().find((v) => v.localService && v.lang.startsWith(document.documentElement.lang));
+export const voice = (language = document.documentElement.lang) =>
+  window.speechSynthesis?.getVoices().find((v) => v.localService && v.lang.startsWith(language));
 
 let urgentIsOn = false;
 let waiting = null;
 
 /** Newer words cut older ones short, unless those are urgent; then only the newest wait. */
-export function say(text, urgent = false) {
-  if (!text || !voice()) return;
+export function say(text, urgent = false, language = undefined) {
+  const speaker = voice(language);
+  if (!text || !speaker) return;
   if (urgentIsOn && speechSynthesis.speaking && !urgent) return void (waiting = text);
   [urgentIsOn, waiting] = [urgent, null];
   speechSynthesis.cancel();
-  const utterance = Object.assign(new SpeechSynthesisUtterance(text), { voice: voice(), lang: voice().lang });
+  const utterance = Object.assign(new SpeechSynthesisUtterance(text), { voice: speaker, lang: speaker.lang });
   utterance.onend = () => {
     urgentIsOn = false;
     say(waiting);
