@@ -55,6 +55,7 @@ def test_a_person_drives_the_maze_parks_outlasts_a_restart_wakes_and_calls_witho
         for each in (page, helper):
             expect(each.locator("#call")).to_contain_text("Help is needed")
             wait_for(lambda each=each: each.evaluate("pitches").count(CALL_HZ) >= 6)
+        expect(helper).to_have_title("HELP · bci console")
         assert "Help is needed" in page.evaluate("said")
         press(helper, "I am coming")
         expect(page.locator("#call")).to_be_hidden()
@@ -71,6 +72,35 @@ def test_the_warning_and_the_loss_of_the_daemon_follow_a_change_of_language(page
     expect(page.get_by_role("alertdialog")).to_be_hidden()
     page.select_option("#language", "en")
     expect(page.locator("#headline")).to_have_text("This screen has lost the computer")
+
+
+# Gives what is said on each of these states.
+SAID_ON = """async (states) => {
+  const { daemon } = await import("./daemon.js");
+  return states.map((detail) => {
+    said.length = 0;
+    daemon.dispatchEvent(new CustomEvent("state", { detail }));
+    return said.join();
+  });
+}"""
+
+
+def test_the_screen_says_when_a_fault_of_its_own_begins_and_ends(page):
+    page.add_init_script(NOTE_SOUNDS)
+    with Console() as console:
+        with PageClient(console.url) as client:
+            usual = client.until()
+        page.goto(f"{console.url}driver")
+        expect(page.locator("#headline")).not_to_be_empty()
+    wait_for(lambda: "lost the computer" in page.evaluate("said.join()"))
+    stopped = usual | {"driver": usual["driver"] | {"headline": "reason.stopped"}}
+    unwarned = usual | {
+        "lights": usual["lights"] | {"stimulus": "flicker"},
+        "driver": usual["driver"] | {"tiles": [{"name": "left", "leads_to": []}]},
+    }
+    offering = unwarned | {"speech": {"count": -1, "phrases": [["item.left"]]}}
+    said = page.evaluate(SAID_ON, [stopped, stopped, unwarned, offering])
+    assert [text.split(".")[0] for text in said] == ["Emergency stop", "", "The lights are off", ""]
 
 
 def test_the_helpers_page_says_offers_in_the_drivers_language(page):

@@ -42,6 +42,7 @@ const asked = new URLSearchParams(location.search).get("lang");
 let language = Object.hasOwn(LANGUAGES, asked) ? asked : null; // null follows the config
 let known = null; // the last state, which outlasts a loss of the daemon
 let spoken = null; // the count of the last utterance
+let ownFault = null; // the phrase for what is wrong with this screen, once that has been said
 let lastMenu = null;
 let warned = false;
 let tooSlowAt = -Infinity;
@@ -61,7 +62,7 @@ function render(state) {
   $("surroundings").hidden = view.steps_needed > 0 || !view.tiles.length || !(state.pose || state.ranges);
   if (!$("surroundings").hidden) floor.draw(state.pose, state.practice, state.ranges);
   drawNotes(state);
-  speak(state.speech);
+  speak(state, view);
 }
 
 /** Brief trouble only dims the menu, or the whole screen would jump at every twitch. */
@@ -93,7 +94,7 @@ function showLoss() {
   draw({ ...NO_MENU, headline });
   spoken = null;
   if (known?.parked) return;
-  lostTimer ??= setTimeout(() => utter({ phrases: [[headline]], tune: "low" }), LOST_SPOKEN_MS);
+  lostTimer ??= setTimeout(() => tellHeadline(headline), LOST_SPOKEN_MS);
 }
 
 /** The lights run while a helper permits driving. Returns a phrase if they ought to and cannot. */
@@ -132,9 +133,20 @@ function escape() {
   daemon.insist("disarm");
 }
 
-function speak(speech) {
-  if (spoken !== null && speech.count !== spoken) utter(speech);
+const isOwnFault = (headline) => headline.startsWith("screen.");
+
+/** The daemon knows nothing of this screen's faults, so the page says when one begins and ends. */
+function speak({ speech, parked }, { headline }) {
+  const isTiming = lights.wanted && !lights.allowed;
+  if ((ownFault || isOwnFault(headline)) && headline !== ownFault && !isTiming && !parked) tellHeadline(headline);
+  const isNews = spoken !== null && speech.count !== spoken;
+  if (isNews && (speech.urgent || !isOwnFault(headline))) utter(speech);
   spoken = speech.count;
+}
+
+function tellHeadline(headline) {
+  ownFault = isOwnFault(headline) ? headline : null;
+  utter({ phrases: [[headline]], tune: ownFault ? "low" : "high" });
 }
 
 function utter({ phrases, tune, urgent }) {

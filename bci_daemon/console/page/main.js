@@ -62,7 +62,8 @@ function render(state) {
 function showLoss(loss) {
   $("lost").hidden = !loss;
   document.body.classList.toggle("offline", Boolean(loss));
-  document.title = loss ? "LOST · bci console" : "bci console";
+  // Of a tab in the background, which may not be allowed to ring, only the title shows.
+  document.title = `${loss ? "LOST · " : daemon.state?.call ? "HELP · " : ""}bci console`;
   if (!loss) return;
   setText($("lost-title"), loss[0]);
   setText($("lost-detail"), loss[1]);
