@@ -52,6 +52,8 @@ class Markers:
     def __init__(self, folder: Path) -> None:
         self.trouble: str | None = None  # why a stop would not be stored
         self._folder = folder
+        # These are looked for at every decision, and joining a path costs more than looking.
+        self._paths = {marker: str(folder / marker) for marker in Marker}
         self._tried_s = 0.0
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -63,7 +65,7 @@ class Markers:
 
     def store(self, wanted: set[Marker], now_s: float) -> None:
         # A `bci reset` that cannot find this daemon removes the file, but releases nothing here.
-        gone = {each for each in wanted & self.on_disk if not os.path.lexists(self._folder / each)}
+        gone = {each for each in wanted & self.on_disk if not os.path.lexists(self._paths[each])}
         self.on_disk -= gone
         if gone or wanted != self._wanted or (self.trouble and now_s - self._tried_s >= _RETRY_S):
             self._wanted, self._tried_s = wanted, now_s
@@ -71,7 +73,7 @@ class Markers:
 
     def stopped_from_outside(self) -> bool:
         """Whether `bci stop` has stored a stop itself, as it does when it gets no answer."""
-        if Marker.STOPPED in self.on_disk or not stop_is_stored(self._folder):
+        if Marker.STOPPED in self.on_disk or not os.path.lexists(self._paths[Marker.STOPPED]):
             return False
         self.on_disk.add(Marker.STOPPED)
         return True
