@@ -43,13 +43,11 @@ _ATTEMPTS = 5
 
 
 def at_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty()
+    return sys.stdin.isatty()
 
 
 async def ask(question: str, answers: tuple[str, ...]) -> str | None:
     """The start of an answer will do. None when the input ends or makes no sense."""
-    if sys.stdin is None:
-        return None
     if at_terminal():
         termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed ahead confirms nothing
     for _ in range(_ATTEMPTS):
